@@ -31,6 +31,7 @@ export class Connection<Services> {
     const release = this.hold()
     this.runtime ??= ManagedRuntime.make(this.layer)
     const exit = await this.runtime.runPromiseExit(effect).finally(release)
+    if (Exit.isSuccess(exit)) return exit.value
     return Exit.hasInterrupts(exit) ? Promise.reject(new Error("The engine was stopped.")) : Effect.runPromise(exit)
   }
 

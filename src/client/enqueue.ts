@@ -1,5 +1,7 @@
+import * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import * as Tracer from "effect/Tracer"
 import { draftAll } from "../define/drafts.ts"
 import type { Registered } from "../define/registry.ts"
 import type { EnqueueOptions } from "../define/types.ts"
@@ -45,12 +47,14 @@ export const sealDrafts = (
       })
 
 /** The W3C trace context of the caller's span, if it is in one. */
-export const currentTraceparent: Effect.Effect<string | undefined> = Effect.currentParentSpan.pipe(
-  Effect.map((span) =>
-    /^[0-9a-f]{32}$/.test(span.traceId) ? `00-${span.traceId}-${span.spanId}-${span.sampled ? "01" : "00"}` : undefined,
-  ),
-  Effect.orElseSucceed(() => undefined),
-)
+export const currentTraceparent: Effect.Effect<string | undefined> = Effect.withFiber((fiber) => {
+  const span = Context.getOrUndefined(fiber.context, Tracer.ParentSpan)
+  return Effect.succeed(
+    span !== undefined && /^[0-9a-f]{32}$/.test(span.traceId)
+      ? `00-${span.traceId}-${span.spanId}-${span.sampled ? "01" : "00"}`
+      : undefined,
+  )
+})
 
 /** Stores drafts, all or none, and gives their ids. */
 export const enqueueDrafts = (

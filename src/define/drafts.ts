@@ -119,7 +119,7 @@ export const draftAll = async (
   options?: EnqueueOptions,
 ): Promise<Array<CodeDraft>> => {
   const draft = codeDrafter(task.options, options)
-  const drafts = Array.from(inputs, (input) => draft(input))
+  const drafts = [...inputs].map((input) => draft(input))
   if (options?.key !== undefined && drafts.length > 1) throw new TypeError("A key names one task; use delay for it.")
   if (task.options.input !== undefined) for (const each of drafts) await checkInput(task, each)
   return drafts

@@ -23,6 +23,8 @@ const loadTimeout = 60_000
 const exitTimeout = 2000
 /** How long to wait for pipes that something outside the process group still holds. */
 const drainTimeout = 500
+/** A child that waits this long for its first job is not holding up a backlog. */
+const rehearsalDelay = 5
 const mostEarlyOutput = 64 * 1024
 
 /** A pooled process is replaced after this many tasks or at this size, so that leaks stay bounded. */
@@ -116,6 +118,10 @@ export class Child {
     this.work.supervision.onStart()
   }
 
+  private rehearse(): void {
+    if (this.work === undefined && this.jobs === 0 && !this.spent) this.send({ type: "rehearse" })
+  }
+
   private onOutput(stream: OutputStream, text: string): void {
     if (this.work !== undefined) this.work.supervision.onOutput(stream, text)
     else if (this.jobs === 0 && this.earlyLength < mostEarlyOutput) {
@@ -127,7 +133,7 @@ export class Child {
   private onMessage(message: ChildMessage): void {
     if (message.type === "ready") {
       if (this.ready || this.spent) return
-      clearTimeout(this.timer)
+      this.restartTimer(() => this.rehearse(), rehearsalDelay)
       this.ready = true
       this.sendJob()
       this.events.onReady(this)

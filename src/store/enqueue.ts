@@ -1,14 +1,14 @@
 /** Storing a graph of new tasks, whole or not at all. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { type Draft, draftLabel } from "../graph/draft.ts"
+import { type AgentDraft, type Draft, draftLabel } from "../graph/draft.ts"
 import { builtInEdgeTypes, findDeadlock, type Link } from "../graph/edges.ts"
 import { DependencyCycle, UnknownDependency } from "../graph/errors.ts"
 import { announce, Database, execute, now, type Stored, selectAll, selectNumber, transaction } from "./database.ts"
 import { type Edge, insertEdges } from "./edges.ts"
 import { toNanoUsd } from "./ledger.ts"
 import { afterEdgesChanged } from "./readiness.ts"
-import { among, rowsOf, type Sql, sql, thenJoin } from "./sql.ts"
+import { among, type Columns, literal, rowsOf, type Sql, sql, thenJoin } from "./sql.ts"
 import { findTasks } from "./tasks.ts"
 
 /** Where new tasks come from. */
@@ -87,6 +87,20 @@ const withCreationEvents = Effect.fnUntraced(function* (insert: Sql, workerId: s
   return yield* execute(sql`${events} FROM snap.tasks WHERE num > ${highest ?? 0}`)
 })
 
+/** The value of a column that only agent tasks have. */
+const ofAgent =
+  (read: (draft: AgentDraft) => string | undefined) =>
+  (draft: Draft): string | undefined =>
+    draft.name === undefined ? read(draft) : undefined
+
+const agentColumns: Columns<Draft> = {
+  title: ["TEXT", ofAgent((draft) => draft.title)],
+  description: ["TEXT", ofAgent((draft) => draft.description)],
+  tags: ["TEXT", ofAgent((draft) => jsonList(draft.tags))],
+  needed_tags: ["TEXT", ofAgent((draft) => jsonList(draft.neededTags))],
+  wanted_tags: ["TEXT", ofAgent((draft) => jsonList(draft.wantedTags))],
+}
+
 /** One whose key is taken is left out. */
 const insertTasks = Effect.fnUntraced(function* (drafts: ReadonlyArray<Draft>, origin: Origin) {
   const time = yield* now
@@ -94,27 +108,24 @@ const insertTasks = Effect.fnUntraced(function* (drafts: ReadonlyArray<Draft>, o
     const due = draft.name === undefined ? 0 : Math.max(draft.runAt ?? 0, time + (draft.delay ?? 0))
     return due > time ? due : undefined
   }
+  const columns: Columns<Draft> = {
+    id: ["TEXT", (draft) => draft.id],
+    name: ["TEXT", (draft) => draft.name],
+    input: ["TEXT", (draft) => (draft.name === undefined ? undefined : draft.input)],
+    priority: ["BIGINT", (draft) => draft.priority],
+    key: ["TEXT", (draft) => (origin.localKeys ? undefined : draft.key)],
+    due_at: ["BIGINT", dueAt],
+    blocked: ["BIGINT", (draft) => (draft.needs?.length || draft.follows?.length ? 1 : 0)],
+    ...(drafts.some((draft) => draft.name === undefined) && agentColumns),
+  }
   for (const chunk of chunksOf(drafts)) {
     yield* withCreationEvents(
       sql`
-        INSERT INTO snap.tasks (id, name, input, priority, key, due_at, blocked, title, description, tags, needed_tags,
-          wanted_tags, status, category, run_id, added_by, traceparent, created_at, updated_at)
+        INSERT INTO snap.tasks (${literal(Object.keys(columns).join(", "))},
+          status, category, run_id, added_by, traceparent, created_at, updated_at)
         SELECT r.*, 'pending', 'waiting', ${origin.runId}, CAST(${origin.addedBy} AS BIGINT), ${origin.traceparent},
           ${time}, ${time}
-        FROM ${rowsOf(chunk, {
-          id: ["TEXT", (draft) => draft.id],
-          name: ["TEXT", (draft) => draft.name],
-          input: ["TEXT", (draft) => (draft.name === undefined ? undefined : draft.input)],
-          priority: ["BIGINT", (draft) => draft.priority],
-          key: ["TEXT", (draft) => (origin.localKeys ? undefined : draft.key)],
-          due_at: ["BIGINT", dueAt],
-          blocked: ["BIGINT", (draft) => (draft.needs?.length || draft.follows?.length ? 1 : 0)],
-          title: ["TEXT", (draft) => (draft.name === undefined ? draft.title : undefined)],
-          description: ["TEXT", (draft) => (draft.name === undefined ? draft.description : undefined)],
-          tags: ["TEXT", (draft) => (draft.name === undefined ? jsonList(draft.tags) : undefined)],
-          needed_tags: ["TEXT", (draft) => (draft.name === undefined ? jsonList(draft.neededTags) : undefined)],
-          wanted_tags: ["TEXT", (draft) => (draft.name === undefined ? jsonList(draft.wantedTags) : undefined)],
-        })} r WHERE TRUE
+        FROM ${rowsOf(chunk, columns)} r WHERE TRUE
         ON CONFLICT DO NOTHING`,
       origin.workerId,
     )

@@ -95,19 +95,25 @@ export const limitTo = (count: number): Sql => sql`LIMIT CAST(${count} AS BIGINT
 
 type Cell = Value | undefined
 export type ColumnType = "BIGINT" | "TEXT"
+/** For each column its type, and how to read it from a row. */
+export type Columns<Row> = Record<string, readonly [ColumnType, (row: Row) => Cell]>
 
 const arrayLiteral = (cells: ReadonlyArray<Cell>): string =>
   `{${cells
     .map((cell) => (typeof cell === "string" ? `"${cell.replace(/[\\"]/g, "\\$&")}"` : (cell ?? "NULL")))
     .join(",")}}`
 
-const storableCell = (cell: Cell): Value => (typeof cell === "string" ? storable(cell) : (cell ?? null))
+/** {@link storable} for every string in a JSON text at once. `JSON.stringify` escapes NUL and lone surrogates. */
+const storableJson = (json: string): string =>
+  json.includes("\\u")
+    ? json.replace(/\\(?:\\|u0000|ud[89a-f]..)/g, (escaped) => (escaped === "\\\\" ? escaped : "\ufffd"))
+    : json
 
 /** `IN` a list of any length, bound as one value: sql`WHERE num ${among(nums)}`. */
 export const among = (values: ReadonlyArray<string> | ReadonlyArray<number>): Sql =>
   new Sql((rendering) =>
     (rendering.dialect === "sqlite"
-      ? sql`IN (SELECT value FROM json_each(${JSON.stringify(values.map(storableCell))}))`
+      ? sql`IN (SELECT value FROM json_each(${storableJson(JSON.stringify(values))}))`
       : sql`= ANY(${arrayLiteral(values)})`
     ).writeTo(rendering),
   )
@@ -120,7 +126,7 @@ export const among = (values: ReadonlyArray<string> | ReadonlyArray<number>): Sq
  */
 export const rowsOf = <Row>(
   rows: ReadonlyArray<Row>,
-  columns: Record<string, readonly [ColumnType, (row: Row) => Cell]>,
+  columns: Columns<Row>,
 ): Sql =>
   new Sql((rendering) => {
     const described = Object.entries(columns).map(([name, [type, read]], position): Column => {
@@ -171,14 +177,13 @@ const arraySource = (columns: ReadonlyArray<Column>): Source => ({
 
 const jsonSource = (columns: ReadonlyArray<Column>): Source => {
   const [first = [], second = []] = columns.map(({ cells }) => cells)
-  const fromJson = (json: string): Sql => sql` FROM json_each(${json})`
-  if (columns.length === 1)
-    return { select: () => "value", from: () => fromJson(JSON.stringify(first.map(storableCell))) }
+  const fromJson = (json: string): Sql => sql` FROM json_each(${storableJson(json)})`
+  if (columns.length === 1) return { select: () => "value", from: () => fromJson(JSON.stringify(first)) }
   // Two columns travel as an object's keys and values, which spares SQLite parsing each row again. Keys may repeat.
   if (columns.length === 2 && first.every((cell) => cell !== null && cell !== undefined)) {
     const key = columns[0]?.type === "TEXT" ? "key" : "CAST(key AS BIGINT)"
     const member = (cell: Cell, index: number): string =>
-      `${JSON.stringify(String(storableCell(cell)))}:${JSON.stringify(storableCell(second[index]))}`
+      `${JSON.stringify(String(cell))}:${JSON.stringify(second[index] ?? null)}`
     return {
       select: (position) => (position === 0 ? key : "value"),
       from: () => fromJson(`{${first.map(member).join(",")}}`),
@@ -186,8 +191,7 @@ const jsonSource = (columns: ReadonlyArray<Column>): Source => {
   }
   return {
     select: (position) => `value ->> ${position}`,
-    from: () =>
-      fromJson(JSON.stringify(first.map((_, index) => columns.map(({ cells }) => storableCell(cells?.[index]))))),
+    from: () => fromJson(JSON.stringify(first.map((_, index) => columns.map(({ cells }) => cells?.[index])))),
   }
 }
 

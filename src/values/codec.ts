@@ -144,11 +144,10 @@ class Encoder {
     const prototype = Object.getPrototypeOf(value)
     if (prototype !== Object.prototype && prototype !== null) return this.instance(value)
 
-    const entries = Object.entries(value)
     if (Object.hasOwn(value, "$snap") || Object.hasOwn(value, "__proto__"))
-      return tagged("object", this.entries(entries))
+      return tagged("object", this.entries(Object.entries(value)))
     const json: Record<string, Json> = {}
-    for (const [key, field] of entries) json[key] = this.field(key, field)
+    for (const key of Object.keys(value)) json[key] = this.field(key, Reflect.get(value, key))
     return json
   }
 

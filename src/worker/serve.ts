@@ -55,6 +55,13 @@ const run = async (job: Job): Promise<void> => {
   finish(attempt, await (pooled ? pooled.within(attempt, () => attempt.run(task)) : attempt.run(task)))
 }
 
+/** Code is slow the first time that it runs, so a spare goes through the motions with a task that does nothing. */
+const rehearse = (): Promise<Outcome> =>
+  new Attempt(
+    { id: "", name: "", attempt: 1, input: "{}", metering: false },
+    linkOf(() => false),
+  ).run({ options: { name: "" }, handler: () => {}, origin: undefined })
+
 const onEscapedError = async (thrown: unknown): Promise<void> => {
   if (escaped) return
   escaped = true
@@ -78,6 +85,7 @@ const abandon = (): never => process.exit(1)
 
 const onMessage = (message: EngineMessage): void => {
   if (message.type === "run") void run(message.job)
+  else if (message.type === "rehearse") void rehearse()
   else if (message.type === "abort") running?.abort(message.reason)
   else if (message.type === "exit") exit()
   else {
