@@ -2,7 +2,7 @@
  * What a task's process does. It loads one task file and runs what its engine sends. Start-up time
  * is paid for every task, so it imports no Effect and nothing of Node's until there is need.
  */
-import { registry } from "../define/registry.ts"
+import { type Registered, registry } from "../define/registry.ts"
 import { Attempt, failure, toError } from "./attempt.ts"
 import type { Answer, ChildMessage, EngineMessage, Job, Link, Outcome } from "./protocol.ts"
 import { watchFetch } from "./watch-fetch.ts"
@@ -44,23 +44,21 @@ const reportBroken = async (thrown: unknown): Promise<void> => {
   send({ type: "broken", error: recordLoadError(thrown) })
 }
 
+/** Code is slow the first time that it runs, so a spare goes through the motions with this. No task has its name. */
+const standIn: Registered = { options: { name: "" }, handler: () => {}, origin: undefined }
+const rehearsal: Job = { id: "", name: "", attempt: 1, input: '{"$snap":"undefined"}', metering: false }
+
 const run = async (job: Job): Promise<void> => {
   const task = registry.tasks.findLast((candidate) => candidate.options.name === job.name)
-  if (task === undefined) return reportBroken(`Loading it does not define the task "${job.name}".`)
+  if (task === undefined && job !== rehearsal) return reportBroken(`Loading it does not define the task "${job.name}".`)
   const attempt: Attempt = new Attempt(
     job,
     linkOf(() => running === attempt),
   )
-  running = attempt
-  finish(attempt, await (pooled ? pooled.within(attempt, () => attempt.run(task)) : attempt.run(task)))
+  if (job !== rehearsal) running = attempt
+  const work = (): Promise<Outcome> => attempt.run(task ?? standIn)
+  finish(attempt, await (pooled ? pooled.within(attempt, work) : work()))
 }
-
-/** Code is slow the first time that it runs, so a spare goes through the motions with a task that does nothing. */
-const rehearse = (): Promise<Outcome> =>
-  new Attempt(
-    { id: "", name: "", attempt: 1, input: "{}", metering: false },
-    linkOf(() => false),
-  ).run({ options: { name: "" }, handler: () => {}, origin: undefined })
 
 const onEscapedError = async (thrown: unknown): Promise<void> => {
   if (escaped) return
@@ -85,7 +83,7 @@ const abandon = (): never => process.exit(1)
 
 const onMessage = (message: EngineMessage): void => {
   if (message.type === "run") void run(message.job)
-  else if (message.type === "rehearse") void rehearse()
+  else if (message.type === "rehearse") void run(rehearsal)
   else if (message.type === "abort") running?.abort(message.reason)
   else if (message.type === "exit") exit()
   else {
