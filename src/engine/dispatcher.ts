@@ -17,7 +17,7 @@ import { AttemptTotals, logSetback, traced } from "./telemetry.ts"
 
 export interface Dispatcher {
   /** Every claim whose outcome is not stored yet. */
-  readonly attempts: ReadonlySet<RunningAttempt>
+  readonly attempts: ReadonlyArray<RunningAttempt>
   /** How many of them are being worked. */
   readonly running: () => number
   readonly publishMetrics: Effect.Effect<void>
@@ -67,7 +67,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
       }),
     )
   })
-  yield* Effect.addFinalizer(() => Fiber.interruptAll([...slots.attempts].flatMap(({ fiber }) => fiber ?? [])))
+  yield* Effect.addFinalizer(() => Fiber.interruptAll(slots.attempts.flatMap(({ fiber }) => fiber ?? [])))
 
   const attemptsFor = (claims: ReadonlyArray<Claim>): Array<RunningAttempt> =>
     claims.flatMap((claim) => {
@@ -127,7 +127,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
     }
     const lookAgainIn = yield* settleAndClaim
     if (unwanted.length > 0) yield* giveBack
-    if (stopping && slots.attempts.size === 0) drained.openUnsafe()
+    if (stopping && slots.attempts.length === 0) drained.openUnsafe()
     yield* watcher.next(slots.waiting.length > 0 ? gatheringTime : lookAgainIn)
     if (slots.ended.length > 0 || lookAgainIn === 0) yield* nextTurn
   })

@@ -108,7 +108,7 @@ export const startEngine = Effect.fnUntraced(function* (catalog: Catalog, settin
   yield* heartbeat.pass
   yield* Effect.addFinalizer(() =>
     // An engine that leaves claims behind stays listed, so that its neighbours can see that it is gone.
-    dispatcher.attempts.size > 0 ? Effect.void : Effect.ignore(Effect.timeout(removeEngines([identity.id]), 1000)),
+    dispatcher.attempts.length > 0 ? Effect.void : Effect.ignore(Effect.timeout(removeEngines([identity.id]), 1000)),
   )
   yield* takeUpStalledWork(catalog, runId)
 
@@ -144,7 +144,7 @@ export const startEngine = Effect.fnUntraced(function* (catalog: Catalog, settin
   const idle = Effect.gen(function* () {
     const progress = yield* changes.watch(settings.loopInterval)
     while (
-      dispatcher.attempts.size > 0 ||
+      dispatcher.attempts.length > 0 ||
       (yield* untilStored(Effect.flatMap(now, (time) => hasWork([...catalog.keys()], time))))
     ) {
       yield* progress.next(settings.heartbeatInterval)

@@ -26,7 +26,7 @@ const progressJson = ({ progress, secrets }: RunningAttempt): string | undefined
 export const makeHeartbeat = (
   engine: EngineIdentity,
   { lease, heartbeatInterval }: Settings,
-  attempts: ReadonlySet<RunningAttempt>,
+  attempts: ReadonlyArray<RunningAttempt>,
 ): Heartbeat => {
   let lastBeat = Number.NEGATIVE_INFINITY
   let steadySince = Number.POSITIVE_INFINITY

@@ -9,8 +9,11 @@ export interface Ended {
 }
 
 export class Slots {
-  /** Every claim, in any of the three stages. */
-  readonly attempts = new Set<RunningAttempt>()
+  /**
+   * Every claim, in any of the three stages. Not a Set: the tables that one outgrows point to their successors, so
+   * all that ever passed through it would stay in memory until the next full garbage collection.
+   */
+  readonly attempts: Array<RunningAttempt> = []
   /** Claimed ahead, the next first. */
   readonly waiting: Array<RunningAttempt> = []
   readonly ended: Array<Ended> = []
@@ -30,7 +33,7 @@ export class Slots {
 
   admit(attempts: ReadonlyArray<RunningAttempt>): void {
     for (const attempt of attempts) {
-      this.attempts.add(attempt)
+      this.attempts.push(attempt)
       this.waiting.push(attempt)
     }
     this.fill()
@@ -46,7 +49,10 @@ export class Slots {
 
   /** For claims that the store no longer counts as this engine's. */
   forget(attempts: Iterable<RunningAttempt>): void {
-    for (const attempt of attempts) this.attempts.delete(attempt)
+    const gone = new Set(attempts)
+    let kept = 0
+    for (const attempt of this.attempts) if (!gone.has(attempt)) this.attempts[kept++] = attempt
+    this.attempts.length = kept
   }
 
   private fill(): void {
