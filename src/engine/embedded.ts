@@ -16,14 +16,22 @@ import type { TaskEvent } from "../store/events.ts"
 import { type DatabaseOptions, databaseLayer } from "../store/open.ts"
 import type { RunningEngine } from "./engine.ts"
 import { otlpLayer } from "./otlp.ts"
-import { type EngineLayerOptions, startEngineFor } from "./service.ts"
-import { checkedDuration, checkSettings } from "./settings.ts"
+import { type EngineLayerOptions, engineLayerOptions, startEngineFor } from "./service.ts"
+import { checkedDuration, checkSettings, refuseUnknownOptions } from "./settings.ts"
 import { drainOnRequest, stopRequests } from "./signals.ts"
 
 /** How to set up an `Engine`. */
 export interface EngineOptions extends EngineLayerOptions, DatabaseOptions {
   /** Stop gracefully on SIGINT and SIGTERM. Default: false, which installs no handler. */
   readonly handleSignals?: boolean | undefined
+}
+
+const engineOptions: Record<keyof EngineOptions, true> = {
+  db: true,
+  autoInitialize: true,
+  durability: true,
+  handleSignals: true,
+  ...engineLayerOptions,
 }
 
 /** An open database, and the engine on it once that is started. */
@@ -37,9 +45,10 @@ export class Embedded {
 
   constructor(options: EngineOptions) {
     this.options = options
+    const database = Layer.unwrap(Effect.as(refuseUnknownOptions(options, engineOptions), databaseLayer(options)))
     this.connection = new Connection(
       Layer.mergeAll(
-        Layer.provideMerge(Snap.layer, databaseLayer(options)),
+        Layer.provideMerge(Snap.layer, database),
         otlpLayer,
         // A library keeps stdout to its program, and speaks only of trouble.
         Layer.succeed(Logger.LogToStderr, true),

@@ -6,12 +6,25 @@ import type { Database } from "../store/database.ts"
 import type { StoreError } from "../store/errors.ts"
 import { defaultTaskFolder, loadCatalog, type TaskFileError } from "./catalog.ts"
 import { startEngine } from "./engine.ts"
-import { checkSettings, type EngineSettings, type InvalidSetting } from "./settings.ts"
+import { checkSettings, type EngineSettings, type InvalidSetting, refuseUnknownOptions } from "./settings.ts"
 
 /** What an engine runs, and how. */
 export interface EngineLayerOptions extends EngineSettings {
   /** Files or folders that define tasks. The engine claims only those. Default: `workflows`. */
   readonly tasks?: string | URL | ReadonlyArray<string | URL> | undefined
+}
+
+/** Every option, which the type checker keeps complete. */
+export const engineLayerOptions: Record<keyof EngineLayerOptions, true> = {
+  tasks: true,
+  maxWorkers: true,
+  heartbeatTimeout: true,
+  loopInterval: true,
+  stopTimeout: true,
+  retention: true,
+  metering: true,
+  prices: true,
+  tracing: true,
 }
 
 export const startEngineFor = Effect.fnUntraced(function* (options: EngineLayerOptions) {
@@ -35,9 +48,10 @@ export class Engine extends Context.Service<
   ): Layer.Layer<Engine, InvalidSetting | TaskFileError | StoreError, Database> =>
     Layer.effect(
       Engine,
-      Effect.map(startEngineFor(options), ({ activeWorkerCount, idle }) => ({
-        activeWorkerCount: Effect.sync(activeWorkerCount),
-        idle,
-      })),
+      Effect.gen(function* () {
+        yield* refuseUnknownOptions(options, engineLayerOptions)
+        const { activeWorkerCount, idle } = yield* startEngineFor(options)
+        return { activeWorkerCount: Effect.sync(activeWorkerCount), idle }
+      }),
     )
 }

@@ -39,6 +39,14 @@ export interface Settings {
   readonly tracing: boolean
 }
 
+/** Types are not checked when a file is run, and a misspelt `db` would send tasks to another database. */
+export const refuseUnknownOptions = (given: object, known: object): Effect.Effect<void, InvalidSetting> => {
+  const unknown = Object.keys(given).find((option) => !Object.hasOwn(known, option))
+  if (unknown === undefined) return Effect.void
+  const message = `An engine has no option ${unknown}. There are: ${Object.keys(known).join(", ")}.`
+  return Effect.fail(new InvalidSetting({ message }))
+}
+
 export const checkedDuration = (name: string, given: Duration, least = 0): Effect.Effect<number, InvalidSetting> =>
   Effect.try({
     try: () => parseDuration(given),

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { SqlClient } from "effect/sql/SqlClient"
 import { Database, execute } from "./database.ts"
-import type { DatabaseRefused, StoreError } from "./errors.ts"
+import { DatabaseRefused, type StoreError } from "./errors.ts"
 import { locate } from "./location.ts"
 import { isCurrent, migrate } from "./migrate.ts"
 import { sql } from "./sql.ts"
@@ -30,8 +30,11 @@ export const databaseLayer = (options: DatabaseOptions = {}): Layer.Layer<Databa
     Database,
     Effect.suspend(() => {
       const location = locate(options.db)
-      const durability =
-        options.durability ?? (process.env.SNAP_DURABILITY?.toLowerCase() === "full" ? "full" : "normal")
+      const durability = options.durability ?? (process.env.SNAP_DURABILITY?.toLowerCase() || "normal")
+      if (durability !== "normal" && durability !== "full") {
+        const message = `The durability (SNAP_DURABILITY) must be "normal" or "full", not "${durability}".`
+        return Effect.fail(new DatabaseRefused({ message }))
+      }
       return location.dialect === "sqlite"
         ? openSqlite(location.file, { ...options, durability })
         : Effect.flatMap(loadPostgres, ({ openPostgres }) => openPostgres(location.url, options))

@@ -23,10 +23,16 @@ const checkedName = (name: string): string => {
   throw new TypeError("A step needs a name of 1 to 500 characters.")
 }
 
-const toProgress = (first: number | string | Progress, total?: number, message?: string): Progress => {
+/** A fraction of nothing is NaN, which is no reason to fail a task, so what cannot be shown is left out. */
+const toProgress = (first: number | string | Progress, total = 1, message?: string): Progress => {
   if (typeof first === "string") return { message: first }
-  if (typeof first === "object") return first
-  return { done: first, total: total ?? 1, ...(message !== undefined && { message }) }
+  const given: Partial<Record<keyof Progress, unknown>> =
+    typeof first === "number" ? { done: first, total, message } : { ...first }
+  return {
+    ...(Number.isFinite(given.done) && { done: Number(given.done) }),
+    ...(Number.isFinite(given.total) && { total: Number(given.total) }),
+    ...(given.message !== undefined && { message: String(given.message) }),
+  }
 }
 
 const wouldLoseAdded = (advice: string): Error =>

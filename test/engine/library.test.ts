@@ -288,12 +288,30 @@ test("an engine claims only the names that its files define", async () => {
   })
 })
 
+test("progress leaves out what is no number, and the task can still be shown", async () => {
+  using folder = tempFolder()
+  const file = writeProject(folder.path, {
+    "tasks.ts": `IMPORTS
+      export const empty = task({ name: "empty", isolation: "inline" }, (_, ctx) => {
+        ctx.progress(0 / 0, 1, "nothing to do")
+        return new Promise((resolve) => ctx.signal.addEventListener("abort", () => resolve(null)))
+      })`,
+  })
+  await using snap = await newEngine(file)
+  const id = await (await import(file)).empty.delay()
+  const progress = await until(async () => (await snap.engine.describe(id)).progress, "progress")
+  expect(progress).toEqual({ total: 1, message: "nothing to do" })
+})
+
 test("bad settings are refused by name", async () => {
   using folder = tempFolder()
   const db = `${folder.path}/snap.db`
   await expect(new Engine({ db, tasks, autoInitialize: false }).start()).rejects.toThrow("autoInitialize is off")
   await expect(new Engine({ db, tasks, maxWorkers: 0 }).start()).rejects.toThrow("maxWorkers")
   await expect(new Engine({ db, tasks, heartbeatTimeout: "later" }).start()).rejects.toThrow("heartbeatTimeout")
+  await expect(new Engine({ db, tasks, durability: "ful" }).start()).rejects.toThrow('or "full", not "ful"')
+  await using misspelt = new Engine({ db, tasks, maxworkers: 2 })
+  await expect(misspelt.describe(1)).rejects.toThrow("no option maxworkers")
 })
 
 test("checkpoint throws outside a task", () => {
