@@ -1,4 +1,5 @@
 /** Turns what a program asks for into drafts, checking all that can be checked without the database. */
+import { isBudgetAmount, maxBudgetUsd } from "../graph/budget.ts"
 import type { AgentDraft, CodeDraft } from "../graph/draft.ts"
 import { parseDuration } from "../input/duration.ts"
 import { decode, encode, nodeMark } from "../values/codec.ts"
@@ -55,8 +56,8 @@ const commonFields = (
   if (key !== undefined && (typeof key !== "string" || key === "" || key.length > 500)) {
     invalid(owner, "key", "text of 1 to 500 characters", key)
   }
-  if (budgetUsd !== undefined && !(typeof budgetUsd === "number" && budgetUsd >= 0 && budgetUsd <= 1e6)) {
-    invalid(owner, "budgetUsd", "a number from 0 to 1000000", budgetUsd)
+  if (budgetUsd !== undefined && !isBudgetAmount(budgetUsd)) {
+    invalid(owner, "budgetUsd", `a number from 0 to ${maxBudgetUsd}`, budgetUsd)
   }
   const needs = dependencyIds(owner, "dependsOn", options.dependsOn)
   return { priority, key, budgetUsd, needs, follows: dependencyIds(owner, "after", options.after) }

@@ -9,6 +9,7 @@ import { type Attribution, moveTasks } from "./moves.ts"
 import { afterEdgesChanged } from "./readiness.ts"
 import { settle } from "./settle.ts"
 import { allOf, among, type Sql, sql, thenJoin } from "./sql.ts"
+import { notEnded } from "./tasks.ts"
 
 /** Some tasks: given ones with all that their handlers added, a run's, or every one, perhaps of one name. */
 export type Selection =
@@ -32,8 +33,6 @@ const select = (selection: Selection, condition: Sql): Stored<ReadonlyArray<numb
         )} ORDER BY t.num`,
   )
 
-const isUnfinished = sql`t.category IN ('waiting', 'active', 'paused')`
-
 /**
  * Cancels the unfinished tasks of a selection, and gives their numbers. The engine of a running one learns of it
  * with its next heartbeat, and stops the process.
@@ -41,7 +40,7 @@ const isUnfinished = sql`t.category IN ('waiting', 'active', 'paused')`
 export const cancelTasks = (selection: Selection, by: Attribution = {}): Stored<ReadonlyArray<number>> =>
   write(
     Effect.gen(function* () {
-      const nums = yield* select(selection, isUnfinished)
+      const nums = yield* select(selection, sql`t.category ${notEnded}`)
       const running = yield* runningClaims(sql`t.num ${among(nums)}`)
       const runningNums = new Set(running.map((claim) => claim.num))
       // The others first, or they would be skipped for needing a cancelled task instead of cancelled themselves.

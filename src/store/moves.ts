@@ -6,6 +6,7 @@ import { removeEdges } from "./edges.ts"
 import { recordEvents } from "./events.ts"
 import { afterTasksChanged } from "./readiness.ts"
 import { among, sql } from "./sql.ts"
+import { notEnded } from "./tasks.ts"
 
 /** Who made a change, and why. */
 export interface Attribution {
@@ -27,7 +28,7 @@ export const moveTasks = (nums: ReadonlyArray<number>, to: State, by: Attributio
       const noticed = hasEnded(to.category)
         ? nums
         : yield* selectNumbers(
-            sql`SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)} AND t.category NOT IN ('waiting', 'active', 'paused')`,
+            sql`SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)} AND t.category NOT ${notEnded}`,
           )
       const claim =
         to.category === "active"

@@ -124,10 +124,7 @@ export const among = (values: ReadonlyArray<string> | ReadonlyArray<number>): Sq
  * It binds a fixed number of values, so no batch meets a variable limit. A column that is the same in every row is
  * sent once.
  */
-export const rowsOf = <Row>(
-  rows: ReadonlyArray<Row>,
-  columns: Columns<Row>,
-): Sql =>
+export const rowsOf = <Row>(rows: ReadonlyArray<Row>, columns: Columns<Row>): Sql =>
   new Sql((rendering) => {
     const described = Object.entries(columns).map(([name, [type, read]], position): Column => {
       const first = rows[0] === undefined ? undefined : read(rows[0])

@@ -2,13 +2,16 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { TaskNotFound } from "../graph/errors.ts"
-import { categories } from "../graph/status.ts"
+import { categories, hasEnded } from "../graph/status.ts"
 import { type Stored, selectAll, selectNumbers } from "./database.ts"
-import { allOf, among, columnsOf, sql } from "./sql.ts"
+import { allOf, among, columnsOf, literal, type Sql, sql } from "./sql.ts"
 
 export const OptionalText = Schema.NullOr(Schema.String)
 export const OptionalNumber = Schema.NullOr(Schema.Number)
 export const CategoryColumn = Schema.Literals(categories)
+
+/** `category ${notEnded}` is the opposite of `hasEnded`. */
+export const notEnded: Sql = literal(`IN ('${categories.filter((category) => !hasEnded(category)).join("', '")}')`)
 
 /** What every task has, less its payloads. The columns are explained in the first migration. */
 export const TaskRow = Schema.Struct({
@@ -54,7 +57,7 @@ const asNumber = (reference: string): number | undefined =>
 
 /** Looks tasks up by string id or by number (`12` or `#12`). An exact id wins. Deleted tasks are not found. */
 export const findTasks = Effect.fnUntraced(function* (references: ReadonlyArray<string>) {
-  const select = (condition: ReturnType<typeof sql>): Stored<Array<TaskRow>> =>
+  const select = (condition: Sql): Stored<Array<TaskRow>> =>
     selectAll(TaskRow, sql`SELECT ${taskColumns} FROM snap.tasks t WHERE ${condition} AND t.deleted_at IS NULL`)
   const found = new Map((yield* select(sql`t.id ${among(references)}`)).map((task) => [task.id, task]))
 
@@ -143,4 +146,4 @@ export const resultsOf = (ids: ReadonlyArray<string>): Stored<Map<string, string
 export const unfinishedAmong = (nums: ReadonlyArray<number>): Stored<ReadonlyArray<number>> =>
   selectNumbers(sql`
     SELECT t.num FROM snap.tasks t
-    WHERE t.num ${among(nums)} AND t.category IN ('waiting', 'active', 'paused') AND t.deleted_at IS NULL`)
+    WHERE t.num ${among(nums)} AND t.category ${notEnded} AND t.deleted_at IS NULL`)

@@ -5,6 +5,7 @@
 import { AsyncLocalStorage } from "node:async_hooks"
 import type { OutgoingCall } from "../define/registry.ts"
 import type { MeterOptions } from "../define/types.ts"
+import { isBudgetAmount } from "../graph/budget.ts"
 import { type Digest, digest, fields, text } from "../pricing/digest.ts"
 import { hintsFromUrl } from "../pricing/url-hints.ts"
 import type { Callee, Link, SpendRequest } from "./protocol.ts"
@@ -135,7 +136,7 @@ export class Meter {
   }
 
   async spend<A>(maxUsd: number, fn: () => A | Promise<A>): Promise<A> {
-    if (!(typeof maxUsd === "number" && maxUsd >= 0 && maxUsd <= 1e6)) {
+    if (!isBudgetAmount(maxUsd)) {
       throw Object.assign(new RangeError(`spend() needs the most that the call can cost in dollars, not ${maxUsd}.`), {
         retryable: false,
       })

@@ -3,7 +3,7 @@ import { describe, expect, test } from "bun:test"
 import * as Effect from "effect/Effect"
 import { checkpointsOf, saveCheckpointIfClaimed } from "../../src/store/attempts.ts"
 import { cancelTasks, retryTasks } from "../../src/store/control.ts"
-import { write } from "../../src/store/database.ts"
+import { execute, write } from "../../src/store/database.ts"
 import { addEdges, openBlockers } from "../../src/store/edges.ts"
 import { enqueueGraph } from "../../src/store/enqueue.ts"
 import { makeEventReader } from "../../src/store/events.ts"
@@ -13,6 +13,7 @@ import { bookCost, totalCost } from "../../src/store/ledger.ts"
 import { prune } from "../../src/store/prune.ts"
 import { insertRun } from "../../src/store/runs.ts"
 import { settle } from "../../src/store/settle.ts"
+import { among, rowsOf, sql } from "../../src/store/sql.ts"
 import { findTask } from "../../src/store/tasks.ts"
 import { connect, dialects, newDatabase } from "../support/database.ts"
 import { claim, completed, draft, failed, jobs, statuses } from "../support/store.ts"
@@ -21,6 +22,20 @@ const expired = { expired: true, deadWorkers: [] }
 const many = (count, make = () => draft()) => Array.from({ length: count }, (_, index) => make(index))
 
 describe.each(dialects)("on %s", (dialect) => {
+  test("text arrives as it is in rows of any width, except for what PostgreSQL cannot hold", async () => {
+    await using store = await newDatabase(dialect)
+    const whole = ['"quoted"', "\\u0000", "\\\\ud800", "\u0001\n😀", "NULL"]
+    const [given, stored] = [
+      [...whole, "\\\0", "a\ud800b\udfff"],
+      [...whole, "\\\ufffd", "a\ufffdb\ufffd"],
+    ]
+    for (const names of [["a"], ["a", "b"], ["a", "b", "c"]]) {
+      const rows = rowsOf(given, Object.fromEntries(names.map((name) => [name, ["TEXT", (text) => text]])))
+      const read = await store.run(execute(sql`SELECT * FROM ${rows} r WHERE r.a ${among(given)}`))
+      expect(read.map(Object.values)).toEqual(stored.map((text) => names.map(() => text)))
+    }
+  })
+
   test("claimants that race never get the same task", async () => {
     await using store = await newDatabase(dialect)
     await store.run(enqueueGraph(many(300)))
