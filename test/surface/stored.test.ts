@@ -5,8 +5,16 @@ import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { version as thisVersion } from "../../src/version.ts"
 import { snap } from "../support/cli.ts"
+import { dialects } from "../support/database.ts"
 import { startSnap } from "../support/processes.ts"
-import { copyOfStored, databasesFolder, readStored, storedTasks, storedVersions } from "./stored.ts"
+import {
+  copyOfStored,
+  databasesFolder,
+  postgresCopyOfStored,
+  readStored,
+  storedTasks,
+  storedVersions,
+} from "./stored.ts"
 
 test("this version has a recorded database", () => {
   expect(storedVersions(), "Run `bun run snapshot --database`.").toContain(thisVersion)
@@ -21,10 +29,12 @@ describe.each(storedVersions())("the database of %s", (version) => {
     expect(tables.flat().filter((table) => db.query(`SELECT 1 FROM ${table}`).get() === null)).toEqual([])
   })
 
-  test("shows all that it showed then", async () => {
+  test.each(dialects)("shows on %s all that it showed then", async (dialect) => {
     const recorded = Bun.gunzipSync(readFileSync(join(databasesFolder, `${version}.json.gz`)))
-    const shown = JSON.parse(new TextDecoder().decode(recorded))
-    using copy = copyOfStored(version)
+    // Each database scores a search in its own way, and the record is SQLite's.
+    const forDialect = (key, value) => (key === "score" && dialect === "postgres" ? expect.any(Number) : value)
+    const shown = JSON.parse(new TextDecoder().decode(recorded), forDialect)
+    using copy = dialect === "sqlite" ? copyOfStored(version) : await postgresCopyOfStored(version)
     expect(await readStored(copy)).toMatchObject(shown)
   })
 

@@ -1,9 +1,13 @@
 /** Opening a recorded database, and reading all of it through the product. */
+import { Database } from "bun:sqlite"
 import { readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
+import { SQL } from "bun"
+import { migrations } from "../../src/store/migrate.ts"
 import { succeed } from "../package/install.ts"
 import { cleanEnv, cliPath, tempFolder } from "../support/cli.ts"
 import { startMcp } from "../support/mcp.ts"
+import { sharedPostgres } from "../support/postgres.ts"
 
 export const databasesFolder = join(import.meta.dir, "databases")
 export const storedTasks = join(import.meta.dir, "stored-tasks.ts")
@@ -20,6 +24,41 @@ export const copyOfStored = (version) => {
   writeFileSync(db, Bun.gunzipSync(readFileSync(join(databasesFolder, `${version}.db.gz`))))
   const env = { SNAP_DB: db, SNAP_SECRET_KEY: storedKey, TZ: "UTC" }
   return { db, cwd: folder.path, env, [Symbol.dispose]: folder[Symbol.dispose] }
+}
+
+/**
+ * The same records on PostgreSQL, in the schema that the version had there. Released migrations never change, so the
+ * first ones of today still make it.
+ */
+export const postgresCopyOfStored = async (version) => {
+  const copy = copyOfStored(version)
+  using source = new Database(copy.db)
+  const db = await (await sharedPostgres()).newDatabase()
+  await using target = new SQL(db, { max: 1 })
+  const [[schema]] = source.query("SELECT MAX(version) FROM snap_migrations").values()
+  await target.unsafe(
+    "CREATE SCHEMA snap; CREATE TABLE snap.migrations (version BIGINT PRIMARY KEY, applied_at BIGINT)",
+  )
+  await target.unsafe(
+    migrations
+      .slice(0, schema)
+      .flatMap((migration) => migration("postgres"))
+      .join(";"),
+  )
+
+  const tables = await target`SELECT tablename FROM pg_tables WHERE schemaname = 'snap' ORDER BY tablename <> 'tasks'`
+  for (const { tablename: table } of tables) {
+    const rows = JSON.stringify(source.query(`SELECT * FROM snap_${table}`).all())
+    const given = `json_populate_recordset(NULL::snap.${table}, $1::text::json)`
+    await target.unsafe(`INSERT INTO snap.${table} SELECT * FROM ${given}`, [rows])
+  }
+  for (const { name, seq } of source.query("SELECT name, seq FROM sqlite_sequence").all()) {
+    const table = name.replace("snap_", "")
+    await target`
+      SELECT setval(pg_get_serial_sequence('snap.' || table_name, column_name), ${seq}) FROM information_schema.columns
+      WHERE table_schema = 'snap' AND table_name = ${table} AND is_identity = 'YES'`
+  }
+  return { ...copy, db, env: { ...copy.env, SNAP_DB: db } }
 }
 
 const commands = [
