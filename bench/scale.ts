@@ -53,28 +53,31 @@ export const shapes = async (): Promise<Array<Row>> => {
 }
 
 interface Memory {
+  readonly count: number
   readonly early: number
   readonly late: number
   readonly peak: number
 }
 
 export const memory = async (): Promise<Array<Row>> => {
-  const pooled = await runScript<Memory>("memory.js", { task: "pooled", queued: 1_000_000, count: 100_000 })
-  const fresh = await runScript<Memory>("memory.js", { task: "fresh", queued: 5000, count: 5000 })
-  const flatness = (work: string, { early, late }: Memory): Row => ({
-    work,
+  const measure = (task: string, counts: ReadonlyArray<number>): Promise<Array<Memory>> =>
+    runScript("memory.js", { task, counts, queued: Math.max(...counts) })
+  const pooled = await measure("pooled", [100_000, 1_000_000])
+  const fresh = await measure("fresh", [5000])
+  const flatness = (tasks: string, { count, early, late }: Memory): Row => ({
+    work: `Memory over ${count.toLocaleString("en")} ${tasks}`,
     figures: `second quarter ${early.toFixed(0)} MB, last ${late.toFixed(0)} MB`,
     ratio: late / early,
     target: { atMost: 1.1 },
   })
   return [
-    {
-      work: "Engine's memory with a million queued, over 150 MB",
-      figures: `peak ${pooled.peak.toFixed(0)} MB`,
-      ratio: pooled.peak / 150,
+    ...pooled.map(({ count, peak }) => ({
+      work: `Peak over ${count.toLocaleString("en")} pooled tasks of a million queued, over 150 MB`,
+      figures: `${peak.toFixed(0)} MB`,
+      ratio: peak / 150,
       target: { atMost: 1 },
-    },
-    flatness("Memory over 100,000 pooled tasks", pooled),
-    flatness("Memory over 5,000 fresh processes", fresh),
+    })),
+    ...pooled.map((each) => flatness("pooled tasks", each)),
+    ...fresh.map((each) => flatness("fresh processes", each)),
   ]
 }
