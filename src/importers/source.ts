@@ -3,7 +3,7 @@ import { existsSync, statSync } from "node:fs"
 import { writeFile } from "node:fs/promises"
 import * as Effect from "effect/Effect"
 import { byteChunks, nameOf } from "../input/bytes.ts"
-import { type InputError, inputError, reading } from "../input/error.ts"
+import { InputError, inputError, reading } from "../input/error.ts"
 import { readJson } from "../input/json.ts"
 import { Database } from "../store/database.ts"
 import { openSqlite } from "../store/sqlite.ts"
@@ -60,6 +60,14 @@ const readDatabase = (copy: string, name: string, vocabulary: Vocabulary): Effec
     }),
   )
 
+/** What is wrong from its very start is more likely another kind of file, such as a zip or SQL, than a bad snapshot. */
+const withKindsOfSource = (error: InputError): InputError => {
+  const { source, problem, line, message } = error
+  if (problem === "too-large" || (line ?? 1) > 1) return error
+  const kinds = "snap reads a JSON snapshot or a SQLite file, plain or gzipped."
+  return new InputError({ source, problem, line, message: `${message}\n  ${kinds}` })
+}
+
 /** Reads a path, or standard input for `-`. Nothing at or beside the path is written, nor opened by SQLite. */
 export const readSource = Effect.fnUntraced(function* (
   path: string,
@@ -82,7 +90,7 @@ export const readSource = Effect.fnUntraced(function* (
     ),
   )
   if (holdsDatabase) return yield* readDatabase(copy, name, vocabulary)
-  const json = yield* readJson(copy, { name, maxBytes })
+  const json = yield* Effect.mapError(readJson(copy, { name, maxBytes }), withKindsOfSource)
   const source: Source = {
     name,
     kind: "snapshot",

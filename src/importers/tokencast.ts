@@ -1,24 +1,16 @@
-/** Reads a tokencast calibration folder, without changing it. */
+/** Making snap's estimates of tokencast's history. */
 import { createHash } from "node:crypto"
-import { existsSync, statSync } from "node:fs"
-import { basename, dirname, join } from "node:path"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
-import { inputError, reading } from "../input/error.ts"
-import { readJson } from "../input/json.ts"
-import { jsonLines } from "../input/lines.ts"
-import { parseUsd } from "../input/money.ts"
 import { parseTime } from "../input/time.ts"
 import * as PriceSources from "../pricing/layers.ts"
-import { mostUsd } from "../spend/estimates/arguments.ts"
 import { meanTokens } from "../spend/estimates/files.ts"
 import { describeRecord } from "../spend/estimates/history.ts"
 import { complexities, fixedBands, type ModelRates, parallelSteps, rawRows } from "../spend/estimates/prior.ts"
 import { currentRates } from "../spend/estimates/rates.ts"
 import {
-  aliasKey,
   allSteps,
   type Model,
   resolveStepName,
@@ -31,6 +23,7 @@ import { now, write } from "../store/database.ts"
 import { storeAlias, storedAliases } from "../store/estimates/aliases.ts"
 import { addedByStep, type CostsByStep, FileBrackets, noOutcome, totalOfSteps } from "../store/estimates/figures.ts"
 import { type EstimateRow, insertEstimates } from "../store/estimates/records.ts"
+import { asAmount, type Line, readCalibration } from "./tokencast-files.ts"
 
 /** What an import did. */
 export interface TokencastImport {
@@ -46,8 +39,6 @@ export interface TokencastImport {
   readonly warnings: ReadonlyArray<string>
 }
 
-type Line = Readonly<Record<string, unknown>>
-
 /** Old lines may lack any field, so one that is not what it should be counts as absent. */
 const lenient =
   <A>(schema: Schema.Codec<A, unknown>) =>
@@ -58,13 +49,6 @@ const asText = lenient(Schema.NonEmptyString)
 const asNames = lenient(Schema.Array(Schema.String))
 const asGroups = lenient(Schema.Array(Schema.Array(Schema.String)))
 const asBrackets = lenient(FileBrackets)
-const asAliases = lenient(Schema.Record(Schema.String, Schema.String.check(Schema.isPattern(/\S/))))
-
-/** A figure from 0, also where an editor has put it in quotes. */
-const asAmount = (value: unknown): number | undefined => {
-  const amount = typeof value === "number" || typeof value === "string" ? parseUsd(value).usd : undefined
-  return amount !== undefined && amount <= mostUsd ? amount : undefined
-}
 
 const asCosts = (value: unknown, aliases: ReadonlyMap<string, string>): CostsByStep =>
   addedByStep(
@@ -171,30 +155,6 @@ const toRecord = (line: Line, id: string, context: Context): EstimateRow => {
   }
 }
 
-/** Why a line's value is no record, if it is not. */
-const faultOf = (line: Line): string | undefined => {
-  const costs = ["actual_cost", "expected_cost"].filter((field) => line[field] !== undefined && line[field] !== null)
-  if (costs.length === 0) return "has neither actual_cost nor expected_cost"
-  const bad = costs.find((field) => asAmount(line[field]) === undefined)
-  return bad && `${bad} is not a number of dollars from 0 to a million`
-}
-
-const readHistory = async (file: string) => {
-  const lines: Array<Line> = []
-  const problems: Array<string> = []
-  for await (const parsed of jsonLines(file)) {
-    if (parsed.error !== undefined) {
-      problems.push(parsed.error.message)
-      continue
-    }
-    const line = Predicate.isObject(parsed.value) ? parsed.value : {}
-    const fault = faultOf(line)
-    if (fault === undefined) lines.push(line)
-    else problems.push(inputError(file, "syntax", fault, parsed.line).message)
-  }
-  return { lines, problems }
-}
-
 /** The same on every import, even after the line was marked `excluded`. Equal lines are told apart by their order. */
 const identify = (lines: ReadonlyArray<Line>): Array<readonly [Line, string]> => {
   const seen = new Map<string, number>()
@@ -211,32 +171,6 @@ const identify = (lines: ReadonlyArray<Line>): Array<readonly [Line, string]> =>
   })
 }
 
-const readAliases = Effect.fnUntraced(function* (file: string) {
-  const given = existsSync(file) ? asAliases(yield* readJson(file)) : {}
-  if (given === undefined)
-    return yield* inputError(file, "syntax", 'must map names to steps, like {"coder": "Implementation"}')
-  return new Map(Object.entries(given).map(([alias, step]) => [aliasKey(alias), resolveStepName(step)]))
-})
-
-/** Takes the calibration folder, the folder that holds it, or one of its files. */
-const locateFiles = (path: string) => {
-  if (!existsSync(path)) return Effect.fail(inputError(path, "missing", "no such file or folder"))
-  const inFolder = (folder: string) => ({
-    history: join(folder, "history.jsonl"),
-    aliases: join(folder, "agent-map.json"),
-  })
-  if (!statSync(path).isDirectory()) {
-    const beside = inFolder(dirname(path))
-    return Effect.succeed(basename(path) === "agent-map.json" ? beside : { ...beside, history: path })
-  }
-  const found = [path, join(path, "calibration")].map(inFolder).find((files) => Object.values(files).some(existsSync))
-  return found === undefined
-    ? Effect.fail(
-        inputError(path, "missing", "holds neither history.jsonl nor agent-map.json, so it is not tokencast's"),
-      )
-    : Effect.succeed(found)
-}
-
 const shownProblems = 5
 
 /**
@@ -244,14 +178,7 @@ const shownProblems = 5
  * as they may be inflated and no budget should count them.
  */
 export const importTokencast = Effect.fnUntraced(function* (folder: string) {
-  const files = yield* locateFiles(folder)
-  const aliases = yield* readAliases(files.aliases)
-  const { lines, problems } = existsSync(files.history)
-    ? yield* reading(() => readHistory(files.history))
-    : { lines: [], problems: [] }
-  if (lines.length === 0 && problems.length > 0) {
-    return yield* inputError(files.history, "syntax", `no line is a tokencast record. First: ${problems[0]}`)
-  }
+  const { lines, problems, aliases } = yield* readCalibration(folder)
   const context = { aliases, ratesOf: (yield* currentRates).of }
   const records = identify(lines).map(([line, id]) => toRecord(line, id, context))
 
