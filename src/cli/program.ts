@@ -7,23 +7,13 @@ import * as GlobalFlag from "effect/cli/GlobalFlag"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Layer from "effect/Layer"
-import * as Option from "effect/Option"
 import { platformServices } from "../platform/services.ts"
 import { version } from "../version.ts"
 import { catalog, type SnapCommand } from "./catalog.ts"
+import { completions } from "./completions.ts"
 import { ExitWith, UsageError } from "./failure.ts"
 import { loggerLayer } from "./logging.ts"
-import { endWhenReaderLeaves, exitWhenFlushed, note, plainText, print } from "./output.ts"
-
-/** Bash stops completing file names for a command that has a script, unless it is told to fall back on them. */
-const completions: typeof GlobalFlag.Completions = {
-  ...GlobalFlag.Completions,
-  run: (shell, context) =>
-    Effect.andThen(
-      GlobalFlag.Completions.run(shell, context),
-      Option.contains(shell, "bash") ? print("complete -o default -F _snap snap") : Effect.void,
-    ),
-}
+import { endWhenReaderLeaves, exitWhenFlushed, note, plainText } from "./output.ts"
 
 const builtIns = [GlobalFlag.Help, GlobalFlag.Version, completions, GlobalFlag.LogLevel]
 
