@@ -1,26 +1,19 @@
-/** What `retry` and `cancel` share: change some tasks and runs, all or none, and say what happened. */
-import * as Argument from "effect/cli/Argument"
+/** Changing some tasks and runs, all or none, and saying why when nothing can be changed. The dashboard does so too. */
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { makeExplainer } from "../client/explain.ts"
 import { selectionOf } from "../client/selection.ts"
-import type { Selection } from "../store/control.ts"
-import { type Stored, write } from "../store/database.ts"
+import { cancelTasks, pauseTasks, resumeTasks, retryTasks, type Selection } from "../store/control.ts"
+import { write } from "../store/database.ts"
 import { getTask } from "../store/tasks.ts"
-import { print, printJson } from "./output.ts"
-import { counted } from "./views/status-text.ts"
 
 class NothingToChange extends Data.TaggedError("NothingToChange")<{ readonly message: string }> {}
 
-export const referencesArgument = Argument.String("task").pipe(
-  Argument.withDescription("Tasks' numbers or ids, or runs' ids"),
-  Argument.variadic(),
-)
-
-export interface Change {
-  /** Which tasks it applies to. */
-  readonly rule: string
-  readonly apply: (selection: Selection) => Stored<ReadonlyArray<number>>
+const changes = {
+  retry: { apply: retryTasks, rule: "Only a failed, dead or cancelled code task can be retried." },
+  cancel: { apply: cancelTasks, rule: "Only an unfinished task can be cancelled." },
+  pause: { apply: pauseTasks, rule: "Only a waiting code task can be paused." },
+  resume: { apply: resumeTasks, rule: "Only a paused task can be resumed." },
 }
 
 const whyNot = Effect.fnUntraced(function* (reference: string, selection: Selection) {
@@ -30,20 +23,19 @@ const whyNot = Effect.fnUntraced(function* (reference: string, selection: Select
   return `#${task.num} is ${task.name === null ? "an agent task, and " : ""}${task.status}${why ? `: it ${why}` : ""}`
 })
 
-export const changeTasks = (references: ReadonlyArray<string>, { rule, apply }: Change) =>
+/** Gives the numbers of the tasks that changed. */
+export const changeTasks = (
+  verb: keyof typeof changes,
+  references: ReadonlyArray<string>,
+  by: Parameters<typeof cancelTasks>[1],
+) =>
   write(
     Effect.gen(function* () {
+      const { apply, rule } = changes[verb]
       const selections = yield* Effect.forEach(references, selectionOf)
-      const changed = (yield* Effect.forEach(selections, apply)).flat()
+      const changed = (yield* Effect.forEach(selections, (selection) => apply(selection, by))).flat()
       const [reference, selection] = [references[0], selections[0]]
       if (changed.length > 0 || reference === undefined || selection === undefined) return changed
       return yield* new NothingToChange({ message: `${yield* whyNot(reference, selection)}. ${rule}` })
     }),
   )
-
-export const reportChanged = (done: string, nums: ReadonlyArray<number>, json: boolean): Effect.Effect<void> =>
-  json
-    ? printJson({ [done]: nums })
-    : print(
-        `${done.charAt(0).toUpperCase()}${done.slice(1)} ${nums.length === 1 ? `#${nums[0]}` : counted(nums.length, "task")}.`,
-      )

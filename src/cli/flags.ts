@@ -1,3 +1,4 @@
+import * as Argument from "effect/cli/Argument"
 import * as CliError from "effect/cli/CliError"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
@@ -16,14 +17,51 @@ export const toggle = (name: string, description: string): Flag.Flag<boolean> =>
 
 export const jsonFlag = toggle("json", "Print JSON")
 
+/** Empty text is most likely an unset variable, and must not send a `prune` or an `import` to the default database. */
 export const dbFlag = Flag.String("db").pipe(
   Flag.withDescription("SQLite file or postgres:// URL (default: $SNAP_DB, else the nearest .snap/snap.db)"),
+  Flag.filter(
+    (db) => db !== "",
+    () => "a file or a URL",
+  ),
   optional,
 )
 
 /** A flag that takes text, and may be left out. */
 export const textFlag = (name: string, description: string): Flag.Flag<string | undefined> =>
   Flag.String(name).pipe(Flag.withDescription(description), optional)
+
+/** A flag that takes text, and may be given any number of times. */
+export const repeatedFlag = (name: string, metavar: string, description: string): Flag.Flag<ReadonlyArray<string>> =>
+  Flag.String(name).pipe(Flag.withMetavar(metavar), Flag.withDescription(description), Flag.atLeast(0))
+
+/** An argument that takes text, and may be left out. */
+export const optionalArgument = (name: string, description: string): Argument.Argument<string | undefined> =>
+  Argument.String(name).pipe(
+    Argument.withDescription(description),
+    Argument.optional,
+    Argument.map(Option.getOrUndefined),
+  )
+
+/** What `retry` and `cancel` act on. */
+export const referencesArgument = Argument.String("task").pipe(
+  Argument.withDescription("Tasks' numbers or ids, or runs' ids"),
+  Argument.variadic(),
+)
+
+/** Where playbooks, statuses and edge types are configured. */
+export const configFlag = textFlag("config", "A file to use in place of task-graph/config.yaml")
+
+/** A port to listen on, of which 0 is any free one. */
+export const portFlag = (name: string, description: string): Flag.Flag<number | undefined> =>
+  Flag.Int(name).pipe(
+    Flag.withDescription(description),
+    Flag.filter(
+      (port) => port >= 0 && port < 65_536,
+      () => "a port from 0 to 65535",
+    ),
+    optional,
+  )
 
 const parsedFlag =
   <A>(metavar: string, parse: (text: string) => A) =>
@@ -64,6 +102,13 @@ export const moneyFlag = parsedFlag("USD", (text) => {
   const { usd, problem } = parseUsd(text)
   if (usd === undefined) throw new RangeError(problem)
   return usd
+})
+
+/** In bytes, from text such as `100KB`. */
+export const sizeFlag = parsedFlag("SIZE", (text) => {
+  const [, amount, unit = " "] = /^\s*(\d+(?:\.\d+)?)\s*(?:([kmg])i?)?b?\s*$/i.exec(text) ?? []
+  if (amount === undefined) throw new RangeError(`"${text}" is not a size such as 100KB or 2MB.`)
+  return Math.floor(Number(amount) * 1024 ** " kmg".indexOf(unit.toLowerCase()))
 })
 
 /** A whole number from 1. */

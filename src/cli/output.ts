@@ -20,6 +20,10 @@ export const oneLine = (text: string, width = Number.POSITIVE_INFINITY): string 
   return characters.length <= width ? characters.join("") : `${characters.slice(0, width - 1).join("")}…`
 }
 
+/** A word as a shell must be given it. */
+export const shellWord = (word: string): string =>
+  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`
+
 /** Making `process.stdout` takes longer than starting Bun, so a pipe or a file is told from a terminal without it. */
 const standardOutput = fstatSync(1).isCharacterDevice() ? process.stdout : {}
 

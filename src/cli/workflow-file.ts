@@ -5,6 +5,7 @@ import { isWorkflow, planWorkflow } from "../client/plan.ts"
 import { registry } from "../define/registry.ts"
 import { catalogOf, loadTaskFile, TaskFileError } from "../engine/catalog.ts"
 
+/** Sorted, so that the order of the flags does not make it another run. The last value of a key counts. */
 export const paramFlag = Flag.String("param").pipe(
   Flag.withAlias("p"),
   Flag.withMetavar("KEY=VALUE"),
@@ -14,12 +15,10 @@ export const paramFlag = Flag.String("param").pipe(
     () => "KEY=VALUE",
   ),
   Flag.atLeast(0),
-  Flag.map(
-    (pairs): Record<string, string> =>
-      Object.fromEntries(
-        pairs.map((pair) => [pair.slice(0, pair.indexOf("=")), pair.slice(pair.indexOf("=") + 1)]).sort(),
-      ),
-  ),
+  Flag.map((pairs): Record<string, string> => {
+    const given = new Map(pairs.map((pair) => [pair.slice(0, pair.indexOf("=")), pair.slice(pair.indexOf("=") + 1)]))
+    return Object.fromEntries([...given].sort())
+  }),
 )
 
 /** What a user's file prints in this process must not end up among a command's data. */

@@ -21,6 +21,7 @@ const problem = (status: number, message: string): Response.HttpServerResponse =
 const statuses: Readonly<Record<string, number>> = {
   BadRequest: 400,
   HttpServerError: 400,
+  InputError: 400,
   TaskNotFound: 404,
   RunNotFound: 404,
   NothingFound: 404,

@@ -76,6 +76,7 @@ test("logs --follow prints output as it comes, and ends with the task", async ()
   await logs.says(/waiting/)
   writeFileSync(`${snap.log}.go`, "")
   expect(await logs.ended()).toMatchObject({ code: 0, stdout: "waiting\nthrough\n" })
+  expect((await snap.cli("logs", id, "--attempt", "2")).stderr).toBe("#1 has had 1 attempt.\n")
 })
 
 test("a task's text cannot command the terminal or Mermaid", async () => {
@@ -113,6 +114,7 @@ test("enqueue checks its input, and takes it from a file as Windows saves it", a
 test("looking where there is no database creates none, and an unknown task is named", async () => {
   using folder = tempFolder()
   expect((await cli(["list", "--json"], { cwd: folder.path })).json()).toEqual([])
+  expect((await cli(["list", "--status", ""], { cwd: folder.path })).stderr).toContain("No task matches")
   expect(await cli(["show", "7"], { cwd: folder.path })).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('"7"'),

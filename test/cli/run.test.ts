@@ -17,9 +17,9 @@ const project = (files) => {
   return { ...folder, snap: (...args) => snap(args, { cwd: folder.path }) }
 }
 
-test("the result goes to stdout, and plain lines of progress to stderr", async () => {
+test("the last value of a parameter counts, the result goes to stdout, and plain progress to stderr", async () => {
   using folder = project({ "sum.ts": sum })
-  const run = await folder.snap("run", "sum.ts", "--param", "numbers=1,2,3")
+  const run = await folder.snap("run", "sum.ts", "--param", "numbers=9", "--param", "numbers=1,2,3")
   expect([run.code, run.json()]).toEqual([0, { sum: 12 }])
   expect(run.stderr).toMatch(/#4 total: completed\nRun sum-\w+ completed after .*: 4 tasks\.\n$/)
   expect(run.stderr).not.toContain("\u001b")
@@ -136,6 +136,7 @@ test("wrong usage exits 2", async () => {
     [],
     ["a.ts", "--workers", "0"],
     ["a.ts", "--param", "bare"],
+    ["a.ts", "--db", ""],
     ["a.ts", "--heartbeat-timeout", "soon"],
     ["a.ts", "--budget", "five"],
   ]

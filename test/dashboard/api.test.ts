@@ -113,6 +113,7 @@ describe.each(dialects)("on %s", (dialect) => {
     expect(await why("complete", ["house"])).toContain("unfinished children")
     expect(await why("delete", ["house"])).toContain("contains 2 more")
     expect(await why("complete", ["1"])).toContain("only an engine runs")
+    await expect(change("complete", ["roof"], { result: "{" })).rejects.toThrow(/^400 The result/)
     expect(await change("retry", ["1", "5000"])).toMatchObject({ changed: 1, refused: [{ target: "1" }] })
     await change("pause", ["wide"])
     expect((await ui.read("run", { run: "wide" })).holdUp).toMatchObject({

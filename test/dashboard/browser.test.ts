@@ -100,11 +100,13 @@ describe.skipIf(chromiumPath === undefined)("in Chromium", () => {
     await dialog.getByLabel("Tags").fill("wood, outside")
     await button(dialog, "Save").click()
     await sees(card(page, "Details"), "outside")
+    // The change can be shown before the dialog has closed, and until then shortcuts are off.
+    await dialog.waitFor({ state: "detached" })
 
     await page.keyboard.type("gt/")
     await page.keyboard.type("paint")
+    await page.waitForURL("/tasks?q=paint")
     await until(async () => (await page.locator("tbody tr").count()) === 2)
-    expect(page.url()).toEndWith("/tasks?q=paint")
     await page.keyboard.press("Escape")
     await page.keyboard.type("jxjx")
     await button(page.getByRole("toolbar"), "Complete").click()

@@ -2,6 +2,7 @@ import { describe, expect, test } from "bun:test"
 import { chmodSync, existsSync, statSync } from "node:fs"
 import { join } from "node:path"
 import { gzipSync } from "node:zlib"
+import { importTokencast } from "../../src/importers/tokencast.ts"
 import { sharedData, snap, tempFolder } from "../support/cli.ts"
 import { dialects } from "../support/database.ts"
 import {
@@ -244,11 +245,12 @@ test("what is not a source is refused by name, and leaves no database behind", a
     [[store.file('{"tables": {"tasks": [')], "cut off"],
     [[store.file({ schema_version: 4, tables: {} })], "newer format"],
     [[store.file(gzipSync(" ".repeat(3_000_000))), "--max-size", "1MB"], "limit of 1 MB"],
+    [[store.file("BEGIN TRANSACTION;", "dump.sql")], "a JSON snapshot or a SQLite file"],
     [["nowhere.json"], "no such file"],
   ]
-  for (const [args, words] of cases) {
-    expect(await store.snap("import", ...args)).toMatchObject({ code: 1, stderr: expect.stringContaining(words) })
-  }
+  expect(await Promise.all(cases.map(([args]) => store.snap("import", ...args)))).toMatchObject(
+    cases.map(([, words]) => ({ code: 1, stderr: expect.stringContaining(words) })),
+  )
   expect(existsSync(store.db)).toBe(false)
 })
 
@@ -265,4 +267,14 @@ test("a tokencast folder is recognised, and a dry run of it stores nothing", asy
   expect(await store.column("SELECT COUNT(*) FROM snap.estimates")).toEqual([0])
   expect((await store.snap("import", "calibration", "--dry-run")).stdout).toContain("Would import")
   expect((await store.snap("import", "calibration", "--json")).json()).toMatchObject({ imported: 1 })
+})
+
+test("a tokencast history may be renamed and compressed, and misshapen files are refused by cause", async () => {
+  await using store = await newStore()
+  const [first, second] = [3, 4].map((actual_cost) => JSON.stringify({ expected_cost: 2, actual_cost }))
+  const refused = (content, name) => refusal(store.run(importTokencast(store.file(content, name))))
+  expect(await refused(`[\n${first},\n${second}\n]\n`, "a/history.jsonl")).toContain("is a JSON array")
+  expect(await refused({ coder: "QA", tester: null }, "b/agent-map.json")).toContain('"tester" has no step')
+  const packed = store.file(gzipSync(`${first}\n${second}\n`), "march.jsonl.gz")
+  expect((await store.snap("import", packed, "--json")).json()).toMatchObject({ imported: 2 })
 })

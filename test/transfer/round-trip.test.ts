@@ -230,6 +230,7 @@ test("export's flags choose tables and compression, and deleted tasks stay delet
   expect(gunzipSync(await saved("all.json.gz")).length).toBeGreaterThan(0)
   expect((await store.snap("export", "--tables", "nope")).code).toBe(2)
   expect((await store.snap("export", "-o", store.db)).stderr).toContain("it is a database")
+  expect((await store.snap("export", "-o", ".")).stderr).toContain("it is a folder")
 
   expect((await second.snap("export", "-o", join(store.folder, "all.json.gz"))).stderr).toContain("left as it is")
   await second.import(join(store.folder, "all.json.gz"))

@@ -3,6 +3,7 @@ import { resolve } from "node:path"
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
+import { formatBytes } from "../../input/bytes.ts"
 import { BackupFailed, backUp } from "../../store/backup.ts"
 import { Database } from "../../store/database.ts"
 import { keyFileOf } from "../../store/vault.ts"
@@ -24,7 +25,7 @@ export const command = Command.make(
         return yield* new BackupFailed({ message: "Nothing to back up." })
       yield* backUp(file)
       const bytes = statSync(file).size
-      yield* json ? printJson({ file, bytes }) : print(plainText(`Wrote ${file} (${(bytes / 2 ** 20).toFixed(1)} MB).`))
+      yield* json ? printJson({ file, bytes }) : print(plainText(`Wrote ${file} (${formatBytes(bytes)}).`))
       if (source.file !== undefined && existsSync(keyFileOf(source.file))) {
         yield* note(plainText(`Its secrets stay encrypted, and need ${keyFileOf(source.file)}, which was not copied.`))
       }

@@ -1,10 +1,11 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { cancelTasks } from "../../store/control.ts"
-import { changeTasks, referencesArgument, reportChanged } from "../change-tasks.ts"
+import { changeTasks } from "../change-tasks.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, jsonFlag, textFlag } from "../flags.ts"
+import { dbFlag, jsonFlag, referencesArgument, textFlag } from "../flags.ts"
+import { reportChanged } from "../views/changed.ts"
 
 const by = { reason: "snap cancel" }
 
@@ -20,11 +21,8 @@ export const command = Command.make(
     if ((name !== undefined) === references.length > 0) {
       return yield* new UsageError({ message: "Name the tasks or runs to cancel, or give --name." })
     }
-    const rule = "Only an unfinished task can be cancelled."
     const nums = yield* withExistingDatabase(db)(
-      name === undefined
-        ? changeTasks(references, { rule, apply: (selection) => cancelTasks(selection, by) })
-        : cancelTasks({ name }, by),
+      name === undefined ? changeTasks("cancel", references, by) : cancelTasks({ name }, by),
     )
     yield* reportChanged("cancelled", nums, json)
   }),

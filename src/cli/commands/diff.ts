@@ -2,16 +2,16 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import { diffDumps, shownKey, type TableDiff } from "../../importers/diff.ts"
 import { readSource } from "../../importers/source.ts"
 import type { Entry } from "../../importers/to-snapshot.ts"
 import { loadVocabulary } from "../../importers/vocabulary.ts"
 import { readDump } from "../../store/transfer/dump.ts"
 import { withExistingDatabase } from "../database.ts"
-import { dbFlag, jsonFlag, toggle } from "../flags.ts"
+import { configFlag, dbFlag, jsonFlag, optionalArgument, toggle } from "../flags.ts"
 import { oneLine, paint, print, printJson } from "../output.ts"
-import { configFlag, maxSizeFlag, tablesFlag } from "../shims/transfer-flags.ts"
+import { maxSizeFlag, tablesFlag } from "../transfer-flags.ts"
+import { counted } from "../views/status-text.ts"
 
 const sizeOf = ({ added, removed, modified }: TableDiff): number => added.length + removed.length + modified.length
 
@@ -44,10 +44,7 @@ export const command = Command.make(
   "diff",
   {
     source: Argument.String("source").pipe(Argument.withDescription("A snapshot, or a database file")),
-    target: Argument.String("target").pipe(
-      Argument.withDescription("What to compare it with (default: the database)"),
-      Argument.optional,
-    ),
+    target: optionalArgument("target", "What to compare it with (default: the database)"),
     format: Flag.Literals("format", ["text", "json", "summary"]).pipe(
       Flag.withAlias("f"),
       Flag.withDescription("How to show it (default: text)"),
@@ -64,9 +61,10 @@ export const command = Command.make(
   Effect.fnUntraced(function* (flags) {
     const vocabulary = yield* loadVocabulary(flags)
     const source = yield* readSource(flags.source, vocabulary, flags.maxSize)
-    const target = Option.isSome(flags.target)
-      ? yield* readSource(flags.target.value, vocabulary, flags.maxSize)
-      : { name: "database", dump: yield* withExistingDatabase(flags.db)(readDump) }
+    const target =
+      flags.target !== undefined
+        ? yield* readSource(flags.target, vocabulary, flags.maxSize)
+        : { name: "database", dump: yield* withExistingDatabase(flags.db)(readDump) }
     const tables = diffDumps(source.dump, target.dump).filter(
       ([table, diff]) => (flags.tables?.includes(table) ?? true) && (flags.includeUnchanged || sizeOf(diff) > 0),
     )
@@ -85,7 +83,7 @@ export const command = Command.make(
       })
     }
     const total = tables.reduce((sum, [, diff]) => sum + sizeOf(diff), 0)
-    const verdict = total === 0 ? "No differences" : `${total} ${total === 1 ? "difference" : "differences"}`
+    const verdict = total === 0 ? "No differences" : counted(total, "difference")
     const lines = tables.flatMap(([table, diff]) => tableText(table, diff, isBrief))
     yield* print([...lines, oneLine(`${verdict} from ${source.name} to ${target.name}.`)].join("\n"))
   }),

@@ -3,7 +3,6 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import { draftChecked, enqueueDrafts } from "../../client/enqueue.ts"
 import { liveEngines } from "../../client/explain.ts"
 import { isTaskName } from "../../define/task.ts"
@@ -13,12 +12,19 @@ import { parseJson, readJson } from "../../input/json.ts"
 import { getTask } from "../../store/tasks.ts"
 import { withDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, durationFlag, jsonFlag, moneyFlag, optional, textFlag, timeFlag } from "../flags.ts"
+import {
+  dbFlag,
+  durationFlag,
+  jsonFlag,
+  moneyFlag,
+  optional,
+  optionalArgument,
+  repeatedFlag,
+  textFlag,
+  timeFlag,
+} from "../flags.ts"
 import { note, oneLine, plainText, print, printJson } from "../output.ts"
 import { printingToStderr } from "../workflow-file.ts"
-
-const repeated = (name: string, metavar: string, description: string): Flag.Flag<ReadonlyArray<string>> =>
-  Flag.String(name).pipe(Flag.withMetavar(metavar), Flag.withDescription(description), Flag.atLeast(0))
 
 /** The definition supplies the priority, the budget and the input schema. A task may be enqueued without it. */
 const knownTasks = (paths: ReadonlyArray<string>) => {
@@ -47,28 +53,29 @@ export const command = Command.make(
   "enqueue",
   {
     name: Argument.String("name").pipe(Argument.withDescription("The task's name")),
-    input: Argument.String("json").pipe(
-      Argument.withDescription("Its input as JSON, or - for standard input"),
-      Argument.optional,
-    ),
+    input: optionalArgument("json", "Its input as JSON, or - for standard input"),
     inputFile: textFlag("input-file", "Read the input from a JSON file"),
     options: {
-      dependsOn: repeated("depends-on", "TASK", "A task that must succeed first; may be repeated"),
-      after: repeated("after", "TASK", "A task that must have ended first, in any way; may be repeated"),
+      dependsOn: repeatedFlag("depends-on", "TASK", "A task that must succeed first; may be repeated"),
+      after: repeatedFlag("after", "TASK", "A task that must have ended first, in any way; may be repeated"),
       priority: Flag.Int("priority").pipe(Flag.withDescription("Higher runs first"), optional),
       runAt: timeFlag("run-at", "Not before this time, such as 2026-03-01T14:00Z"),
       delay: durationFlag("delay", "Not before this long from now, such as 90s"),
       key: textFlag("key", "Enqueue nothing if a task of this name has this key"),
       budgetUsd: moneyFlag("budget", "The most that the task may spend"),
     },
-    tasks: repeated("tasks", "PATH", `Where the task is defined, to check its input (default: ${defaultTaskFolder}/)`),
+    tasks: repeatedFlag(
+      "tasks",
+      "PATH",
+      `Where the task is defined, to check its input (default: ${defaultTaskFolder}/)`,
+    ),
     json: jsonFlag,
     db: dbFlag,
   },
   Effect.fnUntraced(function* (flags) {
     const { name } = flags
     if (!isTaskName(name)) return yield* new UsageError({ message: `No task can be named "${name}".` })
-    const input = yield* readInput(Option.getOrUndefined(flags.input), flags.inputFile)
+    const input = yield* readInput(flags.input, flags.inputFile)
     if (hasRoundedInteger(input)) {
       return yield* new UsageError({ message: "The input has a whole number too large to be exact. Put it in quotes." })
     }

@@ -14,9 +14,9 @@ import { Database } from "../../store/database.ts"
 import { readDump } from "../../store/transfer/dump.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, jsonFlag, textFlag, toggle } from "../flags.ts"
+import { dbFlag, jsonFlag, sizeFlag, textFlag, toggle } from "../flags.ts"
 import { note, oneLine, printJson, write } from "../output.ts"
-import { sizeFlag, tablesFlag } from "../shims/transfer-flags.ts"
+import { tablesFlag } from "../transfer-flags.ts"
 
 class ExportFailed extends Data.TaggedError("ExportFailed")<{ readonly message: string }> {}
 
@@ -31,13 +31,15 @@ const isLongerThan = (pieces: Iterable<string>, bytes: number): boolean => {
 
 /** An earlier export stays whole until the new one is. A device or a pipe is written to as it is. */
 const save = async (content: Readable, target: string): Promise<void> => {
-  if (existsSync(target) && !statSync(target).isFile()) return pipeline(content, createWriteStream(target))
+  const found = existsSync(target) ? statSync(target) : undefined
+  if (found?.isDirectory()) throw new Error("it is a folder, and a file's name is needed")
+  if (found?.isFile() === false) return pipeline(content, createWriteStream(target))
   if (isSqlite(await openingOf(target, 16))) throw new Error("it is a database, which the export would destroy")
-  const file = existsSync(target) ? realpathSync(target) : target
+  const file = found ? realpathSync(target) : target
   mkdirSync(dirname(file), { recursive: true })
   const partial = `${file}.${process.pid}.partial`
   try {
-    await pipeline(content, createWriteStream(partial, { mode: statSync(file, { throwIfNoEntry: false })?.mode }))
+    await pipeline(content, createWriteStream(partial, { mode: found?.mode }))
     renameSync(partial, file)
   } finally {
     rmSync(partial, { force: true })

@@ -1,9 +1,7 @@
 import { statSync } from "node:fs"
-import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import type { Plan } from "../../client/plan.ts"
 import { selectionOf } from "../../client/selection.ts"
 import { draftLabel } from "../../graph/draft.ts"
@@ -14,7 +12,7 @@ import { dependenciesOf, refuseCycles } from "../../store/enqueue.ts"
 import { latestRuns, tasksOfRun } from "../../store/runs.ts"
 import { listTasks, type TaskRow, taskLabel, tasksByNum } from "../../store/tasks.ts"
 import { withExistingDatabase } from "../database.ts"
-import { dbFlag, jsonFlag, toggle } from "../flags.ts"
+import { dbFlag, jsonFlag, optionalArgument, toggle } from "../flags.ts"
 import { note, print, printJson } from "../output.ts"
 import { type Drawing, graphMermaid, graphText } from "../views/graph-text.ts"
 import { paramFlag, planFile } from "../workflow-file.ts"
@@ -72,11 +70,9 @@ const isWorkflowFile = (path: string): boolean =>
 export const command = Command.make(
   "graph",
   {
-    target: Argument.String("target").pipe(
-      Argument.withDescription(
-        "A run, a task, or a workflow file to draw without running it (default: the latest run)",
-      ),
-      Argument.optional,
+    target: optionalArgument(
+      "target",
+      "A run, a task, or a workflow file to draw without running it (default: the latest run)",
     ),
     format: Flag.Literals("format", ["text", "mermaid"]).pipe(
       Flag.withDescription("How to draw it"),
@@ -88,7 +84,7 @@ export const command = Command.make(
     db: dbFlag,
   },
   Effect.fnUntraced(function* (flags) {
-    const target = Option.getOrUndefined(flags.target)
+    const { target } = flags
     const drawing =
       target !== undefined && isWorkflowFile(target)
         ? yield* drawPlan((yield* planFile(target, flags.params)).plan)

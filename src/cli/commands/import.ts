@@ -1,5 +1,5 @@
 import { existsSync, statSync } from "node:fs"
-import { join } from "node:path"
+import { basename, join } from "node:path"
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
@@ -11,9 +11,9 @@ import { loadVocabulary } from "../../importers/vocabulary.ts"
 import { inputError } from "../../input/error.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, jsonFlag, textFlag, toggle } from "../flags.ts"
+import { configFlag, dbFlag, jsonFlag, textFlag, toggle } from "../flags.ts"
 import { note, oneLine, print, printJson } from "../output.ts"
-import { configFlag, maxSizeFlag } from "../shims/transfer-flags.ts"
+import { maxSizeFlag } from "../transfer-flags.ts"
 
 const show = Effect.fnUntraced(function* (
   json: boolean,
@@ -26,6 +26,10 @@ const show = Effect.fnUntraced(function* (
 })
 
 const isFolder = (path: string): boolean => existsSync(path) && statSync(path).isDirectory()
+
+/** No other source is a file of lines, so a history may have been renamed or compressed. */
+const isCalibrationFile = (path: string): boolean =>
+  /\.jsonl(\.gz)?$/i.test(path) || basename(path) === "agent-map.json"
 
 /** A project's folder stands for the one old database in it. */
 const databasesIn = (folder: string): Array<string> =>
@@ -75,7 +79,7 @@ export const command = Command.make(
     if (found.length > 1) return yield* new UsageError({ message: `Name the one to import: ${found.join(" or ")}.` })
     const path = found[0] ?? flags.path
 
-    if (isFolder(path) || /(history\.jsonl|agent-map\.json)$/.test(path)) {
+    if (isFolder(path) || isCalibrationFile(path)) {
       const result = yield* onDatabase(importCalibration(path, flags))
       const report = { source: path, kind: "tokencast calibration", dryRun: flags.dryRun, ...result }
       return yield* show(flags.json, report, [describeTokencast(path, result, flags.dryRun)])

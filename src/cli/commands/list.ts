@@ -30,7 +30,7 @@ export const command = Command.make(
       if (json) yield* printJson(tasks)
       else if (tasks.length === 0)
         yield* note(
-          (status ?? name ?? run ?? before)
+          (status ?? name ?? run ?? before) !== undefined
             ? 'No task matches. "snap status" counts the tasks by status.'
             : 'No tasks. "snap run FILE" and "snap enqueue NAME" add some.',
         )

@@ -9,6 +9,7 @@ import { getTask } from "../../store/tasks.ts"
 import { withExistingDatabase } from "../database.ts"
 import { countFlag, dbFlag, toggle } from "../flags.ts"
 import { note, paint, plainText, print, write } from "../output.ts"
+import { counted } from "../views/status-text.ts"
 
 export const command = Command.make(
   "logs",
@@ -46,7 +47,10 @@ export const command = Command.make(
 
     return Effect.gen(function* () {
       const task = yield* watchUntil(printNew)
-      if (last === undefined && !json) yield* note(`#${task.num} has printed nothing.`)
+      if (last !== undefined || json) return
+      if (attempt === undefined) yield* note(`#${task.num} has printed nothing.`)
+      else if (attempt <= task.attempt) yield* note(`Attempt ${attempt} of #${task.num} has printed nothing.`)
+      else yield* note(`#${task.num} has had ${counted(task.attempt, "attempt")}.`)
     }).pipe(withExistingDatabase(db))
   },
 ).pipe(

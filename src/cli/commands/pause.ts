@@ -1,27 +1,22 @@
-import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import { pauseTarget } from "../../client/selection.ts"
 import { everyName, pauseName, pauseTasks } from "../../store/control.ts"
-import { reportChanged } from "../change-tasks.ts"
 import { withDatabase } from "../database.ts"
-import { dbFlag, jsonFlag } from "../flags.ts"
+import { dbFlag, jsonFlag, optionalArgument } from "../flags.ts"
 import { oneLine, print, printJson } from "../output.ts"
+import { reportChanged } from "../views/changed.ts"
 
 export const command = Command.make(
   "pause",
   {
-    reference: Argument.String("target").pipe(
-      Argument.withDescription("A task, a run, or a task name (default: every name)"),
-      Argument.optional,
-    ),
+    reference: optionalArgument("target", "A task, a run, or a task name (default: every name)"),
     json: jsonFlag,
     db: dbFlag,
   },
   ({ reference, json, db }) =>
     Effect.gen(function* () {
-      const target = yield* pauseTarget(Option.getOrUndefined(reference))
+      const target = yield* pauseTarget(reference)
       if (!("name" in target))
         return yield* reportChanged("paused", yield* pauseTasks(target, { reason: "snap pause" }), json)
       yield* pauseName(target.name ?? everyName)

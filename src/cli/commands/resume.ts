@@ -1,27 +1,22 @@
-import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import { pauseTarget } from "../../client/selection.ts"
 import { everyName, pausedNames, resumeName, resumeTasks } from "../../store/control.ts"
 import { withExistingDatabase } from "../database.ts"
-import { dbFlag, jsonFlag } from "../flags.ts"
+import { dbFlag, jsonFlag, optionalArgument } from "../flags.ts"
 import { note, oneLine, print, printJson } from "../output.ts"
 import { counted } from "../views/status-text.ts"
 
 export const command = Command.make(
   "resume",
   {
-    reference: Argument.String("target").pipe(
-      Argument.withDescription("A task, a run, or a task name (default: all that is paused)"),
-      Argument.optional,
-    ),
+    reference: optionalArgument("target", "A task, a run, or a task name (default: all that is paused)"),
     json: jsonFlag,
     db: dbFlag,
   },
   ({ reference, json, db }) =>
     Effect.gen(function* () {
-      const target = yield* pauseTarget(Option.getOrUndefined(reference))
+      const target = yield* pauseTarget(reference)
       const resumedNames = "name" in target ? yield* resumeName(target.name ?? everyName) : []
       const resumed = yield* resumeTasks(target, { reason: "snap resume" })
       const what = [

@@ -1,10 +1,11 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { retryTasks } from "../../store/control.ts"
-import { changeTasks, referencesArgument, reportChanged } from "../change-tasks.ts"
+import { changeTasks } from "../change-tasks.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, jsonFlag, textFlag, toggle } from "../flags.ts"
+import { dbFlag, jsonFlag, referencesArgument, textFlag, toggle } from "../flags.ts"
+import { reportChanged } from "../views/changed.ts"
 
 const by = { reason: "snap retry" }
 
@@ -21,11 +22,8 @@ export const command = Command.make(
     if (failed === references.length > 0 || (name !== undefined && !failed)) {
       return yield* new UsageError({ message: "Name the tasks or runs to retry, or give --failed." })
     }
-    const rule = "Only a failed, dead or cancelled code task can be retried."
     const nums = yield* withExistingDatabase(db)(
-      failed
-        ? retryTasks({ name }, by, ["failed", "dead"])
-        : changeTasks(references, { rule, apply: (selection) => retryTasks(selection, by) }),
+      failed ? retryTasks({ name }, by, ["failed", "dead"]) : changeTasks("retry", references, by),
     )
     yield* reportChanged("retried", nums, json)
   }),

@@ -7,20 +7,18 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { runtime } from "../../platform/runtime.ts"
 import { jsonFlag, toggle } from "../flags.ts"
-import { note, plainText, print, printJson } from "../output.ts"
+import { note, plainText, print, printJson, shellWord } from "../output.ts"
 import { shims } from "../shims/main.ts"
 
 class ShimsRefused extends Data.TaggedError("ShimsRefused")<{ readonly message: string }> {}
 
 const opening = "#!/bin/sh\n# A snap shim."
 
-const quoted = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`
-
 /** Full paths, as an MCP client starts its servers with a PATH of its own. */
 const scriptFor = (name: string): string => {
   const start = runtime === "deno" ? ["run", "--allow-all", "--quiet"] : []
   const words = [process.execPath, ...start, realpathSync(process.argv[1] ?? ""), "--as", name]
-  return `${opening} After moving snap or its runtime, run "snap shims" again.\nexec ${words.map(quoted).join(" ")} "$@"\n`
+  return `${opening} After moving snap or its runtime, run "snap shims" again.\nexec ${words.map(shellWord).join(" ")} "$@"\n`
 }
 
 const isSomeoneElses = (file: string): boolean => {
@@ -67,7 +65,7 @@ export const command = Command.make(
     const isOnPath = (process.env.PATH ?? "").split(delimiter).some((entry) => resolve(entry) === folder)
     if (json) return yield* printJson({ folder, files, isOnPath })
     yield* print(plainText(files.join("\n")))
-    if (!isOnPath) yield* note(plainText(`To call them by name: export PATH=${quoted(folder)}:"$PATH"`))
+    if (!isOnPath) yield* note(plainText(`To call them by name: export PATH=${shellWord(folder)}:"$PATH"`))
   }),
 ).pipe(
   Command.withDescription("Write commands that stand in for the tools that snap replaces"),

@@ -1,7 +1,5 @@
-import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import { summarize } from "../../client/describe.ts"
 import { makeExplainer } from "../../client/explain.ts"
 import { selectionOf } from "../../client/selection.ts"
@@ -10,7 +8,7 @@ import { now } from "../../store/database.ts"
 import { statusOfRun, tallyOfRun } from "../../store/runs.ts"
 import { tasksByNum } from "../../store/tasks.ts"
 import { withExistingDatabase } from "../database.ts"
-import { dbFlag, jsonFlag } from "../flags.ts"
+import { dbFlag, jsonFlag, optionalArgument } from "../flags.ts"
 import { oneLine, paint, print, printJson, table } from "../output.ts"
 import { statusText } from "../views/status-text.ts"
 
@@ -65,14 +63,14 @@ const statusOf = Effect.fnUntraced(function* (reference: string, json: boolean) 
 export const command = Command.make(
   "status",
   {
-    reference: Argument.String("task").pipe(Argument.withDescription("Only this task or run"), Argument.optional),
+    reference: optionalArgument("task", "Only this task or run"),
     json: jsonFlag,
     db: dbFlag,
   },
   ({ reference, json, db }) =>
     withExistingDatabase(db)(
-      Option.isSome(reference)
-        ? statusOf(reference.value, json)
+      reference !== undefined
+        ? statusOf(reference, json)
         : Effect.flatMap(overallStatus, (status) => (json ? printJson(status) : print(overallText(status)))),
     ),
 ).pipe(

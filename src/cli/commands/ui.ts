@@ -7,25 +7,22 @@ import { defaultPort, serveDashboard } from "../../dashboard/server.ts"
 import { stopRequests } from "../../engine/signals.ts"
 import { serverDatabase } from "../../mcp/database-choice.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, jsonFlag, optional } from "../flags.ts"
+import { dbFlag, jsonFlag, portFlag, repeatedFlag } from "../flags.ts"
 import { mcpFlags } from "../mcp-flags.ts"
 import { note, print } from "../output.ts"
 
 export const command = Command.make(
   "ui",
   {
-    port: Flag.Int("port").pipe(
-      Flag.withDescription(`0 picks a free one (default: server.ui.port of the configuration, else ${defaultPort})`),
-      optional,
-    ),
+    port: portFlag("port", `0 picks a free one (default: server.ui.port of the configuration, else ${defaultPort})`),
     host: Flag.String("host").pipe(
       Flag.withDescription("The address to listen on; beyond loopback, $SNAP_UI_TOKEN is needed (default: 127.0.0.1)"),
       Flag.withDefault("127.0.0.1"),
     ),
-    allowedHosts: Flag.String("allow-host").pipe(
-      Flag.withMetavar("NAME"),
-      Flag.withDescription("A further name under which it is reached, such as a proxy's; needs $SNAP_UI_TOKEN"),
-      Flag.atLeast(0),
+    allowedHosts: repeatedFlag(
+      "allow-host",
+      "NAME",
+      "A further name under which it is reached, such as a proxy's; needs $SNAP_UI_TOKEN",
     ),
     ...mcpFlags,
     json: jsonFlag,
@@ -35,7 +32,7 @@ export const command = Command.make(
     const token = process.env.SNAP_UI_TOKEN || undefined
     const project = yield* watchProject(flags)
     const port = flags.port ?? (yield* project).config.server?.ui?.port ?? defaultPort
-    const message = port < 0 || port > 65_535 ? "--port takes 0 to 65535." : accessProblem({ ...flags, token })
+    const message = accessProblem({ ...flags, token })
     if (message !== undefined) return yield* new UsageError({ message })
 
     yield* Effect.gen(function* () {

@@ -11,7 +11,7 @@ import { Database } from "../../store/database.ts"
 import { withDatabase } from "../database.ts"
 import { engineFlags } from "../engine-flags.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, longDurationFlag, optional, textFlag, toggle } from "../flags.ts"
+import { dbFlag, longDurationFlag, optional, portFlag, textFlag, toggle } from "../flags.ts"
 import { logFormats, loggerLayer } from "../logging.ts"
 
 export const command = Command.make(
@@ -26,14 +26,7 @@ export const command = Command.make(
       ...engineFlags,
       retention: longDurationFlag("retention", "Delete finished tasks this long after they ended (default: never)"),
     },
-    metricsPort: Flag.Int("metrics-port").pipe(
-      Flag.withDescription("Serve Prometheus metrics at /metrics on this port"),
-      Flag.filter(
-        (port) => port >= 0 && port < 65_536,
-        () => "a port from 0 to 65535",
-      ),
-      optional,
-    ),
+    metricsPort: portFlag("metrics-port", "Serve Prometheus metrics at /metrics on this port"),
     metricsHost: textFlag("metrics-host", "The address for --metrics-port (default: 127.0.0.1)"),
     logFormat: Flag.Literals("log-format", logFormats).pipe(
       Flag.withDescription("How to log (default: $SNAP_LOG_FORMAT, else text)"),

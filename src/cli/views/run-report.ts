@@ -3,7 +3,7 @@ import type { RunReport } from "../../client/runs.ts"
 import { formatDuration } from "../../input/duration.ts"
 import { formatUsd } from "../../input/money.ts"
 import { errorSummary } from "../../values/error-record.ts"
-import { oneLine, paint, plainText } from "../output.ts"
+import { oneLine, paint, plainText, shellWord } from "../output.ts"
 import { counted } from "./status-text.ts"
 
 const mostProblems = 10
@@ -42,7 +42,3 @@ export const runSummary = (report: RunReport, millis: number, resume: string): s
       : `To go on: ${resume}`
   return [headline, ...lines, ...details, plainText(next)].join("\n")
 }
-
-/** A word as a shell must be given it. */
-export const shellWord = (word: string): string =>
-  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`

@@ -15,7 +15,7 @@ import { parseJson } from "../../input/json.ts"
 import { parseUsd } from "../../input/money.ts"
 import { scopeOf } from "../../spend/budget-scope.ts"
 import { setBudget } from "../../spend/budgets.ts"
-import { cancelTasks, pauseTasks, resumeName, resumeTasks, retryTasks } from "../../store/control.ts"
+import { resumeName } from "../../store/control.ts"
 import { write } from "../../store/database.ts"
 import { findTask } from "../../store/tasks.ts"
 import { type Answer, BadRequest, endpoint, Text } from "./endpoint.ts"
@@ -44,20 +44,16 @@ const Change = Schema.Struct({
 
 const apply = (by: NamedActor, target: string, change: typeof Change.Type): Answer<unknown> => {
   const { reason, result } = change
-  const control = (move: typeof cancelTasks, rule: string) =>
-    changeTasks([target], { rule, apply: (selection) => move(selection, { workerId: by.id, reason }) })
+  const control = (verb: Parameters<typeof changeTasks>[0]) => changeTasks(verb, [target], { workerId: by.id, reason })
   switch (change.verb) {
     case "retry":
-      return control(retryTasks, "Only a failed, dead or cancelled code task can be retried.")
     case "cancel":
-      return control(cancelTasks, "Only a task that has not ended can be cancelled.")
     case "pause":
-      return control(pauseTasks, "Only a waiting code task can be paused.")
+      return control(change.verb)
     case "resume":
       return Effect.flatMap(
         findTask(target),
-        (task): Answer<unknown> =>
-          task?.name === null ? unblockByHand(by, target) : control(resumeTasks, "Only a paused task can be resumed."),
+        (task): Answer<unknown> => (task?.name === null ? unblockByHand(by, target) : control("resume")),
       )
     case "start":
       return startByHand(by, target)

@@ -6,6 +6,7 @@ import { search } from "../../agents/search.ts"
 import { categoryOfStatus } from "../../agents/statuses.ts"
 import { summarize } from "../../client/describe.ts"
 import { type Category, categories, codeCategories } from "../../graph/status.ts"
+import { splitTags } from "../../input/tags.ts"
 import type { TaskRecord } from "../../store/agents/records.ts"
 import { latestEvents } from "../../store/dashboard/activity.ts"
 import { type Choice, countByStatus, pageOfTasks } from "../../store/dashboard/tasks.ts"
@@ -69,7 +70,7 @@ const choiceOf = Effect.fnUntraced(function* (filters: typeof Filters.Type, time
     categories: category && [category],
     statuses: status === undefined || status === "ready" ? undefined : [status],
     readyAt: status === "ready" ? time : undefined,
-    tagsAll: tags?.split(",").flatMap((tag) => tag.trim() || []),
+    tagsAll: tags === undefined ? undefined : splitTags(tags),
     parent: parent === undefined ? undefined : (yield* getTask(parent)).num,
     text: q?.trim() ? yield* textChoice(q.trim()) : undefined,
   }
