@@ -7,6 +7,7 @@ import * as Schema from "effect/Schema"
 import { Database, execute, type Stored, selectAll, transaction } from "./database.ts"
 import { joined, literal, type Sql, sql } from "./sql.ts"
 import { openSqlite } from "./sqlite.ts"
+import { continueAfter, lastSerial } from "./transfer/columns.ts"
 
 /** The copy could not be written. */
 export class BackupFailed extends Data.TaggedError("BackupFailed")<{ readonly message: string }> {}
@@ -51,6 +52,8 @@ const copyFromPostgres = Effect.fnUntraced(function* (file: string) {
         SELECT CAST(tablename AS TEXT) AS name FROM pg_tables WHERE schemaname = 'snap' AND tablename <> 'migrations'
         ORDER BY tablename <> 'tasks', tablename`)
       for (const table of tables) yield* copyTable(table)
+      // The ledger outlives tasks, so the numbers of erased ones must not be given out again.
+      yield* onCopy(continueAfter("tasks", "num", yield* lastSerial("tasks", "num")))
     }),
   )
   yield* onCopy(execute(sql`PRAGMA journal_mode = DELETE`))

@@ -2,6 +2,7 @@
 import { describe, expect, test } from "bun:test"
 import * as Effect from "effect/Effect"
 import { checkpointsOf, saveCheckpointIfClaimed } from "../../src/store/attempts.ts"
+import { backUp } from "../../src/store/backup.ts"
 import { cancelTasks, retryTasks } from "../../src/store/control.ts"
 import { execute, write } from "../../src/store/database.ts"
 import { addEdges, openBlockers } from "../../src/store/edges.ts"
@@ -10,6 +11,7 @@ import { makeEventReader } from "../../src/store/events.ts"
 import { exchange } from "../../src/store/exchange.ts"
 import { reclaim, renewLeases } from "../../src/store/leases.ts"
 import { bookCost, totalCost } from "../../src/store/ledger.ts"
+import { eraseTasks } from "../../src/store/moves.ts"
 import { prune } from "../../src/store/prune.ts"
 import { insertRun } from "../../src/store/runs.ts"
 import { settle } from "../../src/store/settle.ts"
@@ -34,6 +36,15 @@ describe.each(dialects)("on %s", (dialect) => {
       const read = await store.run(execute(sql`SELECT * FROM ${rows} r WHERE r.a ${among(given)}`))
       expect(read.map(Object.values)).toEqual(stored.map((text) => names.map(() => text)))
     }
+  })
+
+  test("a backup gives no new task the number, and so the costs, of an erased one", async () => {
+    await using store = await newDatabase(dialect)
+    await store.run(Effect.andThen(enqueueGraph(many(2)), eraseTasks([2])))
+    await store.run(backUp(`${store.folder}/copy.db`))
+    await using copy = connect(`${store.folder}/copy.db`)
+    const [id] = await copy.run(enqueueGraph(many(1)))
+    expect((await copy.run(findTask(id))).num).toBe(3)
   })
 
   test("claimants that race never get the same task", async () => {
