@@ -28,7 +28,6 @@ export {
   type TokenCosts,
   type TokenRates,
 } from "./compat/synchronous.ts"
-export { type Digest, digest, StreamDigest } from "./digest.ts"
 export {
   BestEffortCalculationError,
   InvalidUsageError,
@@ -48,5 +47,4 @@ export type { RateCard } from "./rates.ts"
 export { PriceSource, type Prices } from "./source.ts"
 export type { LiveOptions } from "./sources/live.ts"
 export type { CustomPricing, OwnRates } from "./sources/own.ts"
-export { hintsFromUrl } from "./url-hints.ts"
 export type { TokenCounts, Usage } from "./usage.ts"

@@ -26,14 +26,20 @@ export type ResponseProviderMapping = typeof Mapping.Type
 /** Mappings by provider. The one named "default" serves any other. */
 export type ResponseMappingsConfig = Readonly<Record<string, ResponseProviderMapping>>
 
-const decodeMappings = Schema.decodeUnknownEffect(Schema.Record(Schema.String, Mapping))
+/** A misspelled field would leave its tokens uncounted, so it is refused. */
+const decodeMappings = Schema.decodeUnknownEffect(Schema.Record(Schema.String, Mapping), { onExcessProperty: "error" })
+
+const shape = `Each provider's mapping has the fields ${Object.keys(Mapping.fields).join(", ")}.`
 
 /** Reads a JSON file of mappings. */
 export const readMappings = (path: string): Effect.Effect<ResponseMappingsConfig, PricingUnavailableError> =>
   readJson(path).pipe(
     Effect.flatMap(decodeMappings),
     Effect.mapError(
-      (error) => new PricingUnavailableError(error._tag === "InputError" ? error.message : `${path}: ${error.message}`),
+      (error) =>
+        new PricingUnavailableError(
+          error._tag === "InputError" ? error.message : `${path}: ${error.message.replace(/\s+/g, " ")}. ${shape}`,
+        ),
     ),
   )
 

@@ -33,5 +33,7 @@ export const priceResponse = async (body: unknown, options: PriceResponseOptions
     options.prices === undefined ? runOffline : (runners.get(options.prices) ?? (await runnerFor(options.prices)))
   if (!(body instanceof Response)) return run(priceBody(body, options))
   const { hintsFromUrl } = await import("./url-hints.ts")
-  return run(priceBody(await body.clone().text(), { ...hintsFromUrl(body.url), ...options }))
+  const hints = hintsFromUrl(body.url)
+  const { provider = hints.provider, model = hints.model, defaultModel = hints.defaultModel } = options
+  return run(priceBody(await body.clone().text(), { ...options, provider, model, defaultModel }))
 }

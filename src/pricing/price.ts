@@ -3,6 +3,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import { InputError } from "../input/error.ts"
 import { jsonOrError } from "../input/json.ts"
+import { parseTime } from "../input/time.ts"
 import { type Call, type CallHints, callsOf, tierId } from "./calls.ts"
 import { type Bill, billCall, type Charge, roundUsd } from "./charges.ts"
 import { digest, isEventStream, text } from "./digest.ts"
@@ -31,7 +32,10 @@ import {
 
 /** What the caller can add to a reply. */
 export interface PriceOptions extends CallHints {
-  /** When the call was made, as rates change by date and hour. By default the reply's own time, else now. */
+  /**
+   * When the call was made, as rates change by date and hour: a date, milliseconds since 1970, or text with the year
+   * first, in UTC unless it names a zone. By default the reply's own time, else now.
+   */
   readonly at?: Date | number | string | undefined
   /** The caller's own rates. No source is consulted. */
   readonly pricing?: CustomPricing | undefined
@@ -73,7 +77,16 @@ export const usageOfCalls = (calls: ReadonlyArray<Call>): Usage =>
   calls.length === 0 ? noUsage : calls.map((call) => call.usage).reduce(addUsage)
 
 const timeOf = (at: Date | number | string): number => {
-  const time = (at instanceof Date ? at : new Date(at)).getTime()
+  if (typeof at === "string") {
+    try {
+      return parseTime(at, "utc")
+    } catch {
+      throw new InvalidUsageError("at", at, "a time with its year first, such as 2026-03-01T14:00Z")
+    }
+  }
+  // A reply's `created` is in seconds. Taken for milliseconds it falls in 1970, and selects the oldest rates.
+  if (typeof at === "number" && at >= 1e9 && at < 1e10) throw new InvalidUsageError("at", at, "in milliseconds")
+  const time = new Date(at).getTime()
   if (Number.isNaN(time)) throw new InvalidUsageError("at", String(at), "a time")
   return time
 }
@@ -182,7 +195,7 @@ const readCalls = (body: unknown, options: PriceOptions): Effect.Effect<Array<Ca
 }
 
 /**
- * Prices a reply: an object, JSON text, an event stream's text or events, or a digest.
+ * Prices a reply: an object, JSON text, or an event stream's text or events.
  * If the price is unknown, the error still holds the model and the usage.
  */
 export const priceBody = (body: unknown, options: PriceOptions = {}): Effect.Effect<Price, PricingError, PriceSource> =>

@@ -1,6 +1,6 @@
 /** What a request's URL says about who serves it. Imports nothing, so a task's process can load it at no cost. */
 
-/** Hints for `priceResponse`, to spread into its options. */
+/** The part of a call's hints that its URL can give. */
 export interface UrlHints {
   readonly provider?: string
   readonly model?: string

@@ -31,7 +31,7 @@ test.each([
 })
 
 test("snap price takes a reply on standard input, or counts", async () => {
-  const [piped, counts, wrong] = await Promise.all([
+  const [piped, counts, wrong, dated] = await Promise.all([
     snap(["price"], { stdin: JSON.stringify(call) }),
     snap([
       "price",
@@ -48,8 +48,11 @@ test("snap price takes a reply on standard input, or counts", async () => {
       "100",
     ]),
     snap(["price", "--model", "gpt-5", "--input", "lots"]),
+    // The day on which its price fell, asked for where that day begins before it does in UTC.
+    snap(["price", "--model", "o3", "--input", "1M", "--at", "2025-06-10"], { env: { TZ: "Asia/Tokyo" } }),
   ])
   expect(piped.stdout).toStartWith("$0.00045  gpt-4o-mini, openai, offline rates")
+  expect(dated.stdout).toStartWith("$2.00")
   expect(counts.json().cost).toBe(0.00855)
   expect(wrong).toMatchObject({ code: 2, stderr: expect.stringContaining("--input") })
 })

@@ -1,5 +1,11 @@
 import { describe, expect, test } from "bun:test"
-import { digest, hintsFromUrl, StreamDigest } from "../../src/pricing/index.ts"
+import { writeFileSync } from "node:fs"
+import { join } from "node:path"
+import * as Effect from "effect/Effect"
+import { digest, StreamDigest } from "../../src/pricing/digest.ts"
+import { readMappings } from "../../src/pricing/mappings.ts"
+import { hintsFromUrl } from "../../src/pricing/url-hints.ts"
+import { tempFolder } from "../support/cli.ts"
 import { anthropic, anthropicEvents, chat, cost, failure, gemini, price, serve, sse } from "./support.ts"
 
 const sonnet = "claude-sonnet-4-5"
@@ -278,6 +284,13 @@ describe("streams", () => {
     expect(await cost(response)).toBe(0.00135)
     expect(await response.text()).toContain("héllo")
   })
+
+  test("its URL names the model, unless an option does", async () => {
+    using server = serve(() => Response.json({ usage: { inputTokens: 1000, outputTokens: 0 } }))
+    const response = await fetch(`${server.url}/model/claude-sonnet-4-5/converse`)
+    expect(await cost(response, { model: undefined })).toBe(0.003)
+    expect(await cost(response, { model: "claude-haiku-4-5" })).toBe(0.001)
+  })
 })
 
 test.each([["abc"], [Number.NaN], [Number.POSITIVE_INFINITY], [1e15], [1.5], [true], [{}], [""]])(
@@ -320,6 +333,16 @@ test("JSONPath mappings read a format that is not built in", async () => {
   expect((await failure(price(body, { mappings: { default: { inputTokensPaths: ["$["] } } }))).message).toContain(
     "JSONPath",
   )
+})
+
+test.each([
+  [{ acme: { inputTokensPaths: ["$.in"], outputTokenPaths: ["$.out"] } }, /outputTokenPaths.*outputTokensPaths/],
+  [{ acme: { inputTokensPaths: "$.in" } }, /array.*acme.*inputTokensPaths/],
+])("a file of mappings with a misspelled or misshapen field is refused: %j", async (mappings, cause) => {
+  using folder = tempFolder()
+  const path = join(folder.path, "mappings.json")
+  writeFileSync(path, JSON.stringify(mappings))
+  expect((await Effect.runPromise(Effect.flip(readMappings(path)))).message).toMatch(cause)
 })
 
 test.each([

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test"
 import * as fc from "fast-check"
-import { digest, LlmcostError, StreamDigest } from "../../src/pricing/index.ts"
+import { digest, StreamDigest } from "../../src/pricing/digest.ts"
+import { LlmcostError } from "../../src/pricing/index.ts"
 import { inputItems, outputItems } from "../../src/pricing/rates.ts"
 import { anthropicEvents, price, sse } from "./support.ts"
 

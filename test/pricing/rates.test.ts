@@ -163,7 +163,8 @@ test("a call is priced at its own time", async () => {
   expect(await cost(chat("deepseek-chat", million, 0), { at: "2025-03-01T20:00Z" })).toBe(0.135)
   // Peak hours did not exist before the prices that brought them.
   expect(await cost(chat("deepseek-v4-flash", million, 0), { at: "2026-06-01T02:00Z" })).toBe(0.14)
-  expect((await failure(price(chat("o3", 1, 1), { at: "soon" }))).field).toBe("at")
+  for (const at of ["soon", "06/07/2025", Date.parse("2025-07-01") / 1000, new Date(Number.NaN)])
+    expect((await failure(price(chat("o3", 1, 1), { at }))).field).toBe("at")
 })
 
 test("a tier that the table lacks makes the figure an estimate", async () => {

@@ -1,4 +1,3 @@
-import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
@@ -11,7 +10,7 @@ import { type Price, type PriceOptions, priceBody, priceTokens } from "../../pri
 import { addToTally, emptyTally, type Outcome, type Tally } from "../../pricing/tally.ts"
 import { addCacheToInput, type Counts } from "../../pricing/usage.ts"
 import { ExitWith, UsageError } from "../failure.ts"
-import { jsonFlag, textFlag, toggle } from "../flags.ts"
+import { jsonFlag, optionalArgument, textFlag, toggle } from "../flags.ts"
 import { note, print, printJson } from "../output.ts"
 import { forEachRead } from "../pricing/each.ts"
 import { atFlag, pricesFlag, providerFlag, tierFlag } from "../pricing/flags.ts"
@@ -108,10 +107,7 @@ const priceFile = Effect.fnUntraced(function* (
 export const command = Command.make(
   "price",
   {
-    file: Argument.String("file").pipe(
-      Argument.withDescription("JSON, JSON Lines or an event stream (default: standard input)"),
-      Argument.optional,
-    ),
+    file: optionalArgument("file", "JSON, JSON Lines or an event stream (default: standard input)"),
     model: textFlag("model", "The model, if the reply names none or the wrong one"),
     provider: providerFlag,
     counts: countFlags,
@@ -124,21 +120,20 @@ export const command = Command.make(
   },
   Effect.fnUntraced(
     function* ({ file, model, provider, counts, tier, at, mappings, each, json }) {
-      const path = file._tag === "Some" ? file.value : undefined
       const options = { model, provider, tier, at }
       if (Object.values(counts).some((count) => count !== undefined)) {
-        if (model === undefined || path !== undefined)
+        if (model === undefined || file !== undefined)
           return yield* new UsageError({ message: "Token counts go with --model, and with no file." })
         return yield* showOne(yield* Effect.result(priceTokens(model, yield* parseCounts(counts), options)), json)
       }
-      if (path === undefined && process.stdin.isTTY) {
+      if (file === undefined && process.stdin.isTTY) {
         return yield* new UsageError({
           message: "Give a file, pipe a reply in, or use --model with --input and --output.",
         })
       }
       const mapped =
         mappings && (yield* (yield* Effect.promise(() => import("../../pricing/mappings.ts"))).readMappings(mappings))
-      yield* priceFile(path ?? "-", { ...options, mappings: mapped || undefined }, { json, each })
+      yield* priceFile(file ?? "-", { ...options, mappings: mapped || undefined }, { json, each })
     },
     (run, { prices }) => Effect.provide(run, PriceSources.configured(prices)),
   ),

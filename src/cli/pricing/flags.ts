@@ -1,6 +1,8 @@
 /** Flags that the pricing commands share. */
 import * as Flag from "effect/cli/Flag"
-import { optional, textFlag, timeFlag } from "../flags.ts"
+import { parseTime } from "../../input/time.ts"
+import { messageOf } from "../../pricing/errors.ts"
+import { optional, textFlag } from "../flags.ts"
 
 export const pricesFlag = textFlag(
   "prices",
@@ -14,4 +16,10 @@ export const tierFlag = Flag.Literals("tier", ["standard", "batch", "flex", "pri
   optional,
 )
 
-export const atFlag = timeFlag("at", "Use the rates of this time, such as 2026-03-01 or 2026-03-01T14:00Z")
+/** Rates change on days of UTC, so a local midnight could select those of the day before. */
+export const atFlag = Flag.String("at").pipe(
+  Flag.withDescription("Use the rates of this time, such as 2026-03-01 or 2026-03-01T14:00; UTC unless it has a zone"),
+  Flag.withMetavar("TIME"),
+  Flag.mapTryCatch((text) => parseTime(text, "utc"), messageOf),
+  optional,
+)
