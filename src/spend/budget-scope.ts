@@ -3,9 +3,13 @@ import { type NothingFound, selectionOf } from "../client/selection.ts"
 import type { BudgetScope } from "../store/budgets.ts"
 import type { Stored } from "../store/database.ts"
 
+/** Whether a budget covers a stretch of time, and so needs no run or task. */
+export const isPeriod = (reference: string): reference is "day" | "month" =>
+  reference === "day" || reference === "month"
+
 /** The scope that a person or an agent means by `day`, `month`, a run's id, or a task's id or number. */
 export const scopeOf = (reference: string): Stored<BudgetScope, NothingFound> =>
-  reference === "day" || reference === "month"
+  isPeriod(reference)
     ? Effect.succeed(reference)
     : selectionOf(reference).pipe(
         // Also as budgets are listed.

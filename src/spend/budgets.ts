@@ -31,6 +31,7 @@ export interface Budget {
   readonly leftUsd: number
 }
 
+/** A stored budget, in dollars. */
 export const toBudget = ({ scope, limit, spent, reserved }: BudgetUse): Budget => ({
   scope,
   limitUsd: toUsd(limit),
@@ -42,6 +43,7 @@ export const toBudget = ({ scope, limit, spent, reserved }: BudgetUse): Budget =
 /** What `snap budget` takes for a scope. */
 const scopeArgument = (scope: BudgetScope): string => scope.replace(/^(run|task):/, "")
 
+/** A scope in a sentence: "the day", "run nightly" or "task #12". */
 export const scopeLabel = (scope: BudgetScope): string =>
   scope === "day" || scope === "month"
     ? `the ${scope}`

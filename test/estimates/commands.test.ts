@@ -110,10 +110,19 @@ test("a workflow's run teaches its forecast, and a short budget is warned of bef
 test("a plan is estimated, reported, excluded and forgotten from the command line", async () => {
   using folder = tempFolder()
   const cli = (...args) => snap(args, { cwd: folder.path })
-  expect(await cli("estimate", "--size", "M", "--files", "many")).toMatchObject({
-    code: 2,
-    stderr: expect.stringContaining("--files must be"),
-  })
+  const refusals = await Promise.all([
+    cli("estimate", "--size", "M", "--files", "many"),
+    cli("estimate", "--size", "M", "--files", "1", "--complexity", "low", "--id", "mine"),
+    cli("cost", "--since", "2026-03-02", "--until", "2026-03-01"),
+    cli("budget", "set", "week", "5"),
+  ])
+  expect(refusals).toMatchObject([
+    { code: 2, stderr: expect.stringContaining("--files must be") },
+    { code: 2, stderr: expect.stringContaining("go with a workflow file") },
+    { code: 2, stderr: expect.stringContaining("is after --until") },
+    { code: 1, stderr: expect.stringContaining("day, month") },
+  ])
+  expect(existsSync(join(folder.path, ".snap"))).toBe(false)
   await cli("calibration", "alias", "Coder", "implement")
   const { estimate_id, step_costs } = (
     await cli("estimate", "--size", "s", "--files", "2", "--complexity", "low", "--steps", "coder, qa", "--json")

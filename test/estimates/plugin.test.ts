@@ -1,6 +1,7 @@
 import { describe, expect, test } from "bun:test"
 import { appendFileSync, cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
+import { trackingText } from "../../src/cli/spend/calibration-text.ts"
 import { version } from "../../src/version.ts"
 import { cleanEnv, cliPath, root } from "../support/cli.ts"
 import { dialects } from "../support/database.ts"
@@ -163,11 +164,9 @@ describe.each(dialects)("reading a transcript on %s", (dialect) => {
     addReply(transcript, 1)
     addReply(transcript, 1, { model: "acme-9" })
     appendFileSync(transcript, '{"usage": broken}\n')
-    expect(await snap.track({ estimateId, transcript, close: true })).toMatchObject({
-      spent: 1,
-      unpriced_replies: 1,
-      skipped: [expect.stringContaining("line 9")],
-    })
+    const found = await snap.track({ estimateId, transcript, close: true })
+    expect(found).toMatchObject({ spent: 1, unpriced_replies: 1, skipped: [expect.stringContaining("line 9")] })
+    expect(trackingText(found)).toBe("$1.00 spent since the estimate. Replies left out as unpriced: 1.")
     expect((await snap.history()).records).toMatchObject([{ ignored: "unpriced" }])
     expect(await snap.query("SELECT model FROM snap.costs WHERE nano_usd IS NULL")).toEqual([{ model: "acme-9" }])
   })

@@ -1,8 +1,9 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
+import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { formatUsd, parseUsd } from "../../input/money.ts"
-import { scopeOf } from "../../spend/budget-scope.ts"
+import { isPeriod, scopeOf } from "../../spend/budget-scope.ts"
 import { type Budget, scopeLabel, setBudget, toBudget } from "../../spend/budgets.ts"
 import { budgetsOf, currentBudgets } from "../../store/budgets.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
@@ -25,8 +26,14 @@ const reference = Argument.String("scope").pipe(
   Argument.withDescription("day or month (of UTC, for the whole database), a run, or a task with all below it"),
 )
 
+class UnknownScope extends Data.TaggedError("UnknownScope")<{ readonly given: string }> {
+  override get message(): string {
+    return `"${this.given}" names nothing that can have a budget. Give day, month, a run's id, or a task's id or number.`
+  }
+}
+
 const change = Effect.fnUntraced(function* (given: string, usd: number | null, json: boolean) {
-  const scope = yield* scopeOf(given)
+  const scope = yield* Effect.catchTag(scopeOf(given), "NothingFound", () => new UnknownScope({ given }))
   const resumed = yield* setBudget(scope, usd)
   const budgets = (yield* budgetsOf([scope])).map(toBudget)
   if (json) return yield* printJson({ budget: budgets[0] ?? null, resumed })
@@ -46,7 +53,9 @@ const set = Command.make(
     Effect.gen(function* () {
       const { usd, problem } = parseUsd(amount)
       if (usd === undefined) return yield* new UsageError({ message: problem })
-      yield* withDatabase(db)(change(reference, usd, json))
+      // A run or a task can only be in a database that exists.
+      const onDatabase = isPeriod(reference) ? withDatabase(db) : withExistingDatabase(db)
+      yield* onDatabase(change(reference, usd, json))
     }),
 ).pipe(
   Command.withDescription("Set a budget; work that it had paused tries again"),
@@ -60,6 +69,7 @@ const remove = Command.make("remove", { reference, json: jsonFlag, db: dbFlag },
   Command.withExamples([{ command: "snap budget remove day", description: "Lift the daily cap" }]),
 )
 
+/** `snap budget`. */
 export const command = Command.make(
   "budget",
   { limit: countFlag("limit", "The most budgets to show (default: 50)"), json: jsonFlag, db: dbFlag },

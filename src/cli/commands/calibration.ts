@@ -1,7 +1,6 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import { importTokencast } from "../../importers/tokencast.ts"
 import { formatUsd, parseUsd } from "../../input/money.ts"
 import * as PriceSources from "../../pricing/layers.ts"
@@ -17,9 +16,9 @@ import { deleteAlias, storeAlias, storedAliases } from "../../store/estimates/al
 import { deleteClosedRecords, setExcluded } from "../../store/estimates/records.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, jsonFlag, textFlag, toggle } from "../flags.ts"
+import { dbFlag, jsonFlag, optionalArgument, textFlag, toggle } from "../flags.ts"
 import { note, oneLine, print, printJson, table } from "../output.ts"
-import { calibrationText, historyText } from "../spend/calibration-text.ts"
+import { calibrationText, historyText, trackingText } from "../spend/calibration-text.ts"
 import { refusalsAsUsage } from "../spend/estimating.ts"
 import { counted } from "../views/status-text.ts"
 
@@ -98,9 +97,7 @@ const track = Command.make(
       Effect.tap(({ skipped }) =>
         Effect.forEach(json ? [] : skipped, (problem) => note(oneLine(`Skipped ${problem}`))),
       ),
-      Effect.flatMap((found) =>
-        show(json, found, found.warning ?? `${formatUsd(found.spent)} spent since the estimate.`),
-      ),
+      Effect.flatMap((found) => show(json, found, trackingText(found))),
       withPrices,
       withExistingDatabase(db),
     ),
@@ -164,14 +161,14 @@ const reset = Command.make("reset", { yes: toggle("yes", "Delete it, for good"),
 const alias = Command.make(
   "alias",
   {
-    name: text("name", "Your name for a step, such as a subagent's type").pipe(Argument.optional),
-    step: text("step", "The step that it means").pipe(Argument.optional),
+    name: optionalArgument("name", "Your name for a step, such as a subagent's type"),
+    step: optionalArgument("step", "The step that it means"),
     remove: toggle("remove", "Remove the alias"),
     ...common,
   },
   Effect.fnUntraced(function* ({ remove, json, db, ...given }) {
-    const name = aliasKey(Option.getOrElse(given.name, () => ""))
-    const step = resolveStepName(Option.getOrElse(given.step, () => ""))
+    const name = aliasKey(given.name ?? "")
+    const step = resolveStepName(given.step ?? "")
     if (name === "" ? step !== "" || remove : remove === (step !== "")) {
       return yield* new UsageError({
         message: "Give NAME STEP to add an alias, NAME --remove to remove it, or nothing to list them.",

@@ -11,7 +11,7 @@ import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { countFlag, dbFlag, jsonFlag, optional, textFlag, toggle } from "../flags.ts"
 import { note, print, printJson } from "../output.ts"
-import { calendar, type DayOf, parseDay } from "../pricing/days.ts"
+import { type DayOf, dayFlags, readDays } from "../pricing/days.ts"
 import { costCsv, costTable } from "../spend/cost-text.ts"
 
 const groupings = ["run", "task", "name", "agent", "model", "origin", "day", "month"] as const
@@ -40,8 +40,7 @@ export const command = Command.make(
     ),
     run: textFlag("run", "Only this run"),
     task: textFlag("task", "Only this task and those below it, by id or number"),
-    since: textFlag("since", "The first day to count: 2026-03-01, today, yesterday or 7d (the last seven days)"),
-    until: textFlag("until", "The last day to count"),
+    ...dayFlags,
     timezone: textFlag("timezone", "The zone in which days begin, such as Europe/Paris (default: UTC, as for budgets)"),
     limit: countFlag(
       "limit",
@@ -55,9 +54,7 @@ export const command = Command.make(
     function* (flags) {
       if (flags.csv && flags.json) return yield* new UsageError({ message: "Choose one of --csv and --json." })
       const by = flags.by ?? (flags.task !== undefined ? "task" : flags.run !== undefined ? "name" : "run")
-      const dayOf = yield* calendar(flags.timezone ?? "UTC")
-      const since = yield* parseDay("since", flags.since, dayOf)
-      const until = yield* parseDay("until", flags.until, dayOf)
+      const { dayOf, since, until } = yield* readDays(flags, flags.timezone ?? "UTC")
       const filter: CostFilter = {
         since: since === undefined ? undefined : firstMoment(since, dayOf, (day) => day >= since),
         until: until === undefined ? undefined : firstMoment(until, dayOf, (day) => day > until),

@@ -1,4 +1,3 @@
-import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
@@ -11,7 +10,7 @@ import { forecastRun } from "../../spend/forecast-run.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { engineFlags } from "../engine-flags.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, jsonFlag, textFlag } from "../flags.ts"
+import { dbFlag, jsonFlag, optionalArgument, repeatedFlag, textFlag } from "../flags.ts"
 import { note, plainText, print, printJson } from "../output.ts"
 import { pricesFlag } from "../pricing/flags.ts"
 import { refusalsAsUsage } from "../spend/estimating.ts"
@@ -24,12 +23,9 @@ const wholeFlag = (name: string, description: string) =>
 
 const names = (text: string): Array<string> => text.split(",").filter((name) => name.trim() !== "")
 
-const repeatedFlag = <A>(name: string, description: string, read: (text: string) => A) =>
-  Flag.String(name).pipe(
-    Flag.withDescription(description),
-    Flag.atLeast(0),
-    Flag.map((given) => (given.length === 0 ? undefined : given.map(read))),
-  )
+/** A list that is left out if its flag is not given. */
+const listFlag = <A>(name: string, metavar: string, description: string, read: (text: string) => A) =>
+  Flag.map(repeatedFlag(name, metavar, description), (given) => (given.length === 0 ? undefined : given.map(read)))
 
 /** Named as the arguments of `estimate_cost`. */
 const planFlags = {
@@ -39,12 +35,13 @@ const planFlags = {
   steps: Flag.map(textFlag("steps", "Plan: its steps, such as research,implement,qa (default: all eight)"), (text) =>
     text === undefined ? undefined : names(text),
   ),
-  parallel_groups: repeatedFlag(
+  parallel_groups: listFlag(
     "parallel",
+    "STEPS",
     "Plan: steps that run together, such as test,implement; may be repeated",
     names,
   ),
-  file_paths: repeatedFlag("path", "Plan: a file to measure; may be repeated", String),
+  file_paths: listFlag("path", "FILE", "Plan: a file to measure; may be repeated", String),
   avg_file_lines: wholeFlag("avg-file-lines", "Plan: the length of the files that are not measured"),
   review_cycles: wholeFlag("review-cycles", "Plan: rounds of review (default: 2 if there is a review step, else 0)"),
   project_type: textFlag("project-type", "Plan: a label, such as refactor or bug_fix"),
@@ -52,10 +49,7 @@ const planFlags = {
 }
 
 const config = {
-  file: Argument.String("file").pipe(
-    Argument.withDescription("A workflow file, to forecast from the history of its tasks"),
-    Argument.optional,
-  ),
+  file: optionalArgument("file", "A workflow file, to forecast from the history of its tasks"),
   params: paramFlag,
   id: textFlag("id", "Workflow: forecast only what this run has left to do"),
   workers: engineFlags.maxWorkers,
@@ -96,14 +90,18 @@ export const command = Command.make(
   "estimate",
   config,
   Effect.fnUntraced(function* (flags) {
-    const describesPlan = Object.values(flags.plan).some((value) => value !== undefined)
-    if (describesPlan === (flags.file._tag === "Some")) {
+    const { file, plan, maxPlan, params, id, workers } = flags
+    const isGiven = (value: unknown) => value !== undefined
+    const describesPlan = [...Object.values(plan), maxPlan].some(isGiven)
+    if (describesPlan === isGiven(file)) {
       return yield* new UsageError({
         message: "Give either a workflow file, or a plan: snap estimate --size M --files 5 --complexity medium",
       })
     }
-    if (flags.file._tag === "Some") yield* forecastWorkflow(flags.file.value, flags)
-    else yield* estimatePlan(flags)
+    if (file !== undefined) return yield* forecastWorkflow(file, flags)
+    if ([id, workers, ...Object.values(params)].some(isGiven))
+      return yield* new UsageError({ message: "--id, --workers and --param go with a workflow file, not a plan." })
+    yield* estimatePlan(flags)
   }),
 ).pipe(
   Command.withDescription("Say what a workflow, or a plan for a coding agent, will cost"),

@@ -12,7 +12,7 @@ import { readTranscripts } from "../../pricing/transcripts/read.ts"
 import type { TranscriptReply } from "../../pricing/transcripts/reply.ts"
 import { jsonFlag, optional, textFlag } from "../flags.ts"
 import { note, oneLine, print, printJson } from "../output.ts"
-import { calendar, parseDay } from "../pricing/days.ts"
+import { dayFlags, readDays } from "../pricing/days.ts"
 import { forEachRead } from "../pricing/each.ts"
 import { pricesFlag } from "../pricing/flags.ts"
 import { counted, Problems, tallyView, withRemedy } from "../pricing/views.ts"
@@ -36,8 +36,7 @@ export const command = Command.make(
       Flag.withDescription("What to total by (default: day)"),
       Flag.withDefault("day"),
     ),
-    since: textFlag("since", "The first day to count: 2026-03-01, today, yesterday or 7d (the last seven days)"),
-    until: textFlag("until", "The last day to count"),
+    ...dayFlags,
     agent: Flag.Literals("agent", agents).pipe(Flag.withDescription("Count only this agent"), optional),
     timezone: textFlag(
       "timezone",
@@ -48,9 +47,7 @@ export const command = Command.make(
   },
   Effect.fnUntraced(
     function* ({ paths, by, agent, json, ...flags }) {
-      const dayOf = yield* calendar(flags.timezone)
-      const since = yield* parseDay("since", flags.since, dayOf)
-      const until = yield* parseDay("until", flags.until, dayOf)
+      const { dayOf, since, until } = yield* readDays(flags, flags.timezone)
       const missing = paths.find((path) => !existsSync(path))
       if (missing !== undefined) return yield* inputError(missing, "missing", "no such file or folder")
 

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { isDay } from "../../input/time.ts"
 import { UsageError } from "../failure.ts"
+import { textFlag } from "../flags.ts"
 
 /** The day on which a time falls. */
 export type DayOf = (time: number) => string
@@ -10,7 +11,7 @@ export type DayOf = (time: number) => string
 const quarterHour = 15 * 60_000
 
 /** The calendar of a zone, or of this machine. */
-export const calendar = (timeZone: string | undefined): Effect.Effect<DayOf, UsageError> =>
+const calendar = (timeZone: string | undefined): Effect.Effect<DayOf, UsageError> =>
   Effect.try({
     try: () => new Intl.DateTimeFormat("en-US", { timeZone, year: "numeric", month: "2-digit", day: "2-digit" }),
     catch: () => new UsageError({ message: `--timezone: "${timeZone}" is not a zone such as UTC or Europe/Paris` }),
@@ -42,8 +43,8 @@ const dayNamed = (text: string, today: string): string | undefined => {
   return isDay(day) ? day : undefined
 }
 
-/** Reads a flag that names a day. A date must have its year first, as 01/02 can be read two ways. */
-export const parseDay = (
+/** A date must have its year first, as 01/02 can be read two ways. */
+const parseDay = (
   flag: string,
   text: string | undefined,
   dayOf: DayOf,
@@ -55,3 +56,22 @@ export const parseDay = (
       )
     : Effect.succeed(day)
 }
+
+/** The flags that choose the days of a report. */
+export const dayFlags = {
+  since: textFlag("since", "The first day to count: 2026-03-01, today, yesterday or 7d (the last seven days)"),
+  until: textFlag("until", "The last day to count"),
+}
+
+/** The first and last day that {@link dayFlags} name, and the calendar that they are days of. */
+export const readDays = Effect.fnUntraced(function* (
+  flags: Readonly<Record<keyof typeof dayFlags, string | undefined>>,
+  timeZone: string | undefined,
+) {
+  const dayOf = yield* calendar(timeZone)
+  const since = yield* parseDay("since", flags.since, dayOf)
+  const until = yield* parseDay("until", flags.until, dayOf)
+  if (since !== undefined && until !== undefined && since > until)
+    return yield* new UsageError({ message: `--since (${since}) is after --until (${until}), which leaves no day.` })
+  return { dayOf, since, until }
+})

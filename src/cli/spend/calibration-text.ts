@@ -3,6 +3,7 @@ import type * as Effect from "effect/Effect"
 import { formatUsd } from "../../input/money.ts"
 import type { CostRecord } from "../../spend/estimates/history.ts"
 import type { getCalibrationStatus } from "../../spend/estimates/status.ts"
+import type { trackEstimate } from "../../spend/estimates/tracking.ts"
 import { oneLine, table } from "../output.ts"
 
 const times = (ratio: number | null): string => (ratio === null ? "-" : `${ratio.toFixed(2)}x`)
@@ -52,4 +53,10 @@ export const calibrationText = (status: Effect.Success<ReturnType<typeof getCali
   ]
     .filter(Boolean)
     .join("\n\n")
+}
+
+/** What a transcript shows to be spent, and what that figure leaves out. */
+export const trackingText = (found: Effect.Success<ReturnType<typeof trackEstimate>>): string => {
+  const spent = found.warning ?? `${formatUsd(found.spent)} spent since the estimate.`
+  return found.unpriced_replies === 0 ? spent : `${spent} Replies left out as unpriced: ${found.unpriced_replies}.`
 }

@@ -3,11 +3,11 @@ import { formatUsd } from "../../input/money.ts"
 import type { Spend, SpendReport, TaskPlace } from "../../spend/report.ts"
 import { csvTable } from "../../values/csv.ts"
 import { oneLine, paint, table } from "../output.ts"
+import { formatCount } from "../pricing/views.ts"
 
 type Report = SpendReport<Partial<TaskPlace>>
 
 const money = (usd: number | null | undefined): string => (typeof usd === "number" ? formatUsd(usd) : "unknown")
-const count = (amount: number): string => amount.toLocaleString("en")
 const deepestIndent = 8
 
 const labelOf = ({ key, number, name, depth = 0 }: Report["rows"][number], by: string): string =>
@@ -26,10 +26,10 @@ export const costTable = (by: string, { rows, total }: Report): string => {
     ["COST", true, (row) => money(row.costUsd)],
     ["OWN", isTree, (row) => (row.ownCostUsd === undefined ? "" : money(row.ownCostUsd))],
     ["RESERVED", total.reservedUsd > 0, (row) => (row.reservedUsd > 0 ? money(row.reservedUsd) : "")],
-    ["ENTRIES", true, (row) => count(row.entries)],
-    ["UNPRICED", total.unpriced > 0, (row) => (row.unpriced > 0 ? count(row.unpriced) : "")],
-    ["TOKENS IN", true, (row) => count(row.inputTokens)],
-    ["TOKENS OUT", true, (row) => count(row.outputTokens)],
+    ["ENTRIES", true, (row) => formatCount(row.entries)],
+    ["UNPRICED", total.unpriced > 0, (row) => (row.unpriced > 0 ? formatCount(row.unpriced) : "")],
+    ["TOKENS IN", true, (row) => formatCount(row.inputTokens)],
+    ["TOKENS OUT", true, (row) => formatCount(row.outputTokens)],
   ]
   const shown = columns.filter(([, isShown]) => isShown)
   const cells = (row: Spend) => shown.map(([, , cell]) => cell(row))
