@@ -1,9 +1,9 @@
-import { countFlag, durationFlag } from "./flags.ts"
+import { countFlag, durationFlag, millisecondsFlag } from "./flags.ts"
 
 /** The flags of the commands that run an engine, named as its settings are. */
 export const engineFlags = {
   maxWorkers: countFlag("workers", "The most tasks at once (default: 10)"),
-  heartbeatTimeout: durationFlag(
+  heartbeatTimeout: millisecondsFlag(
     "heartbeat-timeout",
     "How long this engine may be silent before others take its tasks (default: 10s)",
   ),

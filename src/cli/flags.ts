@@ -84,15 +84,15 @@ const parsedFlag =
       optional,
     )
 
-/** In milliseconds, from text such as `90s` or `2h`. */
-export const durationFlag = parsedFlag("DURATION", parseDuration)
-
-/** As {@link durationFlag}, where a bare 30 would mean days to one person and milliseconds to the next. */
-export const longDurationFlag = parsedFlag("DURATION", (text) => {
+/** In milliseconds, from text such as `90s` or `2h`. A bare 30 would mean seconds to one person and days to the next. */
+export const durationFlag = parsedFlag("DURATION", (text) => {
   if (/^\s*0*[1-9]\d*\s*$/.test(text))
-    throw new RangeError(`"${text}" needs a unit, as in ${text.trim()}d or ${text.trim()}h.`)
+    throw new RangeError(`"${text}" needs a unit, as in ${text.trim()}s or ${text.trim()}d.`)
   return parseDuration(text)
 })
+
+/** As {@link durationFlag}, except that a bare number is milliseconds. */
+export const millisecondsFlag = parsedFlag("MS", parseDuration)
 
 /** In epoch milliseconds; local time unless a zone is given. */
 export const timeFlag = parsedFlag("TIME", (text) => parseTime(text))

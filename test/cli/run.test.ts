@@ -138,6 +138,7 @@ test("wrong usage exits 2", async () => {
     ["a.ts", "--param", "bare"],
     ["a.ts", "--db", ""],
     ["a.ts", "--heartbeat-timeout", "soon"],
+    ["a.ts", "--stop-timeout", "60"],
     ["a.ts", "--budget", "five"],
   ]
   for (const run of await Promise.all(cases.map((args) => snap(["run", ...args])))) {
@@ -157,7 +158,7 @@ test("a file that loads here but not in a task's process ends the run with the c
 test("Ctrl-C stops the run, says how to go on, and exits 130", async () => {
   using folder = tempFolder()
   const log = join(folder.path, "log")
-  const args = ["run", fixture("faults.ts"), "--id", "r", "--param", `log=${log}`, "--stop-timeout", "50"]
+  const args = ["run", fixture("faults.ts"), "--id", "r", "--param", `log=${log}`, "--stop-timeout", "50ms"]
   await using run = startSnap(args, { cwd: folder.path })
   await until(() => journal(log).length === 4)
   run.kill("SIGINT")

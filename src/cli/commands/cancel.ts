@@ -1,7 +1,7 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
+import { changeTasks } from "../../client/change-tasks.ts"
 import { cancelTasks } from "../../store/control.ts"
-import { changeTasks } from "../change-tasks.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, jsonFlag, referencesArgument, textFlag } from "../flags.ts"

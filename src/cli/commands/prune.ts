@@ -4,14 +4,14 @@ import { now } from "../../store/database.ts"
 import { prune } from "../../store/prune.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, jsonFlag, longDurationFlag, toggle } from "../flags.ts"
+import { dbFlag, durationFlag, jsonFlag, toggle } from "../flags.ts"
 import { print, printJson } from "../output.ts"
 import { counted } from "../views/status-text.ts"
 
 export const command = Command.make(
   "prune",
   {
-    olderThan: longDurationFlag("older-than", "Delete what ended more than this long ago, such as 30d"),
+    olderThan: durationFlag("older-than", "Delete what ended more than this long ago, such as 30d"),
     agentTasks: toggle("agent-tasks", "Also agent tasks that belong to no run"),
     dryRun: toggle("dry-run", "Only count"),
     json: jsonFlag,

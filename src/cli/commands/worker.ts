@@ -11,7 +11,7 @@ import { Database } from "../../store/database.ts"
 import { withDatabase } from "../database.ts"
 import { engineFlags } from "../engine-flags.ts"
 import { UsageError } from "../failure.ts"
-import { dbFlag, longDurationFlag, optional, portFlag, textFlag, toggle } from "../flags.ts"
+import { dbFlag, durationFlag, optional, portFlag, textFlag, toggle } from "../flags.ts"
 import { logFormats, loggerLayer } from "../logging.ts"
 
 export const command = Command.make(
@@ -24,7 +24,7 @@ export const command = Command.make(
     untilIdle: toggle("until-idle", "Exit once no known task is ready, running, or waiting for a retry or a limit"),
     settings: {
       ...engineFlags,
-      retention: longDurationFlag("retention", "Delete finished tasks this long after they ended (default: never)"),
+      retention: durationFlag("retention", "Delete finished tasks this long after they ended (default: never)"),
     },
     metricsPort: portFlag("metrics-port", "Serve Prometheus metrics at /metrics on this port"),
     metricsHost: textFlag("metrics-host", "The address for --metrics-port (default: 127.0.0.1)"),

@@ -1,11 +1,11 @@
-/** Changing some tasks and runs, all or none, and saying why when nothing can be changed. The dashboard does so too. */
+/** Changing some tasks and runs, all or none, and saying why when nothing can be changed. */
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
-import { makeExplainer } from "../client/explain.ts"
-import { selectionOf } from "../client/selection.ts"
 import { cancelTasks, pauseTasks, resumeTasks, retryTasks, type Selection } from "../store/control.ts"
 import { write } from "../store/database.ts"
 import { getTask } from "../store/tasks.ts"
+import { makeExplainer } from "./explain.ts"
+import { selectionOf } from "./selection.ts"
 
 class NothingToChange extends Data.TaggedError("NothingToChange")<{ readonly message: string }> {}
 
