@@ -12,7 +12,8 @@ import { ExitWith, UsageError } from "../failure.ts"
 import { jsonFlag, textFlag } from "../flags.ts"
 import { note, oneLine, paint, print, printJson, table } from "../output.ts"
 import { atFlag, pricesFlag, providerFlag, tierFlag } from "../pricing/flags.ts"
-import { counted, formatCount, formatRate, itemLabel, withRemedy } from "../pricing/views.ts"
+import { formatCount, formatRate, itemLabel, withRemedy } from "../pricing/views.ts"
+import { counted } from "../views/status-text.ts"
 
 const lookupInputs = {
   model: Argument.String("model").pipe(Argument.withDescription("A model id, as a provider's replies spell it")),

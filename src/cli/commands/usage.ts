@@ -15,7 +15,8 @@ import { note, oneLine, print, printJson } from "../output.ts"
 import { dayFlags, readDays } from "../pricing/days.ts"
 import { forEachRead } from "../pricing/each.ts"
 import { pricesFlag } from "../pricing/flags.ts"
-import { counted, Problems, tallyView, withRemedy } from "../pricing/views.ts"
+import { Problems, tallyView, withRemedy } from "../pricing/views.ts"
+import { counted } from "../views/status-text.ts"
 
 const agents = ["claude-code", "codex"] as const
 

@@ -7,13 +7,10 @@ import type { Price } from "../../pricing/price.ts"
 import { isFee } from "../../pricing/rates.ts"
 import type { Tally } from "../../pricing/tally.ts"
 import { note, oneLine, paint, table } from "../output.ts"
+import { counted } from "../views/status-text.ts"
 
 /** "1,234,567". */
 export const formatCount = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ",")
-
-/** "1 reply", "2 replies". */
-export const counted = (count: number, one: string, many = `${one}s`): string =>
-  `${formatCount(count)} ${count === 1 ? one : many}`
 
 /** A rate, with every digit that the source gives. */
 export const formatRate = (rate: number): string => `$${rate.toFixed(8).replace(/0{1,6}$/, "")}`
@@ -76,7 +73,7 @@ export const tallyView = (
   const legend = [
     total.estimated > 0 ? `~ includes ${counted(total.estimated, "estimate")}` : [],
     total.unpriced > 0 && total.cost !== null
-      ? `+ leaves out ${counted(total.unpriced, "unpriced reply", "unpriced replies")}`
+      ? `+ leaves out ${formatCount(total.unpriced)} unpriced ${total.unpriced === 1 ? "reply" : "replies"}`
       : [],
   ].flat()
   const body = [
