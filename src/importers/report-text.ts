@@ -1,4 +1,5 @@
 /** An import's report in words. */
+import { counted } from "../values/counted.ts"
 import type { ImportReport } from "./import.ts"
 import type { TokencastImport } from "./tokencast.ts"
 
@@ -7,9 +8,6 @@ const nouns: Readonly<Record<string, string>> = {
   costs: "cost record",
   step_aliases: "step name",
 }
-
-const counted = (count: number, noun: string): string =>
-  `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`
 
 /** What happened, a sentence a line. The warnings are apart. */
 export const describeImport = (report: ImportReport): Array<string> => {

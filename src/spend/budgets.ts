@@ -1,6 +1,7 @@
 /** The rules of budgets: what they allow, and what follows when one changes. */
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import { isBudgetAmount, maxBudgetUsd } from "../graph/budget.ts"
 import { formatUsd } from "../input/money.ts"
 import { isClaimed } from "../store/attempts.ts"
 import {
@@ -93,9 +94,6 @@ export const reserve = (token: Token, ticket: number, maxUsd: number): Stored<Al
     }),
   )
 
-/** Amounts are counted in billionths, which must stay exact. */
-const maxBudgetUsd = 1_000_000
-
 /** An amount cannot be a budget. */
 export class InvalidBudget extends Data.TaggedError("InvalidBudget")<{ readonly usd: number }> {
   override get message(): string {
@@ -107,7 +105,7 @@ export class InvalidBudget extends Data.TaggedError("InvalidBudget")<{ readonly 
 export const setBudget = (scope: BudgetScope, usd: number | null): Stored<ReadonlyArray<number>, InvalidBudget> =>
   write(
     Effect.gen(function* () {
-      if (usd !== null && !(usd >= 0 && usd <= maxBudgetUsd)) return yield* new InvalidBudget({ usd })
+      if (usd !== null && !isBudgetAmount(usd)) return yield* new InvalidBudget({ usd })
       yield* usd === null ? deleteBudget(scope) : storeBudget(scope, toNanoUsd(usd))
       const by = { reason: `the budget of ${scopeLabel(scope)} has changed` }
       const unpriced = usd === null ? yield* resumeTasks({ name: undefined }, by, "price") : []

@@ -6,11 +6,11 @@ import { formatUsd, parseUsd } from "../../input/money.ts"
 import { isPeriod, scopeOf } from "../../spend/budget-scope.ts"
 import { type Budget, scopeLabel, setBudget, toBudget } from "../../spend/budgets.ts"
 import { budgetsOf, currentBudgets } from "../../store/budgets.ts"
+import { counted } from "../../values/counted.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { countFlag, dbFlag, jsonFlag } from "../flags.ts"
 import { note, oneLine, print, printJson, table } from "../output.ts"
-import { counted } from "../views/status-text.ts"
 
 const budgetTable = (budgets: ReadonlyArray<Budget>): string =>
   table(

@@ -14,13 +14,13 @@ import { trackEstimate } from "../../spend/estimates/tracking.ts"
 import { write } from "../../store/database.ts"
 import { deleteAlias, storeAlias, storedAliases } from "../../store/estimates/aliases.ts"
 import { deleteClosedRecords, setExcluded } from "../../store/estimates/records.ts"
+import { counted } from "../../values/counted.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, jsonFlag, optionalArgument, textFlag, toggle } from "../flags.ts"
 import { note, oneLine, print, printJson, table } from "../output.ts"
 import { calibrationText, historyText, trackingText } from "../spend/calibration-text.ts"
 import { refusalsAsUsage } from "../spend/estimating.ts"
-import { counted } from "../views/status-text.ts"
 
 const common = { json: jsonFlag, db: dbFlag }
 const windowFlag = textFlag("window", "30d for the last 30 days, 10 for the last 10 records, or all")

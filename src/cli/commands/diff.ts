@@ -7,11 +7,11 @@ import { readSource } from "../../importers/source.ts"
 import type { Entry } from "../../importers/to-snapshot.ts"
 import { loadVocabulary } from "../../importers/vocabulary.ts"
 import { readDump } from "../../store/transfer/dump.ts"
+import { counted } from "../../values/counted.ts"
 import { withExistingDatabase } from "../database.ts"
 import { configFlag, dbFlag, jsonFlag, optionalArgument, toggle } from "../flags.ts"
 import { oneLine, paint, print, printJson } from "../output.ts"
 import { maxSizeFlag, tablesFlag } from "../transfer-flags.ts"
-import { counted } from "../views/status-text.ts"
 
 const sizeOf = ({ added, removed, modified }: TableDiff): number => added.length + removed.length + modified.length
 

@@ -6,12 +6,12 @@ import { databaseFindings, type Finding, finding } from "../../client/checks.ts"
 import { defaultTaskFolder, loadCatalog } from "../../engine/catalog.ts"
 import { runtime } from "../../platform/runtime.ts"
 import { configuredPrices } from "../../pricing/sources/configured.ts"
+import { counted } from "../../values/counted.ts"
 import { version } from "../../version.ts"
 import { withExistingDatabase } from "../database.ts"
 import { ExitWith } from "../failure.ts"
 import { dbFlag, jsonFlag } from "../flags.ts"
 import { oneLine, paint, print, printJson } from "../output.ts"
-import { counted } from "../views/status-text.ts"
 import { printingToStderr } from "../workflow-file.ts"
 
 const orProblem = <R>(check: string, look: Effect.Effect<Array<Finding>, { readonly message: string }, R>) =>

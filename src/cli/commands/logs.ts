@@ -6,10 +6,10 @@ import { watchUntil } from "../../client/waiting.ts"
 import { hasEnded } from "../../graph/status.ts"
 import { type OutputRow, outputOf } from "../../store/attempts.ts"
 import { getTask } from "../../store/tasks.ts"
+import { counted } from "../../values/counted.ts"
 import { withExistingDatabase } from "../database.ts"
 import { countFlag, dbFlag, toggle } from "../flags.ts"
 import { note, paint, plainText, print, write } from "../output.ts"
-import { counted } from "../views/status-text.ts"
 
 export const command = Command.make(
   "logs",

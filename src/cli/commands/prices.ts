@@ -8,12 +8,12 @@ import { LlmcostError, type LookupError } from "../../pricing/errors.ts"
 import { type Item, isFee, items, type RateCard, type Rates } from "../../pricing/rates.ts"
 import { configuredPrices, configuredSources, liveSourceNames } from "../../pricing/sources/configured.ts"
 import { toUsage } from "../../pricing/usage.ts"
+import { counted } from "../../values/counted.ts"
 import { ExitWith, UsageError } from "../failure.ts"
 import { jsonFlag, textFlag } from "../flags.ts"
 import { note, oneLine, paint, print, printJson, table } from "../output.ts"
 import { atFlag, pricesFlag, providerFlag, tierFlag } from "../pricing/flags.ts"
 import { formatCount, formatRate, itemLabel, withRemedy } from "../pricing/views.ts"
-import { counted } from "../views/status-text.ts"
 
 const lookupInputs = {
   model: Argument.String("model").pipe(Argument.withDescription("A model id, as a provider's replies spell it")),

@@ -2,11 +2,11 @@ import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { now } from "../../store/database.ts"
 import { prune } from "../../store/prune.ts"
+import { counted } from "../../values/counted.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, durationFlag, jsonFlag, toggle } from "../flags.ts"
 import { print, printJson } from "../output.ts"
-import { counted } from "../views/status-text.ts"
 
 export const command = Command.make(
   "prune",

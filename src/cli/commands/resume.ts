@@ -2,10 +2,10 @@ import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { pauseTarget } from "../../client/selection.ts"
 import { everyName, pausedNames, resumeName, resumeTasks } from "../../store/control.ts"
+import { counted } from "../../values/counted.ts"
 import { withExistingDatabase } from "../database.ts"
 import { dbFlag, jsonFlag, optionalArgument } from "../flags.ts"
 import { note, oneLine, print, printJson } from "../output.ts"
-import { counted } from "../views/status-text.ts"
 
 export const command = Command.make(
   "resume",

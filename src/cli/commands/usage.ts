@@ -10,13 +10,13 @@ import { addToTally, emptyTally, type Tally } from "../../pricing/tally.ts"
 import { findTranscripts, transcriptFolders } from "../../pricing/transcripts/find.ts"
 import { readTranscripts } from "../../pricing/transcripts/read.ts"
 import type { TranscriptReply } from "../../pricing/transcripts/reply.ts"
+import { counted } from "../../values/counted.ts"
 import { jsonFlag, optional, textFlag } from "../flags.ts"
 import { note, oneLine, print, printJson } from "../output.ts"
 import { dayFlags, readDays } from "../pricing/days.ts"
 import { forEachRead } from "../pricing/each.ts"
 import { pricesFlag } from "../pricing/flags.ts"
 import { Problems, tallyView, withRemedy } from "../pricing/views.ts"
-import { counted } from "../views/status-text.ts"
 
 const agents = ["claude-code", "codex"] as const
 

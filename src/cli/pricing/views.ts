@@ -6,8 +6,8 @@ import type { PricingError } from "../../pricing/errors.ts"
 import type { Price } from "../../pricing/price.ts"
 import { isFee } from "../../pricing/rates.ts"
 import type { Tally } from "../../pricing/tally.ts"
+import { counted } from "../../values/counted.ts"
 import { note, oneLine, paint, table } from "../output.ts"
-import { counted } from "../views/status-text.ts"
 
 /** "1,234,567". */
 export const formatCount = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ",")

@@ -7,8 +7,8 @@ import type { Forecast } from "../../spend/forecast.ts"
 import { forecastRun, type NameForecast, type RunForecast } from "../../spend/forecast-run.ts"
 import { budgetsOf } from "../../store/budgets.ts"
 import { toUsd } from "../../store/ledger.ts"
+import { counted } from "../../values/counted.ts"
 import { note, oneLine, paint, table } from "../output.ts"
-import { counted } from "../views/status-text.ts"
 
 const costCells = (cost: Forecast | null): Array<string> =>
   cost === null ? ["-", "-", "-", "-"] : [cost.p10, cost.p50, cost.p90, cost.mean].map(formatUsd)

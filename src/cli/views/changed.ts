@@ -1,6 +1,6 @@
 import type * as Effect from "effect/Effect"
+import { counted } from "../../values/counted.ts"
 import { print, printJson } from "../output.ts"
-import { counted } from "./status-text.ts"
 
 /** Says which tasks a command changed. `done` is its verb in the past, and the key in JSON. */
 export const reportChanged = (done: string, nums: ReadonlyArray<number>, json: boolean): Effect.Effect<void> => {

@@ -2,9 +2,9 @@
 import type { RunReport } from "../../client/runs.ts"
 import { formatDuration } from "../../input/duration.ts"
 import { formatUsd } from "../../input/money.ts"
+import { counted } from "../../values/counted.ts"
 import { errorSummary } from "../../values/error-record.ts"
 import { oneLine, paint, plainText, shellWord } from "../output.ts"
-import { counted } from "./status-text.ts"
 
 const mostProblems = 10
 
@@ -39,6 +39,6 @@ export const runSummary = (report: RunReport, millis: number, resume: string): s
   const next =
     status === "failed" || status === "cancelled"
       ? `To try again: snap retry ${shellWord(run)} && ${resume}`
-      : `To go on: ${resume}`
+      : `To go on${status === "paused" ? ", once the cause is dealt with" : ""}: ${resume}`
   return [headline, ...lines, ...details, plainText(next)].join("\n")
 }

@@ -35,6 +35,3 @@ export const elapsedText = ({ startedAt, endedAt, category }: TaskSummary, time:
   startedAt === null || (endedAt === null && category !== "active")
     ? ""
     : formatDuration((endedAt === null ? time : Date.parse(endedAt)) - Date.parse(startedAt))
-
-export const counted = (count: number, noun: string): string =>
-  `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`

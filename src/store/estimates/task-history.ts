@@ -8,7 +8,7 @@ import { type Stored, selectAll, selectNumber, selectNumbers } from "../database
 import { theTask, withDescendants } from "../family.ts"
 import { latestRuns } from "../runs.ts"
 import { among, type Sql, sql } from "../sql.ts"
-import { OptionalNumber, OptionalText } from "../tasks.ts"
+import { notEnded, OptionalNumber, OptionalText } from "../tasks.ts"
 
 /** Tasks that are expected to cost alike: code tasks of one name, or agent tasks of one title. */
 export interface TaskKind {
@@ -198,6 +198,6 @@ export const unfinishedOfRun = (runId: string): Stored<Array<typeof Unfinished.T
     sql`
       SELECT t.num, t.name, t.title, e.from_num AS blocker
       FROM snap.tasks t LEFT JOIN snap.edges e ON e.to_num = t.num AND e.state = 1 AND e.rule IN ('success', 'end')
-      WHERE t.run_id = ${runId} AND t.category IN ('waiting', 'active', 'paused') AND t.deleted_at IS NULL
+      WHERE t.run_id = ${runId} AND t.category ${notEnded} AND t.deleted_at IS NULL
       ORDER BY t.num`,
   )
