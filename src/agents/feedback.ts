@@ -3,6 +3,7 @@ import { appendFileSync, existsSync, mkdirSync } from "node:fs"
 import { dirname, join } from "node:path"
 import * as Effect from "effect/Effect"
 import { readText } from "../input/text.ts"
+import { toDateTime } from "../input/time.ts"
 import { Database } from "../store/database.ts"
 import { Project } from "./project.ts"
 import { invalid, Refusal } from "./refusal.ts"
@@ -24,7 +25,7 @@ export const giveFeedback = Effect.fnUntraced(function* (
   const labels = Object.entries(about).flatMap(([label, value]) =>
     value === undefined ? [] : [`- **${label}:** ${value}\n`],
   )
-  const entry = `## ${new Date().toISOString().slice(0, 19).replace("T", " ")} UTC | ${heading}\n\n${labels.join("")}${labels.length > 0 ? "\n" : ""}${message.trim()}\n\n`
+  const entry = `## ${toDateTime(Date.now())} UTC | ${heading}\n\n${labels.join("")}${labels.length > 0 ? "\n" : ""}${message.trim()}\n\n`
   yield* Effect.try({
     try: () => {
       mkdirSync(dirname(file), { recursive: true })

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type { EdgeRule } from "../graph/edges.ts"
 import { getRecord, setFields, type TaskRecord } from "../store/agents/records.ts"
 import {
+  chosenChildren,
   type Direction,
   type NamedEdge,
   namedEdges,
@@ -12,6 +13,7 @@ import {
 import { write } from "../store/database.ts"
 import { addEdges } from "../store/edges.ts"
 import { findTasks, getTask, type TaskRow } from "../store/tasks.ts"
+import { keepingBudgets } from "./budget-guard.ts"
 import { edgeTypesOf, Project } from "./project.ts"
 import { invalid, type Refusal, unknown } from "./refusal.ts"
 
@@ -68,33 +70,40 @@ export const link = Effect.fnUntraced(function* (from: ReadonlyArray<string>, to
   return { created, duplicates, errors, unknownFrom: absent(from), unknownTo: absent(to) }
 }, write)
 
-/** Removes the edges of a type between two sides, and gives them. One side may be `*`. */
-export const unlink = Effect.fnUntraced(function* (
-  from: ReadonlyArray<string>,
-  to: ReadonlyArray<string>,
+type Sides = { readonly from: ReadonlyArray<string>; readonly to: ReadonlyArray<string> }
+
+/** Removes the edges of a type between two sides, then makes a further change, with no task leaving a budget. */
+const unlinkThen = Effect.fnUntraced(function* <A, E, R>(
+  { from, to }: Sides,
   type: string,
+  further: Effect.Effect<A, E, R>,
 ) {
   if (from.includes("*") && to.includes("*")) return yield* invalid("from", 'Only one side may be "*".')
   yield* ruleOf(type)
   const tasks = yield* findTasks([...from, ...to])
   const side = (references: ReadonlyArray<string>): Array<number> | undefined =>
     references.includes("*") ? undefined : references.flatMap((reference) => tasks.get(reference)?.num ?? [])
-  return yield* removeChosenEdges({ from: side(from), to: side(to), type })
+  const choice = { from: side(from), to: side(to), type }
+  return yield* keepingBudgets(yield* chosenChildren(choice), Effect.zip(removeChosenEdges(choice), further))
 }, write)
 
-type Sides = { readonly from: ReadonlyArray<string>; readonly to: ReadonlyArray<string> }
+/** Removes the edges of a type between two sides, and gives them. One side may be `*`. */
+export const unlink = (sides: Sides, type: string) =>
+  Effect.map(unlinkThen(sides, type, Effect.void), ([unlinked]) => unlinked)
 
-/** Removes some edges and adds others, all or nothing. */
-export const relink = Effect.fnUntraced(function* (before: Sides, after: Sides, type: string) {
-  yield* checkPairs(after.from, after.to)
-  const unlinked = yield* unlink(before.from, before.to, type)
+const linkAll = Effect.fnUntraced(function* (sides: Sides, type: string) {
+  yield* checkPairs(sides.from, sides.to)
   const linked: Array<NamedEdge> = []
-  const targets = yield* Effect.forEach(after.to, getTask)
-  for (const from of yield* Effect.forEach(after.from, getTask)) {
+  const targets = yield* Effect.forEach(sides.to, getTask)
+  for (const from of yield* Effect.forEach(sides.from, getTask)) {
     for (const to of targets) if (yield* linkPair(from, to, type)) linked.push({ from: from.id, to: to.id, type })
   }
-  return { unlinked, linked }
-}, write)
+  return linked
+})
+
+/** Removes some edges and adds others, all or nothing. */
+export const relink = (before: Sides, after: Sides, type: string) =>
+  Effect.map(unlinkThen(before, type, linkAll(after, type)), ([unlinked, linked]) => ({ unlinked, linked }))
 
 /** Makes a task wait until another has succeeded. */
 export const addNeed = Effect.fnUntraced(function* (reference: string, needed: string) {

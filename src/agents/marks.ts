@@ -11,12 +11,14 @@ import { invalid, missing, Refusal } from "./refusal.ts"
 /** Whether a name is that of an exclusive lock. */
 export const isLock = (name: string): boolean => name.startsWith("lock:")
 
+const longestLockName = 1000
+
 /** Files as marks store them, each once. */
 export const markNames = Effect.fnUntraced(function* (files: ReadonlyArray<string>) {
   const names = new Set<string>()
   for (const file of files) {
-    if (file === "lock:" || (isLock(file) && file.length > 1024))
-      return yield* invalid("file", "A lock needs a name of 1 to 1000 characters.")
+    if (file === "lock:" || (isLock(file) && file.length > "lock:".length + longestLockName))
+      return yield* invalid("file", `A lock needs a name of 1 to ${longestLockName} characters.`)
     names.add(isLock(file) ? file : (yield* locatePath(file, "file")).name)
   }
   return [...names]

@@ -12,6 +12,7 @@ export type RefusalCode =
   | "LOCK_CONFLICT"
   | "ALREADY_CLAIMED"
   | "CLAIM_LIMIT_REACHED"
+  | "BUDGET_RAISE_REFUSED"
   | "NOT_OWNER"
   | "TAG_MISMATCH"
   | "INVALID_STATE"

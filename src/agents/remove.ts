@@ -9,6 +9,7 @@ import { write } from "../store/database.ts"
 import { recordEvents } from "../store/events.ts"
 import { type Actor, getAgentTask, refuseCodeTask, requireAccess } from "./actor.ts"
 import { deleteMedia } from "./attachments.ts"
+import { keepingBudgets } from "./budget-guard.ts"
 import { requireFreeId } from "./create.ts"
 import { checkId } from "./ids.ts"
 import { Refusal } from "./refusal.ts"
@@ -23,6 +24,20 @@ export interface Deletion {
   readonly force?: boolean | undefined
   readonly reason?: string | undefined
 }
+
+const remove = Effect.fnUntraced(function* (actor: Actor, nums: ReadonlyArray<number>, how: Deletion) {
+  yield* vacate(nums, "task deleted")
+  if (how.obliterate) {
+    const attached = yield* attachmentsOf(nums)
+    yield* obliterate(nums)
+    yield* deleteMedia(attached)
+  } else {
+    yield* recordEvents(
+      nums.map((num) => ({ num, workerId: actor.id, reason: how.reason ? `deleted: ${how.reason}` : "deleted" })),
+    )
+    yield* softDelete(nums, actor.id ?? "", how.reason)
+  }
+})
 
 /** Deletes a task, and gives it with the descendants that went too. */
 export const deleteTask = Effect.fnUntraced(function* (actor: Actor, reference: string, how: Deletion = {}) {
@@ -43,17 +58,8 @@ export const deleteTask = Effect.fnUntraced(function* (actor: Actor, reference: 
   }
 
   const nums = [task, ...below].map(({ num }) => num)
-  yield* vacate(nums, "task deleted")
-  if (how.obliterate) {
-    const attached = yield* attachmentsOf(nums)
-    yield* obliterate(nums)
-    yield* deleteMedia(attached)
-  } else {
-    yield* recordEvents(
-      nums.map((num) => ({ num, workerId: actor.id, reason: how.reason ? `deleted: ${how.reason}` : "deleted" })),
-    )
-    yield* softDelete(nums, actor.id ?? "", how.reason)
-  }
+  const removal = remove(actor, nums, how)
+  yield* actor.kind === "person" ? removal : keepingBudgets([task.num], removal)
   return { task, below }
 }, write)
 

@@ -22,3 +22,6 @@ export const parseTime = (text: string, zoneless: "local" | "utc" = "local"): nu
     `"${text}" is not a date or time. Write the year first: 2026-03-01, "2026-03-01 14:00" or 2026-03-01T14:00Z.`,
   )
 }
+
+/** An instant in UTC as `YYYY-MM-DD HH:MM:SS`. */
+export const toDateTime = (time: number): string => new Date(time).toISOString().slice(0, 19).replace("T", " ")

@@ -1,7 +1,7 @@
 /** The kinds of argument that tools share. Each is listed as its plain type, and accepts what models write instead. */
 import * as Schema from "effect/Schema"
 import * as SchemaGetter from "effect/SchemaGetter"
-import { isMap } from "../agents/config/merge.ts"
+import { isMap } from "../values/maps.ts"
 
 /** Turns other spellings of a value into the one that `schema` takes. */
 export const lenient = <S extends Schema.Codec<unknown, unknown>>(schema: S, normalise: (given: unknown) => unknown) =>

@@ -2,11 +2,11 @@
 import * as McpSchema from "effect/ai/McpSchema"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import { entryOf } from "../agents/config/merge.ts"
 import { expireAgentLeases, heartbeat } from "../agents/leases.ts"
 import { leaseOf, Project } from "../agents/project.ts"
 import { invalid, Refusal } from "../agents/refusal.ts"
 import { defaultMaxDepth, isDeeperThan } from "../input/json.ts"
+import { entryOf } from "../values/maps.ts"
 import { Session, type Tool, type ToolError, type ToolServices } from "./tool.ts"
 
 const codesOfTags: Readonly<Record<string, string>> = {

@@ -1,8 +1,8 @@
 /** A tool as `tools/list` shows it. */
 import * as McpSchema from "effect/ai/McpSchema"
 import * as Schema from "effect/Schema"
-import { entryOf, isMap } from "../agents/config/merge.ts"
 import type { PromptsFile } from "../agents/config/schema.ts"
+import { entryOf, isMap } from "../values/maps.ts"
 import type { Tool } from "./tool.ts"
 
 /** Leaves out what a JSON Schema means anyway. */

@@ -1,7 +1,7 @@
 /** Replies as Markdown, for agents that ask for it. */
 import * as Effect from "effect/Effect"
-import { isMap } from "../agents/config/merge.ts"
 import { Project } from "../agents/project.ts"
+import { isMap } from "../values/maps.ts"
 import { markdownCell, markdownTable } from "../values/markdown.ts"
 
 const textOf = (value: unknown): string => {

@@ -3,11 +3,11 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
-import { entryOf } from "../agents/config/merge.ts"
 import type { Project } from "../agents/project.ts"
 import { invalid, missing } from "../agents/refusal.ts"
 import { firstProblem } from "../agents/schema-problem.ts"
 import type { Database } from "../store/database.ts"
+import { entryOf } from "../values/maps.ts"
 
 /** `core` is the everyday loop, `graph` the rest of the task tools, and `cost` the money tools. */
 export type ToolGroup = "core" | "graph" | "cost"

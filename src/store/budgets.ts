@@ -74,6 +74,18 @@ export const budgetsOver = (num: number): Stored<Array<BudgetUse>> =>
       : Effect.succeed([]),
   )
 
+/** The budgets of the tasks' parents, and of all tasks above those. */
+export const budgetsAbove = (nums: ReadonlyArray<number>): Stored<Array<BudgetUse>> => {
+  const parents = sql`SELECT e.from_num FROM snap.edges e WHERE e.to_num ${among(nums)} AND e.rule = 'parent'`
+  return selectUse(sql`WHERE b.task_num IN (${withAncestors(parents)})`)
+}
+
+/** Those of some tasks that are not deleted, and that a task's budget does not cover. */
+export const tasksOutside = (scope: BudgetScope, nums: ReadonlyArray<number>): Stored<ReadonlyArray<number>> =>
+  selectNumbers(sql`
+    SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)} AND t.deleted_at IS NULL
+    EXCEPT SELECT below.num FROM (${withDescendants(sql`SELECT b.task_num FROM snap.budgets b WHERE b.scope = ${scope}`)}) below`)
+
 export const budgetsOf = (scopes: ReadonlyArray<BudgetScope>): Stored<Array<BudgetUse>> =>
   selectUse(sql`WHERE b.scope ${among(scopes)}`)
 

@@ -1,8 +1,5 @@
 /** Laying one piece of configuration over another. */
-
-/** Whether a value is a map, as opposed to a list or a scalar. */
-export const isMap = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value)
+import { isMap } from "../../values/maps.ts"
 
 type Combine = (under: unknown, over: unknown, key: string) => unknown
 
@@ -20,7 +17,3 @@ const mergeValues = (under: unknown, over: unknown, combine: Combine, key: strin
 export const merge = <A extends object>(under: A, over: A, combine: Combine = (_, upper) => upper): A =>
   // Each leaf comes from one of two values of the type.
   mergeValues(under, over, combine, "") as A
-
-/** The entry of a map that users' text names, which must not find `constructor` and its like. */
-export const entryOf = <A>(map: Readonly<Record<string, A>> | undefined, name: string): A | undefined =>
-  map !== undefined && Object.hasOwn(map, name) ? map[name] : undefined

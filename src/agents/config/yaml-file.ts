@@ -5,8 +5,8 @@ import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import { type InputError, inputError } from "../../input/error.ts"
 import { readText } from "../../input/text.ts"
+import { isMap } from "../../values/maps.ts"
 import { firstProblem } from "../schema-problem.ts"
-import { isMap } from "./merge.ts"
 
 /** In these maps a name with nothing after it declares an entry. */
 const declaringMaps = new Set(["states", "phases", "definitions", "roles"])

@@ -1,6 +1,7 @@
 /** A playbook names statuses, lists the legal moves between them, and says what guards and prompts each move. Pure. */
 import { type Category, hasEnded, type State } from "../../graph/status.ts"
-import { entryOf, merge } from "../config/merge.ts"
+import { entryOf } from "../../values/maps.ts"
+import { merge } from "../config/merge.ts"
 import type { Gate, PlaybookFile, Prompts, Role, Strictness } from "../config/schema.ts"
 import { categoryOfStatus } from "../statuses.ts"
 

@@ -1,6 +1,6 @@
 /** What a playbook tells an agent when its task moves. Pure. */
 import type { State } from "../../graph/status.ts"
-import { entryOf } from "../config/merge.ts"
+import { entryOf } from "../../values/maps.ts"
 import { type Playbook, roleFor, stateOf } from "./playbook.ts"
 
 interface Standing extends State {

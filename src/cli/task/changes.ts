@@ -17,6 +17,7 @@ import { leaseOf, Project } from "../../agents/project.ts"
 import { deleteTask } from "../../agents/remove.ts"
 import { parseJson } from "../../input/json.ts"
 import { splitTags } from "../../input/tags.ts"
+import { toDateTime } from "../../input/time.ts"
 import { getRecord, setFields, type TaskRecord } from "../../store/agents/records.ts"
 import { childrenOf } from "../../store/agents/relatives.ts"
 import { write } from "../../store/database.ts"
@@ -70,10 +71,7 @@ const create: TaskCommand = {
 }
 
 const noteWords = (by: NamedActor, task: TaskRecord, words: string) => {
-  const local = new Date(Date.now() - new Date().getTimezoneOffset() * 60_000)
-    .toISOString()
-    .slice(0, 19)
-    .replace("T", " ")
+  const local = toDateTime(Date.now() - new Date().getTimezoneOffset() * 60_000)
   return words.trim() === ""
     ? refuse("The note must not be empty")
     : addNote(by, task, `[${local}] Agent Note: ${words}`)

@@ -2,14 +2,14 @@
 import * as Effect from "effect/Effect"
 import { taskCommandNames } from "../../agents/statuses.ts"
 import { splitTags } from "../../input/tags.ts"
+import { toDateTime } from "../../input/time.ts"
 import { attachmentsOf } from "../../store/agents/attachments.ts"
 import type { TaskRecord } from "../../store/agents/records.ts"
 import { parentEdgesInto } from "../../store/agents/relatives.ts"
 import type { Stored } from "../../store/database.ts"
 import { taskLabel } from "../../store/tasks.ts"
 
-const utc = (time: number | null): string | null =>
-  time === null ? null : new Date(time).toISOString().slice(0, 19).replace("T", " ")
+const utc = (time: number | null): string | null => (time === null ? null : toDateTime(time))
 
 const tagsOf = ({ tags, typedTags }: TaskRecord): string | null =>
   (typedTags !== null && splitTags(typedTags).join() === tags.join() ? typedTags : tags.join(",")) || null

@@ -1,33 +1,17 @@
 /** Seeing and setting budgets. */
-import * as Data from "effect/Data"
-import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { setUnlessRaised } from "../../agents/budget-guard.ts"
 import { missing } from "../../agents/refusal.ts"
-import { formatUsd } from "../../input/money.ts"
 import { scopeOf } from "../../spend/budget-scope.ts"
-import { setBudget, toBudget } from "../../spend/budgets.ts"
-import { type BudgetScope, type BudgetUse, budgetsOf, currentBudgets } from "../../store/budgets.ts"
-import { write } from "../../store/database.ts"
+import { toBudget } from "../../spend/budgets.ts"
+import { type BudgetUse, budgetsOf, currentBudgets } from "../../store/budgets.ts"
 import { optional, Ref } from "../arguments.ts"
 import { defineTool } from "../tool.ts"
-
-class BudgetRaiseRefused extends Data.TaggedError("BudgetRaiseRefused")<{ readonly message: string }> {}
 
 const view = (use: BudgetUse) => {
   const { scope, limitUsd, spentUsd, reservedUsd, leftUsd } = toBudget(use)
   return { scope, limit_usd: limitUsd, spent_usd: spentUsd, reserved_usd: reservedUsd, left_usd: leftUsd }
 }
-
-/** A cap that the capped agent could lift would be none, so raising is a person's step unless they allow it. */
-const setUnlessRaised = Effect.fnUntraced(function* (scope: BudgetScope, usd: number) {
-  const [current] = (yield* budgetsOf([scope])).map(toBudget)
-  if (current !== undefined && usd > current.limitUsd && process.env.SNAP_AGENTS_RAISE_BUDGETS !== "true") {
-    return yield* new BudgetRaiseRefused({
-      message: `The budget is ${formatUsd(current.limitUsd)}. Ask a person to run "snap budget set ${scope} ${usd}", or to start this server with SNAP_AGENTS_RAISE_BUDGETS=true.`,
-    })
-  }
-  yield* setBudget(scope, usd)
-})
 
 const mostListed = 50
 
@@ -43,7 +27,7 @@ export const budgetTool = defineTool({
       return { budgets: (yield* currentBudgets(mostListed)).map(view) }
     }
     const scope = yield* scopeOf(given)
-    if (usd !== undefined) yield* write(setUnlessRaised(scope, usd))
+    if (usd !== undefined) yield* setUnlessRaised(scope, usd)
     return { budgets: (yield* budgetsOf([scope])).map(view) }
   },
 })

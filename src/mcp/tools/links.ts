@@ -41,7 +41,7 @@ const unlinkTool = defineTool({
   hint: "destroys",
   input: sides,
   run: ({ from, to, type = "blocks" }) =>
-    Effect.map(unlink(listOf(from), listOf(to), type), (removed) => ({
+    Effect.map(unlink({ from: listOf(from), to: listOf(to) }, type), (removed) => ({
       success: true,
       removed,
       removed_count: removed.length,

@@ -13,6 +13,7 @@ import {
   taskHistory,
   think,
 } from "../../agents/tracking.ts"
+import { maxBudgetUsd } from "../../graph/budget.ts"
 import { parseTime } from "../../input/time.ts"
 import type { Interval } from "../../store/agents/history.ts"
 import type { TaskRecord } from "../../store/agents/records.ts"
@@ -102,7 +103,7 @@ const logMetricsTool = defineTool({
   input: {
     task: Ref,
     agent: optional(Text),
-    cost_usd: optional(Schema.Finite.check(Schema.isBetween({ minimum: 0, maximum: 1e6 }))),
+    cost_usd: optional(Schema.Finite.check(Schema.isBetween({ minimum: 0, maximum: maxBudgetUsd }))),
     values: optional(Schema.Array(Schema.Int).check(Schema.isMaxLength(metricSlots))),
   },
   run: ({ task, agent, cost_usd, values }) =>

@@ -86,6 +86,10 @@ export const namedEdges = (choice: EdgeChoice): Stored<Array<NamedEdge>> =>
       WHERE ${chosen(choice)} AND f.deleted_at IS NULL AND t.deleted_at IS NULL ORDER BY e.from_num, e.to_num, e.type`,
   )
 
+/** The numbers of the children that the chosen edges lead to. */
+export const chosenChildren = (choice: EdgeChoice): Stored<ReadonlyArray<number>> =>
+  selectNumbers(sql`SELECT e.to_num FROM snap.edges e WHERE ${chosen(choice)} AND e.rule = 'parent'`)
+
 /** Removes the chosen edges, and gives them. */
 export const removeChosenEdges = (choice: EdgeChoice): Stored<Array<NamedEdge>> =>
   Effect.tap(namedEdges(choice), () => removeEdges(chosen(choice)))

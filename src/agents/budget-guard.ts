@@ -1,0 +1,47 @@
+/** A cap that the capped agent could lift would be none, so loosening a budget is a person's step unless they allow it. */
+import * as Effect from "effect/Effect"
+import { formatUsd } from "../input/money.ts"
+import { scopeLabel, setBudget, toBudget } from "../spend/budgets.ts"
+import { type BudgetScope, budgetsAbove, budgetsOf, tasksOutside } from "../store/budgets.ts"
+import { write } from "../store/database.ts"
+import { Refusal } from "./refusal.ts"
+
+const mayLoosen = (): boolean => process.env.SNAP_AGENTS_RAISE_BUDGETS === "true"
+
+const refusal = (problem: string, command: string): Refusal =>
+  new Refusal({
+    code: "BUDGET_RAISE_REFUSED",
+    message: `${problem} Ask a person to run "${command}", or to start this server with SNAP_AGENTS_RAISE_BUDGETS=true.`,
+  })
+
+/** Sets a budget that is new or no higher than before. */
+export const setUnlessRaised = Effect.fnUntraced(function* (scope: BudgetScope, usd: number) {
+  const [current] = (yield* budgetsOf([scope])).map(toBudget)
+  if (current !== undefined && usd > current.limitUsd && !mayLoosen())
+    return yield* refusal(`The budget is ${formatUsd(current.limitUsd)}.`, `snap budget set ${scope} ${usd}`)
+  yield* setBudget(scope, usd)
+}, write)
+
+/**
+ * Makes a change that may part the tasks `nums` from their parents. It is refused if one of them, or money that was
+ * spent on it, would leave a budget above it. Call inside a transaction, which the refusal rolls back.
+ */
+export const keepingBudgets = Effect.fnUntraced(function* <A, E, R>(
+  nums: ReadonlyArray<number>,
+  change: Effect.Effect<A, E, R>,
+) {
+  const budgets = mayLoosen() ? [] : yield* budgetsAbove(nums)
+  const before = yield* Effect.forEach(budgets, (budget) =>
+    Effect.map(tasksOutside(budget.scope, nums), (outside) => ({ ...budget, outside: new Set(outside) })),
+  )
+  const changed = yield* change
+  for (const { scope, spent, outside } of before) {
+    const hasLeft = (yield* tasksOutside(scope, nums)).some((num) => !outside.has(num))
+    const isFreed = (yield* budgetsOf([scope])).some((after) => after.spent < spent)
+    if (hasLeft || isFreed) {
+      const problem = `This would take ${hasLeft ? "a task" : "what a task has spent"} out of the budget of ${scopeLabel(scope)}.`
+      return yield* refusal(problem, `snap budget remove ${scope}`)
+    }
+  }
+  return changed
+})
