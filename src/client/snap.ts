@@ -7,6 +7,7 @@ import * as Stream from "effect/Stream"
 import { registered } from "../define/registry.ts"
 import type { Arguments, EnqueueOptions, TaskDefinition, WithSecrets, Workflow } from "../define/types.ts"
 import type { TaskNotFound } from "../graph/errors.ts"
+import { hasEnded } from "../graph/status.ts"
 import type { InvalidBudget } from "../spend/budgets.ts"
 import { cancelTasks, retryTasks } from "../store/control.ts"
 import { Database } from "../store/database.ts"
@@ -120,6 +121,7 @@ const make = Effect.gen(function* () {
 
   const ended = Effect.fnUntraced(function* (reference: string | number) {
     const task = yield* untilStored(getTask(String(reference)))
+    if (hasEnded(task.category)) return task
     yield* untilEnded(task)
     return yield* untilStored(getTask(task.id))
   })

@@ -3,7 +3,6 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as FiberHandle from "effect/FiberHandle"
 import * as Stream from "effect/Stream"
-import { hasEnded } from "../graph/status.ts"
 import { Database } from "../store/database.ts"
 import { lastEventId, makeEventReader, type TaskEvent } from "../store/events.ts"
 import { type RunStatus, statusOfRun } from "../store/runs.ts"
@@ -53,7 +52,6 @@ export const makeTaskWaiter = Effect.gen(function* () {
   const { changes } = yield* Database
   return (task: TaskRow): Effect.Effect<void> =>
     Effect.suspend(() => {
-      if (hasEnded(task.category)) return Effect.void
       const waiter = Deferred.makeUnsafe<void>()
       waiters.set(task.num, (waiters.get(task.num) ?? new Set()).add(waiter))
       const wasWatching = watching

@@ -1,18 +1,19 @@
-/** Hands in what has ended and claims new work, in one transaction, and gives each attempt a fiber. */
+/** Hands in what has ended, claims new work, and gives each attempt a fiber. */
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Latch from "effect/Latch"
 import type { Watcher } from "../store/changes.ts"
-import { type Claim, type Claimant, releaseUnstarted } from "../store/claim.ts"
-import type { Database, Stored } from "../store/database.ts"
-import { exchange } from "../store/exchange.ts"
+import { type Claim, type Claimant, releaseUnstarted, type Wanted } from "../store/claim.ts"
+import { Database, type Stored } from "../store/database.ts"
+import { canSplit, exchange } from "../store/exchange.ts"
 import { runAttempt, type Workplace } from "./attempt.ts"
 import type { Catalog } from "./catalog.ts"
 import { toClaimable } from "./claimable.ts"
 import { Lookahead, longestWaitAhead } from "./lookahead.ts"
 import { RunningAttempt } from "./running-attempt.ts"
 import type { Settings } from "./settings.ts"
-import { Slots } from "./slots.ts"
+import { type Ended, Slots } from "./slots.ts"
 import { AttemptTotals, logSetback, traced } from "./telemetry.ts"
 
 export interface Dispatcher {
@@ -33,6 +34,9 @@ const nextTurn = Effect.callback<void>((resume) => void setImmediate(() => resum
 /** While there is a backlog and other attempts are running, outcomes gather for up to this many milliseconds. */
 const gatheringTime = 20
 
+/** From this many outcomes on, storing them beside the claim saves more than the second transaction costs. */
+const leastToSplit = 100
+
 const shutdown = { cause: "shutdown", error: { name: "AbortError", message: "The engine is shutting down." } } as const
 
 export const makeDispatcher = Effect.fnUntraced(function* (
@@ -43,6 +47,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
   watcher: Watcher,
 ) {
   const fork = Effect.runForkWith(yield* Effect.context<Database>())
+  const { dialect } = yield* Database
   const kinds = [...catalog.values()].map(toClaimable)
   const lookahead = new Lookahead()
   const totals = new AttemptTotals()
@@ -89,23 +94,13 @@ export const makeDispatcher = Effect.fnUntraced(function* (
     slots.forget(unwanted.splice(0, batch.length))
   })
 
-  const settleAndClaim = Effect.gen(function* () {
-    clearTimeout(gathering)
-    gathering = undefined
-    const batch = slots.ended.slice()
-    if (batch.length > 0) lookahead.learnFrom(batch)
-    const wanted = {
-      count: stopping ? 0 : slots.free,
-      ahead: stopping ? 0 : Math.max(0, lookahead.size - slots.waiting.length),
-      brief: lookahead.names,
-    }
-    if (batch.length + wanted.count === 0) return undefined
-
+  /** One transaction, and what follows from it here. */
+  const trade = Effect.fnUntraced(function* (batch: ReadonlyArray<Ended>, usable: typeof kinds, wanted?: Wanted) {
     const settlements = batch.map((each) => each.settlement)
     const { claims, settled, lookAgainIn } = yield* watcher.unheard(
-      exchange(claimant, settlements, usableKinds(), wanted),
+      exchange(claimant, settlements, usable, wanted ?? { count: 0 }),
     )
-    backlog = !stopping && claims.length >= wanted.count
+    if (wanted !== undefined) backlog = !stopping && claims.length >= wanted.count
     // Only now that they are stored: after a failure the same settlements are handed in again.
     slots.forget(slots.ended.splice(0, batch.length).map(({ attempt }) => attempt))
     // The claim may have been under way when the shutdown began.
@@ -118,6 +113,33 @@ export const makeDispatcher = Effect.fnUntraced(function* (
       if (ended.settlement.error !== undefined) yield* logSetback(ended)
     }
     return lookAgainIn
+  })
+
+  const settleAndClaim = Effect.gen(function* () {
+    clearTimeout(gathering)
+    gathering = undefined
+    const batch = slots.ended.slice()
+    if (batch.length > 0) lookahead.learnFrom(batch)
+    const wanted = {
+      count: stopping ? 0 : slots.free,
+      ahead: stopping ? 0 : Math.max(0, lookahead.size - slots.waiting.length),
+      brief: lookahead.names,
+    }
+    if (batch.length + wanted.count === 0) return undefined
+    const usable = usableKinds()
+    if (!(backlog && batch.length >= leastToSplit && canSplit(dialect, usable)))
+      return yield* trade(batch, usable, wanted)
+
+    // A failure of one half must not interrupt the other, whose commit may already be on its way.
+    const halves = [trade(batch, usable, undefined), trade([], usable, wanted)]
+    const failed = (yield* Effect.forEach(halves, Effect.exit, { concurrency: 2 })).find(Exit.isFailure)
+    if (failed !== undefined) {
+      // The next try is one transaction, so that nothing more is claimed while outcomes cannot be stored.
+      backlog = false
+      return yield* failed
+    }
+    // The claim did not see what these outcomes made ready.
+    return 0
   })
 
   const pass = Effect.gen(function* () {

@@ -3,11 +3,16 @@ import * as Effect from "effect/Effect"
 import { type Claimable, type Claimant, type Claimed, claimLock, claimReady, type Wanted } from "./claim.ts"
 import { Database, type Stored, transaction } from "./database.ts"
 import { type Settlement, settle, settleUnlessGraphChanges } from "./settle.ts"
+import type { Dialect } from "./sql.ts"
 
 export interface Exchanged extends Claimed {
   /** The settlements whose tokens still held. */
   readonly settled: ReadonlyArray<Settlement>
 }
+
+/** Whether handing in and claiming can be two exchanges at once, on two connections. Limits need them in order. */
+export const canSplit = (dialect: Dialect, kinds: ReadonlyArray<Claimable>): boolean =>
+  dialect === "postgres" && claimLock(kinds) === "rows"
 
 export const exchange = (
   claimant: Claimant,
@@ -22,7 +27,7 @@ export const exchange = (
   const alone = transaction("graph", Effect.flatMap(settle(settlements), thenClaim))
 
   return Database.use(({ dialect }) => {
-    if (dialect === "sqlite" || claimLock(kinds) === "graph") return alone
+    if (!canSplit(dialect, kinds)) return alone
     // Two transactions that both upgraded their lock would deadlock, so one that needs more starts again.
     const beside = Effect.flatMap(settleUnlessGraphChanges(settlements), (settled) =>
       settled === undefined ? Effect.undefined : thenClaim(settled),

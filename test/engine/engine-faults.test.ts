@@ -201,6 +201,42 @@ test("a restart of PostgreSQL loses nothing, and its password reaches no log", a
   expect(worker.printed.stderr).not.toContain(postgresPassword)
 })
 
+test.each(["completed", "running"])(
+  "when PostgreSQL stores a backlog's outcomes beside its claims, failing to write %s costs no attempt",
+  async (status) => {
+    await using snap = await newEngine(fixture("isolation.ts"), { dialect: "postgres", start: false, maxWorkers: 200 })
+    // A sequence is not rolled back, so it counts the failures too.
+    await snap.query("CREATE SEQUENCE writes")
+    await snap.query(`
+      CREATE FUNCTION fail_some() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+        IF (SELECT array_agg(DISTINCT status) FROM added) = '{${status}}' THEN
+          IF nextval('writes') IN (3, 6) THEN RAISE 'out of order'; END IF;
+        END IF;
+        RETURN NULL;
+      END $$`)
+    await snap.query(`
+      CREATE TRIGGER fail_some AFTER INSERT ON snap.events REFERENCING NEW TABLE AS added
+      FOR EACH STATEMENT EXECUTE FUNCTION fail_some()`)
+    const ids = await counted.delayMany(Array(4000).fill({ log: snap.log }))
+    await snap.engine.start()
+    await until(async () => (await snap.query("SELECT 1 FROM snap.tasks WHERE ended_at IS NULL LIMIT 1")).length === 0)
+
+    expect(await snap.query("SELECT last_value > 6 AS failed FROM writes")).toEqual([{ failed: true }])
+    const alone = await snap.query(`
+      SELECT 1 FROM snap.events GROUP BY CAST(xmin AS TEXT) HAVING bool_and(status = 'running')`)
+    expect(alone.length, "Beyond the first, some claims had a transaction of their own.").toBeGreaterThan(2)
+    expect(
+      snap
+        .entries()
+        .map((entry) => entry.id)
+        .sort(),
+    ).toEqual(ids.toSorted())
+    expect(await snap.query("SELECT outcome, attempt, COUNT(*) AS count FROM snap.attempts GROUP BY 1, 2")).toEqual([
+      { outcome: "completed", attempt: 1, count: 4000 },
+    ])
+  },
+)
+
 test("with every notification lost, polling finds new work and a cancel", async () => {
   await using snap = await newEngine(tasks, { dialect: "postgres", start: false })
   const url = new URL(snap.db)
