@@ -7,6 +7,7 @@ import { startEngine } from "../../engine/engine.ts"
 import { otlpLayer } from "../../engine/otlp.ts"
 import { checkSettings } from "../../engine/settings.ts"
 import { drainOnRequest, stopRequests } from "../../engine/signals.ts"
+import { collectGarbage } from "../../platform/garbage.ts"
 import { Database } from "../../store/database.ts"
 import { withDatabase } from "../database.ts"
 import { engineFlags } from "../engine-flags.ts"
@@ -53,6 +54,7 @@ export const command = Command.make(
         yield* serveMetrics(flags.metricsHost ?? "127.0.0.1", flags.metricsPort)
       }
       const engine = yield* startEngine(catalog, settings)
+      yield* Effect.forkScoped(collectGarbage)
       yield* Effect.logInfo(
         `Worker ${engine.id} is ready on ${(yield* Database).label} for: ${[...catalog.keys()].join(", ")}`,
       )
