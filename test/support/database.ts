@@ -5,7 +5,7 @@ import { execute, transaction } from "../../src/store/database.ts"
 import { databaseLayer } from "../../src/store/open.ts"
 import { literal } from "../../src/store/sql.ts"
 import { tempFolder } from "./cli.ts"
-import { sharedPostgres } from "./postgres.ts"
+import { newSharedDatabase } from "./postgres.ts"
 
 /** For `describe.each(dialects)`: one suite, both databases. */
 export const dialects = ["sqlite", "postgres"]
@@ -31,7 +31,7 @@ export const connect = (db) => {
 /** A new database with a folder to work in, for `await using`. `db` is what `--db` takes. */
 export const newDatabase = async (dialect = "sqlite") => {
   const folder = tempFolder()
-  const db = dialect === "sqlite" ? join(folder.path, ".snap/snap.db") : await (await sharedPostgres()).newDatabase()
+  const db = dialect === "sqlite" ? join(folder.path, ".snap/snap.db") : await newSharedDatabase()
   const connection = connect(db)
   return {
     ...connection,

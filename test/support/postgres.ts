@@ -44,6 +44,21 @@ const launch = (program, args, cwd, ready?) =>
     })
   })
 
+const urlOf = (port, name) => `postgres://postgres:${postgresPassword}@127.0.0.1:${port}/${name}`
+
+const administer = async (port, statements) => {
+  await using sql = new SQL(urlOf(port, "postgres"), { max: 1 })
+  for (const statement of statements) await sql.unsafe(statement)
+}
+
+/** The URL of a new, empty database. */
+const createDatabase = async (port, name = newDatabaseName()) => {
+  await administer(port, [`CREATE DATABASE ${name}`])
+  return urlOf(port, name)
+}
+
+const newDatabaseName = () => `snap_${crypto.randomUUID().slice(-12)}`
+
 /** A real PostgreSQL server on loopback, with its data in a temporary folder. */
 export const startPostgres = async (flags = []) => {
   const folder = mkdtempSync(join(isRoot ? "/tmp" : tmpdir(), "snap-postgres-"))
@@ -60,17 +75,9 @@ export const startPostgres = async (flags = []) => {
   const stop = async () => {
     if (server.kill("SIGINT")) await once(server, "close")
   }
-  const urlOf = (name) => `postgres://postgres:${postgresPassword}@127.0.0.1:${port}/${name}`
-  let databases = 0
   return {
     port,
-    /** The URL of a new, empty database. */
-    newDatabase: async () => {
-      const name = `snap_${++databases}`
-      await using sql = new SQL(urlOf("postgres"), { max: 1 })
-      await sql.unsafe(`CREATE DATABASE ${name}`)
-      return urlOf(name)
-    },
+    newDatabase: () => createDatabase(port),
     restart: async (whileDown = async () => {}) => {
       await stop()
       await whileDown()
@@ -83,14 +90,28 @@ export const startPostgres = async (flags = []) => {
   }
 }
 
-let shared = null
+/** A server for many tests at once. Durability is not what they test. */
+export const startSharedPostgres = () => startPostgres(["-F", "-N", "800"])
 
-/** One server for the whole test run, started on first use. Durability is not what its users test. */
-export const sharedPostgres = () => {
-  shared ??= startPostgres(["-F"])
-  return shared
+/** The whole suite has one server, from test/run.ts. A test file that is run alone starts its own on first use. */
+const suitePort = process.env.TEST_POSTGRES_PORT
+let ownServer = null
+const names = []
+
+/** The URL of a new, empty database, which lasts to the end of the test file. */
+export const newSharedDatabase = async () => {
+  if (suitePort === undefined) {
+    ownServer ??= startSharedPostgres()
+    return (await ownServer).newDatabase()
+  }
+  const name = newDatabaseName()
+  names.push(name)
+  return createDatabase(suitePort, name)
 }
 
-export const stopSharedPostgres = async () => {
-  await (await shared)?.[Symbol.asyncDispose]()
+export const dropSharedDatabases = async () => {
+  const drops = names.splice(0).map((name) => `DROP DATABASE IF EXISTS ${name} WITH (FORCE)`)
+  if (drops.length > 0) await administer(suitePort, drops)
+  await (await ownServer)?.[Symbol.asyncDispose]()
+  ownServer = null
 }

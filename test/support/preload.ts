@@ -1,4 +1,4 @@
 import { afterAll } from "bun:test"
-import { stopSharedPostgres } from "./postgres.ts"
+import { dropSharedDatabases } from "./postgres.ts"
 
-afterAll(stopSharedPostgres)
+afterAll(dropSharedDatabases)

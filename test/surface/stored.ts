@@ -7,7 +7,7 @@ import { migrations } from "../../src/store/migrate.ts"
 import { succeed } from "../package/install.ts"
 import { cleanEnv, cliPath, tempFolder } from "../support/cli.ts"
 import { startMcp } from "../support/mcp.ts"
-import { sharedPostgres } from "../support/postgres.ts"
+import { newSharedDatabase } from "../support/postgres.ts"
 
 export const databasesFolder = join(import.meta.dir, "databases")
 export const storedTasks = join(import.meta.dir, "stored-tasks.ts")
@@ -33,7 +33,7 @@ export const copyOfStored = (version) => {
 export const postgresCopyOfStored = async (version) => {
   const copy = copyOfStored(version)
   using source = new Database(copy.db)
-  const db = await (await sharedPostgres()).newDatabase()
+  const db = await newSharedDatabase()
   await using target = new SQL(db, { max: 1 })
   const [[schema]] = source.query("SELECT MAX(version) FROM snap_migrations").values()
   await target.unsafe(
