@@ -1,12 +1,22 @@
 import { expect, test } from "bun:test"
-import { writeFileSync } from "node:fs"
+import { existsSync, writeFileSync } from "node:fs"
 import { secret } from "../../src/index.ts"
 import { echo, program } from "../fixtures/basic.ts"
 import { pooled } from "../fixtures/isolation.ts"
-import { root } from "../support/cli.ts"
+import { root, tempFolder } from "../support/cli.ts"
 import { dialects } from "../support/database.ts"
 import { newEngine } from "../support/engine.ts"
-import { deno, denoCommand, descendantsOf, fixture, startSnap, startWorker, untilGone } from "../support/processes.ts"
+import {
+  deno,
+  denoCommand,
+  descendantsOf,
+  fixture,
+  isAlive,
+  startSnap,
+  startWorker,
+  until,
+  untilGone,
+} from "../support/processes.ts"
 
 const denoTask = {
   command: [deno, "task", "--quiet", "snap"],
@@ -49,3 +59,18 @@ test("when Deno's engine is killed its processes end, and a restart finishes the
   expect((await startSnap(args, { command: denoCommand }).ended()).json()).toEqual([["a", "b", "c"], "done"])
   expect(snap.entries().filter((entry) => entry.label)).toHaveLength(4)
 })
+
+test.each(["worker/main.ts", "store/agents/query-process.ts"])(
+  "%s ends on Deno when its parent dies with a message unread",
+  async (script) => {
+    using folder = tempFolder()
+    const env = { LOADED_SCRIPT: `${root}/src/${script}`, LOADED_FILE: `${folder.path}/loaded` }
+    const command = [deno, "run", "--allow-all", fixture("deaf-parent.ts")]
+    await using parent = startSnap([fixture("tell-loaded.ts"), "process", fixture("basic.ts")], { command, env })
+    const [, child] = await parent.says(/started (\d+)/)
+    await until(() => existsSync(env.LOADED_FILE))
+    expect(isAlive(child)).toBe(true)
+    parent.kill("SIGKILL")
+    await untilGone([child])
+  },
+)

@@ -26,7 +26,7 @@ const layers = [
 const importsOnly = {
   input: ["input"],
   pricing: ["pricing", "input"],
-  worker: ["worker", "define", "values", "graph", "input", "pricing"],
+  worker: ["worker", "define", "values", "graph", "input", "pricing", "platform/parent.ts"],
 }
 
 const exceptions = [

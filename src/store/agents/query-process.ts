@@ -1,6 +1,7 @@
 /** The process that runs one query on SQLite. Neither driver can interrupt a statement, but a process can be killed. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { exitWhenOrphaned } from "../../platform/parent.ts"
 import { connectSqlite } from "../../platform/sqlite.ts"
 import { driverMessage } from "../errors.ts"
 import { QueryRequest, queryRows } from "./query-rows.ts"
@@ -23,4 +24,5 @@ process.on("message", async (message) => {
   process.send?.(await Effect.runPromise(answer(Schema.decodeUnknownSync(QueryRequest)(message))))
 })
 process.on("disconnect", () => process.exit(1))
+exitWhenOrphaned()
 process.send?.("ready")
