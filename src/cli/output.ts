@@ -1,6 +1,7 @@
 /** Writing to the terminal: data on stdout, progress on stderr, colour only where someone is looking. */
 import { fstatSync, writeSync } from "node:fs"
 import * as Effect from "effect/Effect"
+import { gatheringWarnings, withWarnings } from "../graph/warnings.ts"
 
 const styles = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, cyan: 36 } as const
 export type Style = keyof typeof styles
@@ -65,10 +66,17 @@ export const write = (stream: NodeJS.WriteStream, text: string | Uint8Array): Pr
 export const print = (text: string): Effect.Effect<void> =>
   Effect.asVoid(Effect.promise(() => write(process.stdout, `${text}\n`)))
 
-export const printJson = (value: unknown): Effect.Effect<void> => print(JSON.stringify(value, null, 2))
+/** An object also gets the command's warnings. */
+export const printJson = (value: unknown): Effect.Effect<void> =>
+  Effect.flatMap(typeof value === "object" && value !== null ? withWarnings(value) : Effect.succeed(value), (whole) =>
+    print(JSON.stringify(whole, null, 2)),
+  )
 
 /** Prints a line of progress or advice, which a pipe reading the data will not see. */
 export const note = (text: string): Effect.Effect<void> => Effect.sync(() => void write(process.stderr, `${text}\n`))
+
+/** Shows the warnings of a command on stderr. */
+export const showingWarnings = gatheringWarnings((text) => note(`snap: warning: ${plainText(text)}`))
 
 /** From now on, a reader that has seen enough (`snap list | head`) ends the process, and not as a failure. */
 export const endWhenReaderLeaves = (): void =>

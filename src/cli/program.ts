@@ -13,7 +13,7 @@ import { catalog, type SnapCommand } from "./catalog.ts"
 import { completions } from "./completions.ts"
 import { ExitWith, UsageError } from "./failure.ts"
 import { loggerLayer } from "./logging.ts"
-import { endWhenReaderLeaves, exitWhenFlushed, note, plainText } from "./output.ts"
+import { endWhenReaderLeaves, exitWhenFlushed, note, plainText, showingWarnings } from "./output.ts"
 
 const builtIns = [GlobalFlag.Help, GlobalFlag.Version, completions, GlobalFlag.LogLevel]
 
@@ -74,6 +74,7 @@ export const runCli = async (args: ReadonlyArray<string>): Promise<never> => {
   const snap = await loadProgram(args[0])
   const exit = await Command.runWith(snap, { version })(args).pipe(
     Effect.provide(Layer.mergeAll(platformServices, loggerLayer(), briefUsageErrors, CliConfig.layer({ builtIns }))),
+    showingWarnings,
     Effect.runPromiseExit,
   )
   return exitWhenFlushed(Exit.isSuccess(exit) ? 0 : reportFailure(exit.cause))

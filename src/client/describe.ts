@@ -10,6 +10,7 @@ import { eventsOf } from "../store/events.ts"
 import { costOfTask } from "../store/ledger.ts"
 import { getTask, payloadsOf, shownStatus, type TaskRow, taskLabel, tasksByNum } from "../store/tasks.ts"
 import { isSealed } from "../store/vault.ts"
+import { type TaskWarning, warningsOfTask } from "../store/warnings.ts"
 import { type Json, mask } from "../values/codec.ts"
 import type { ErrorRecord } from "../values/error-record.ts"
 import { storedError } from "../values/error-schema.ts"
@@ -51,6 +52,7 @@ export interface AttemptSummary {
   /** Bytes. */
   readonly peakMemory: number | null
   readonly error: ErrorRecord | null
+  readonly warnings: ReadonlyArray<string>
 }
 
 /** A task at the other end of an edge. */
@@ -68,6 +70,8 @@ export interface TaskDetails extends TaskSummary {
   readonly input: Json
   readonly result: Json
   readonly error: ErrorRecord | null
+  /** What went on as documented, but probably not as meant, in any attempt. */
+  readonly warnings: ReadonlyArray<string>
   readonly costUsd: number
   /** The first 100 of each. */
   readonly dependencies: ReadonlyArray<Neighbour>
@@ -119,6 +123,11 @@ export const summarize = (task: TaskRow, time: number): TaskSummary => ({
   endedAt: task.endedAt === null ? null : iso(task.endedAt),
 })
 
+/** Each text once, though every attempt may have raised it. */
+export const warningTexts = (warnings: ReadonlyArray<TaskWarning>): Array<string> => [
+  ...new Set(warnings.map(({ text }) => text)),
+]
+
 const mostNeighbours = 100
 
 const neighbours = Effect.fnUntraced(function* (num: number, side: "from" | "to") {
@@ -141,6 +150,7 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
   const task = yield* getTask(reference)
   const [payload] = yield* payloadsOf([task.num])
   const input = payload?.input ?? null
+  const warnings = yield* warningsOfTask(task.num)
   const details: TaskDetails = {
     ...summarize(task, yield* now),
     key: task.key,
@@ -151,6 +161,7 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
     ),
     result: task.category === "succeeded" ? readable(payload?.result ?? null) : null,
     error: storedError(payload?.error ?? null),
+    warnings: warningTexts(warnings),
     costUsd: yield* costOfTask(task.num),
     dependencies: yield* neighbours(task.num, "from"),
     dependents: yield* neighbours(task.num, "to"),
@@ -160,6 +171,7 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
       startedAt: iso(attempt.startedAt),
       endedAt: iso(attempt.endedAt),
       error: storedError(attempt.error),
+      warnings: warningTexts(warnings.filter((warning) => warning.attempt === attempt.attempt)),
     })),
     checkpoints: (yield* checkpointsOf(task.num)).map((saved) => ({
       ...saved,

@@ -6,13 +6,15 @@ import { type Stored, write } from "../store/database.ts"
 import { enqueueGraph } from "../store/enqueue.ts"
 import { costOfRun } from "../store/ledger.ts"
 import { findRun, insertRun, type RunRow, type RunStatus, statusOfRun, tasksOfRun } from "../store/runs.ts"
-import { payloadsOf, type TaskRow, taskLabel } from "../store/tasks.ts"
+import { payloadsOf, type TaskRow, taskLabel, tasksByNum } from "../store/tasks.ts"
 import { seal } from "../store/vault.ts"
+import { warningsOfRun } from "../store/warnings.ts"
 import type { Json } from "../values/codec.ts"
 import type { ErrorRecord } from "../values/error-record.ts"
 import { storedError } from "../values/error-schema.ts"
 import { readable } from "../values/readable.ts"
 import { Scrubber, withoutSecrets } from "../values/secrets.ts"
+import { warningTexts } from "./describe.ts"
 import { currentTraceparent, sealDrafts } from "./enqueue.ts"
 import { makeExplainer } from "./explain.ts"
 import { fingerprintOf, type Plan, shapeOf } from "./plan.ts"
@@ -83,6 +85,8 @@ export interface RunReport {
   /** `null` unless the run has completed. */
   readonly result: Json
   readonly costUsd: number
+  /** Those of its tasks. One that many tasks share stands once. */
+  readonly warnings: ReadonlyArray<string>
   readonly tasks: ReadonlyArray<{
     readonly id: string
     readonly number: number
@@ -91,14 +95,30 @@ export interface RunReport {
     readonly attempts: number
     readonly result: Json
     readonly error: ErrorRecord | null
+    readonly warnings: ReadonlyArray<string>
   }>
 }
+
+/** The warnings of a run's tasks, each with the first task that has it. */
+export const runWarnings = Effect.fnUntraced(function* (id: string) {
+  const groups = [...Map.groupBy(yield* warningsOfRun(id), ({ text }) => text)].map(([text, same]) => ({
+    text,
+    nums: [...new Set(same.map(({ num }) => num))],
+  }))
+  const firsts = yield* tasksByNum(groups.flatMap(({ nums }) => nums.slice(0, 1)))
+  const labels = new Map(firsts.map((task) => [task.num, taskLabel(task)]))
+  return groups.map(
+    ({ text, nums: [first = 0, ...others] }) =>
+      `#${first} ${labels.get(first)}${others.length > 0 ? ` and ${others.length} more` : ""}: ${text}`,
+  )
+})
 
 export const reportRun = Effect.fnUntraced(function* (id: string) {
   const run = yield* getRun(id)
   const status = yield* statusOfRun(id)
   const tasks = yield* tasksOfRun(id)
   const payloads = new Map((yield* payloadsOf(tasks.map((task) => task.num))).map((payload) => [payload.num, payload]))
+  const warnings = Map.groupBy(yield* warningsOfRun(id), ({ num }) => num)
   const explain = yield* makeExplainer
 
   const errorOf = (task: TaskRow): Stored<ErrorRecord | null> =>
@@ -112,6 +132,7 @@ export const reportRun = Effect.fnUntraced(function* (id: string) {
     status,
     result: status === "completed" ? readable(yield* result) : null,
     costUsd: yield* costOfRun(id),
+    warnings: yield* runWarnings(id),
     tasks: yield* Effect.forEach(tasks, (task) =>
       Effect.map(errorOf(task), (error) => ({
         id: task.id,
@@ -121,6 +142,7 @@ export const reportRun = Effect.fnUntraced(function* (id: string) {
         attempts: task.attempt,
         result: task.category === "succeeded" ? readable(payloads.get(task.num)?.result ?? null) : null,
         error,
+        warnings: warningTexts(warnings.get(task.num) ?? []),
       })),
     ),
   }

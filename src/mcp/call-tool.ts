@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import { expireAgentLeases, heartbeat } from "../agents/leases.ts"
 import { leaseOf, Project } from "../agents/project.ts"
 import { invalid, Refusal } from "../agents/refusal.ts"
+import { gatheringWarnings, raisedWarnings, withWarnings } from "../graph/warnings.ts"
 import { defaultMaxDepth, isDeeperThan } from "../input/json.ts"
 import { entryOf } from "../values/maps.ts"
 import { Session, type Tool, type ToolError, type ToolServices } from "./tool.ts"
@@ -32,11 +33,13 @@ const describeError = (error: ToolError): object => ({
   }),
 })
 
-const reply = (body: object | string, isError: boolean): McpSchema.CallToolResult =>
-  new McpSchema.CallToolResult({
-    content: [{ type: "text", text: typeof body === "string" ? body : JSON.stringify(body) }],
-    isError,
-  })
+const reply = Effect.fnUntraced(function* (body: object | string, isError: boolean) {
+  const text =
+    typeof body === "string"
+      ? [body, ...(yield* raisedWarnings).map((warning) => `Warning: ${warning}`)].join("\n\n")
+      : JSON.stringify(yield* withWarnings(body))
+  return new McpSchema.CallToolResult({ content: [{ type: "text", text }], isError })
+})
 
 /** A call that names its worker is a heartbeat, even if it is then refused. */
 const noteSignOfLife = Effect.fnUntraced(function* (tool: Tool, args: Readonly<Record<string, unknown>>) {
@@ -59,13 +62,14 @@ export const callTool = (
     yield* Effect.logDebug(`Tool call: ${name}`)
     yield* expireAgentLeases
     yield* noteSignOfLife(tool, args)
-    return reply(yield* tool.call(args), false)
+    return yield* reply(yield* tool.call(args), false)
   }).pipe(
-    Effect.catch((error) => Effect.succeed(reply(describeError(error), true))),
+    Effect.catch((error) => reply(describeError(error), true)),
     Effect.catchDefect((defect) =>
-      Effect.as(
+      Effect.andThen(
         Effect.logError(`The tool ${name} hit a bug. ${Cause.pretty(Cause.die(defect))}`),
         reply({ code: "INTERNAL_ERROR", message: `snap hit a bug: ${String(defect)}` }, true),
       ),
     ),
+    gatheringWarnings(),
   )

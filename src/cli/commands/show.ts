@@ -10,7 +10,7 @@ import { tallyOfRun } from "../../store/runs.ts"
 import { withExistingDatabase } from "../database.ts"
 import { dbFlag, jsonFlag } from "../flags.ts"
 import { oneLine, paint, print, printJson, table } from "../output.ts"
-import { resultText } from "../views/run-report.ts"
+import { resultText, warningLines } from "../views/run-report.ts"
 import { inColourOf } from "../views/status-text.ts"
 import { detailsText } from "../views/task-details.ts"
 
@@ -27,6 +27,7 @@ const showRun = Effect.fnUntraced(function* (runId: string, json: boolean) {
     `${paint("bold", `Run ${oneLine(runId)}`)}  ${report.status}${report.costUsd > 0 ? `, ${formatUsd(report.costUsd)}` : ""}`,
   )
   yield* print(table(["TASK", "STATUS", "COUNT", "FIRST"], rows, { alignRight: [2] }))
+  for (const line of warningLines(report)) yield* print(line)
   if (report.result !== null) yield* print(`\n${resultText(report)}`)
 })
 

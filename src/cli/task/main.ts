@@ -12,7 +12,7 @@ import { databaseLayer } from "../../store/open.ts"
 import { findTasks, taskLabel } from "../../store/tasks.ts"
 import { entryOf } from "../../values/maps.ts"
 import { loggerLayer } from "../logging.ts"
-import { exitWhenFlushed, oneLine, plainText, printAll, write } from "../output.ts"
+import { exitWhenFlushed, oneLine, plainText, printAll, showingWarnings, write } from "../output.ts"
 import { indexOfDb, parseArguments, refuse, synopsis } from "./arguments.ts"
 import { changes } from "./changes.ts"
 import { type TaskCommand, warning } from "./command.ts"
@@ -97,7 +97,7 @@ export const runTaskCli = async (
   const db = isApart ? args[at + 1] : at === 0 ? args[0]?.slice("--db=".length) : options.db
   const rest = isApart ? args.toSpliced(at, 2) : args.slice(at === 0 ? 1 : 0)
 
-  const exit = await Effect.runPromiseExit(Effect.provide(run(rest, db), loggerLayer()))
+  const exit = await Effect.runPromiseExit(Effect.provide(showingWarnings(run(rest, db)), loggerLayer()))
   if (Exit.isFailure(exit)) {
     void write(process.stderr, `Error: ${plainText(explain(exit.cause))}\n`)
     return exitWhenFlushed(1)

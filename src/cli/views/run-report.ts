@@ -12,6 +12,12 @@ const mostProblems = 10
 export const resultText = ({ result }: RunReport): string =>
   plainText(typeof result === "string" ? result : JSON.stringify(result, null, 2))
 
+/** A line for each of the first warnings. */
+export const warningLines = ({ warnings }: RunReport): Array<string> => [
+  ...warnings.slice(0, mostProblems).map((text) => `${paint("yellow", "Warning:", process.stderr)} ${oneLine(text)}`),
+  ...(warnings.length > mostProblems ? [`and ${warnings.length - mostProblems} more warnings (--json shows all)`] : []),
+]
+
 /** `resume` is the command line that takes the run up again. */
 export const runSummary = (report: RunReport, millis: number, resume: string): string => {
   const { run, status, tasks, costUsd } = report
@@ -22,7 +28,7 @@ export const runSummary = (report: RunReport, millis: number, resume: string): s
       `Run ${oneLine(run)} ${paint(status === "completed" ? "green" : "red", word, process.stderr)} after ${formatDuration(millis)}:`,
       status === "completed" ? counted(tasks.length, "task") : oneLine(counts.join(", ")),
     ].join(" ") + (costUsd > 0 ? `, ${formatUsd(costUsd)}.` : ".")
-  if (status === "completed") return headline
+  if (status === "completed") return [headline, ...warningLines(report)].join("\n")
 
   const problems = tasks.filter((task) => ["failed", "dead", "paused"].includes(task.status))
   const lines = problems
@@ -40,5 +46,5 @@ export const runSummary = (report: RunReport, millis: number, resume: string): s
     status === "failed" || status === "cancelled"
       ? `To try again: snap retry ${shellWord(run)} && ${resume}`
       : `To go on${status === "paused" ? ", once the cause is dealt with" : ""}: ${resume}`
-  return [headline, ...lines, ...details, plainText(next)].join("\n")
+  return [headline, ...warningLines(report), ...lines, ...details, plainText(next)].join("\n")
 }

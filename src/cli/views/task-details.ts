@@ -67,6 +67,7 @@ export const detailsText = (task: TaskDetails, time: number): string => {
     Input: task.input === null ? "" : valueText(task.input),
     Result: task.result === null ? "" : valueText(task.result),
     Error: task.error === null ? "" : errorText(task.error),
+    Warnings: plainText(task.warnings.join("\n")),
     Attempts:
       task.history.length === 0
         ? ""

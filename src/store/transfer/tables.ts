@@ -25,6 +25,7 @@ export const carriedTables: Readonly<Record<string, Carried>> = {
   attempts: { key: ["task_num", "attempt"] },
   checkpoints: { key: ["task_num", "kind", "step"] },
   output: { key: ["task_num", "attempt", "position"] },
+  warnings: { key: ["id"], serial: "id" },
   reservations: { key: ["task_num", "attempt", "ticket"] },
   runs: { key: ["id"] },
   costs: { key: ["id"], serial: "id", standsAlone: true },
