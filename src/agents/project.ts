@@ -23,6 +23,8 @@ export class Project extends Context.Service<
     readonly base: PlaybookFile
     readonly playbooks: ReadonlyMap<string, NamedFile>
     readonly overlays: ReadonlyMap<string, NamedFile>
+    /** What the files say to no effect, and which of them were passed over. */
+    readonly warnings: ReadonlyArray<string>
     readonly paths: {
       /** What marks and attached files are relative to. */
       readonly root: string

@@ -1,15 +1,18 @@
 /** Finding, merging and reloading a project's configuration files. */
 import { existsSync, readdirSync, statSync } from "node:fs"
-import { basename, dirname, join, resolve } from "node:path"
+import { basename, dirname, join, relative, resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
+import { warn } from "../../graph/warnings.ts"
 import { type InputError, inputError } from "../../input/error.ts"
+import { repositoryOf } from "../../platform/repository.ts"
 import { bundledOverlays, bundledPlaybooks } from "../playbooks/bundled.ts"
 import { defaultPlaybook } from "../playbooks/default.ts"
 import { compile, extend } from "../playbooks/playbook.ts"
 import type { NamedFile, Project } from "../project.ts"
 import { merge } from "./merge.ts"
 import type { ConfigFile, PlaybookFile, PromptsFile } from "./schema.ts"
+import type { YamlFile } from "./yaml-file.ts"
 
 /** What flags say. Each outranks its `TASK_GRAPH_` variable, which outranks the files. */
 export interface ProjectOptions {
@@ -36,10 +39,13 @@ const findRoot = (start: string, db = process.env.SNAP_DB ?? ""): string => {
 const namedFile = /^(workflow|overlay)-(.+)\.ya?ml$/
 const sharedFile = /^(config|workflows|prompts)\.ya?ml$/
 
-const yamlFilesIn = (folder: string): Array<string> => {
+const isRead = (name: string): boolean => sharedFile.test(name) || namedFile.test(name)
+const isMisnamed = (name: string): boolean => /^[^.].*\.ya?ml$/i.test(name) && !isRead(name)
+
+const yamlFilesIn = (folder: string, isChosen = isRead): Array<string> => {
   try {
     return readdirSync(folder)
-      .filter((name) => sharedFile.test(name) || namedFile.test(name))
+      .filter(isChosen)
       .sort()
       .map((name) => join(folder, name))
   } catch {
@@ -47,14 +53,21 @@ const yamlFilesIn = (folder: string): Array<string> => {
   }
 }
 
+/** A worktree shares the main checkout's tasks. If git has not brought it their rules, it must still keep them. */
+const configFolderOf = (root: string): string => {
+  const { worktree = root, main = worktree } = repositoryOf(root) ?? {}
+  const folders = [root, join(main, relative(worktree, root))].flatMap((top) =>
+    ["task-graph", ".task-graph"].map((name) => join(top, name)),
+  )
+  return folders.find((folder) => yamlFilesIn(folder).length > 0) ?? join(root, "task-graph")
+}
+
 /** The files that apply now, in rising precedence. */
 const findFiles = (options: ProjectOptions) => {
   const root = findRoot(process.cwd(), options.db)
-  const [current, older] = [join(root, "task-graph"), join(root, ".task-graph")]
-  const usesOlder = yamlFilesIn(current).length === 0 && yamlFilesIn(older).length > 0
-  const folder = resolve(variable("PROJECT_DIR") ?? (usesOlder ? older : current))
+  const folder = resolve(variable("PROJECT_DIR") ?? configFolderOf(root))
   const user = resolve(variable("USER_DIR") ?? join(process.env.HOME ?? process.env.USERPROFILE ?? root, ".task-graph"))
-  const own = [...new Set([folder, user])].flatMap(yamlFilesIn)
+  const own = [...new Set([folder, user])].flatMap((each) => yamlFilesIn(each))
   const called = (name: string): Array<string> => own.filter((path) => sharedFile.exec(basename(path))?.[1] === name)
   const chosen = options.config ?? variable("CONFIG_PATH")
   const files = {
@@ -64,27 +77,36 @@ const findFiles = (options: ProjectOptions) => {
     named: [...yamlFilesIn(resolve(root, variable("INSTALL_DIR") ?? "config")), ...own].filter((path) =>
       namedFile.test(basename(path)),
     ),
+    misnamed: [...new Set([folder, user])]
+      .flatMap((each) => yamlFilesIn(each, isMisnamed))
+      .filter((path) => path !== resolve(chosen ?? "")),
   }
   return { root, folder, files }
 }
 
 type Schemas = typeof import("./schema.ts")
 
-const read = <A>(path: string, pick: (schemas: Schemas) => Schema.Codec<A, unknown>): Effect.Effect<A, InputError> =>
-  Effect.flatMap(
-    Effect.promise(() => Promise.all([import("./yaml-file.ts"), import("./schema.ts")])),
-    ([{ readYaml }, schemas]) => readYaml(path, pick(schemas), Object.is(pick(schemas), schemas.PlaybookFile)),
-  )
-
-const readMerged = <A extends object>(
-  paths: ReadonlyArray<string>,
-  start: A,
-  pick: (schemas: Schemas) => Schema.Codec<A, unknown>,
-): Effect.Effect<A, InputError> =>
-  Effect.map(
-    Effect.forEach(paths, (path) => read(path, pick)),
-    (files) => files.reduce((under, over) => merge(under, over), start),
-  )
+/** Reads files, and remembers each in `seen` for its warnings. */
+const readerInto = (seen: Map<string, YamlFile<object>>) => {
+  const read = <A extends object>(path: string, pick: (schemas: Schemas) => Schema.Codec<A, unknown>) =>
+    Effect.promise(() => Promise.all([import("./yaml-file.ts"), import("./schema.ts")])).pipe(
+      Effect.flatMap(([{ readYaml }, schemas]) =>
+        readYaml(path, pick(schemas), Object.is(pick(schemas), schemas.PlaybookFile)),
+      ),
+      Effect.tap((file) => Effect.sync(() => seen.set(path, file))),
+      Effect.map((file) => file.content),
+    )
+  const readMerged = <A extends object>(
+    paths: ReadonlyArray<string>,
+    start: A,
+    pick: (schemas: Schemas) => Schema.Codec<A, unknown>,
+  ): Effect.Effect<A, InputError> =>
+    Effect.map(
+      Effect.forEach(paths, (path) => read(path, pick)),
+      (files) => files.reduce((under, over) => merge(under, over), start),
+    )
+  return { read, readMerged }
+}
 
 /** `states` and `phases` in config.yaml are another way to change the default playbook. */
 const playbookIn = ({ states = {}, phases = {} }: ConfigFile): PlaybookFile => ({
@@ -106,11 +128,17 @@ const refuseUnsound = (file: PlaybookFile, source: string): Effect.Effect<void, 
 const bundled = (files: Readonly<Record<string, PlaybookFile>>): Map<string, NamedFile> =>
   new Map(Object.entries(files).map(([name, file]) => [name, { file, source: undefined }]))
 
-/** Reads the configuration once. */
+/** Reads the configuration once. Its warnings are for the caller to raise. */
 export const loadProject = Effect.fnUntraced(function* (
   options: ProjectOptions = {},
 ): Effect.fn.Return<Project["Service"], InputError> {
   const { root, folder, files } = findFiles(options)
+  const seen = new Map<string, YamlFile<object>>()
+  const { read, readMerged } = readerInto(seen)
+  const passedOver = files.misnamed.map(
+    (path) =>
+      `${path} is not read. The names that count are config, workflows, prompts, workflow-NAME and overlay-NAME.`,
+  )
   const config = yield* readMerged<ConfigFile>(files.configs, {}, (schemas) => schemas.ConfigFile)
   const prompts = yield* readMerged<PromptsFile>(files.prompts, {}, (schemas) => schemas.PromptsFile)
   const configured = merge(defaultPlaybook, playbookIn(config))
@@ -131,7 +159,11 @@ export const loadProject = Effect.fnUntraced(function* (
     yield* Effect.catchIf(
       addNamed(source),
       () => dirname(source) === join(root, "config"),
-      ({ message }) => Effect.logWarning(`${message} It is passed over.`),
+      ({ message }) =>
+        Effect.sync(() => {
+          seen.delete(source)
+          passedOver.push(`${message} It is passed over.`)
+        }),
     )
   }
 
@@ -151,8 +183,14 @@ export const loadProject = Effect.fnUntraced(function* (
     skills: place(variable("SKILLS_DIR"), server.skills_dir, "skills"),
     logs: place(options.logDir ?? variable("LOG_DIR"), server.log_dir, "logs"),
   }
-  return { config, prompts, base, playbooks, overlays, paths }
+  const everyPlaybook = [base, ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file)]
+  const warnings = [...[...seen.values()].flatMap((file) => file.warnings(everyPlaybook)), ...passedOver]
+  return { config, prompts, base, playbooks, overlays, warnings, paths }
 })
+
+/** Raises the warnings of a configuration, and gives it. */
+export const warnOfProject = (project: Project["Service"]): Effect.Effect<Project["Service"]> =>
+  Effect.as(Effect.forEach(project.warnings, warn), project)
 
 const stampOf = (options: ProjectOptions): string =>
   Object.values(findFiles(options).files)
@@ -165,18 +203,25 @@ const stampOf = (options: ProjectOptions): string =>
 
 /**
  * For servers: reads the configuration, and gives an Effect that has the latest at each run. An edit that is wrong
- * is logged once, and leaves the last good settings in force.
+ * draws a warning, and leaves the last good settings in force.
  */
 export const watchProject = Effect.fnUntraced(function* (options: ProjectOptions = {}) {
   let stamp = stampOf(options)
-  let latest = Effect.succeed(yield* loadProject(options))
+  let lastGood = yield* Effect.flatMap(loadProject(options), warnOfProject)
+  let latest = Effect.succeed(lastGood)
   const current: Effect.Effect<Project["Service"]> = Effect.gen(function* () {
     const found = stampOf(options)
     if (found !== stamp) {
-      const before = latest
       stamp = found
       latest = yield* loadProject(options).pipe(
-        Effect.catch((error) => Effect.andThen(Effect.logWarning(`${error.message} The old settings stay.`), before)),
+        Effect.match({
+          onSuccess: (project) => {
+            lastGood = project
+            return project
+          },
+          onFailure: ({ message }) => ({ ...lastGood, warnings: [`${message} The old settings stay.`] }),
+        }),
+        Effect.flatMap(warnOfProject),
         Effect.uninterruptible,
         Effect.cached,
       )

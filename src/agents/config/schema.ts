@@ -1,4 +1,4 @@
-/** What the YAML files may say. Every key is optional, and keys that are not listed are ignored. */
+/** What the YAML files may say. Every key is optional, and one that is not listed is ignored with a warning. */
 import * as Schema from "effect/Schema"
 import { categories } from "../../graph/status.ts"
 
@@ -52,6 +52,8 @@ export type Role = typeof Role.Type
 
 /** `workflows.yaml`, `workflow-NAME.yaml` and `overlay-NAME.yaml`. */
 export const PlaybookFile = Struct({
+  /** A label only: a playbook is known by the name of its file. */
+  name: opt(Schema.Unknown),
   description: opt(Text),
   settings: opt(
     Struct({

@@ -7,6 +7,8 @@ import { type InputError, inputError } from "../../input/error.ts"
 import { readText } from "../../input/text.ts"
 import { isMap } from "../../values/maps.ts"
 import { firstProblem } from "../schema-problem.ts"
+import { describeIgnored, unknownKeys, unreachedKeys } from "./ignored-keys.ts"
+import type { PlaybookFile } from "./schema.ts"
 
 /** In these maps a name with nothing after it declares an entry. */
 const declaringMaps = new Set(["states", "phases", "definitions", "roles"])
@@ -35,12 +37,19 @@ const pastingHint = (text: string): string => {
   return text.includes("\u00a0") ? " (it has no-break spaces, as copied text does; use plain ones)" : ""
 }
 
+/** A file that has been read. */
+export interface YamlFile<A> {
+  readonly content: A
+  /** Warnings of what it says to no effect, given every playbook of the project. */
+  readonly warnings: (playbooks: ReadonlyArray<PlaybookFile>) => Array<string>
+}
+
 /** Reads and checks a file. An empty one says nothing. */
-export const readYaml = Effect.fnUntraced(function* <A>(
+export const readYaml = Effect.fnUntraced(function* <A extends object>(
   path: string,
   schema: Schema.Codec<A, unknown>,
   isPlaybook: boolean,
-): Effect.fn.Return<A, InputError> {
+): Effect.fn.Return<YamlFile<A>, InputError> {
   const text = yield* readText(path, { maxBytes: 1024 * 1024 })
   const parsed = Yaml.parse(text)
   if (Result.isFailure(parsed))
@@ -54,6 +63,14 @@ export const readYaml = Effect.fnUntraced(function* <A>(
     catch: () => inputError(path, "too-large", `holds more than ${mostValues} values`),
   })
   const decoded = Schema.decodeUnknownResult(schema)(document)
-  if (Result.isSuccess(decoded)) return decoded.success
-  return yield* inputError(path, "syntax", firstProblem(decoded.failure, document).message)
+  if (Result.isFailure(decoded))
+    return yield* inputError(path, "syntax", firstProblem(decoded.failure, document).message)
+  return {
+    content: decoded.success,
+    warnings: (playbooks) =>
+      describeIgnored(path, text, [
+        ...unknownKeys(schema, parsed.success),
+        ...(isPlaybook ? unreachedKeys(decoded.success, playbooks) : []),
+      ]),
+  }
 })

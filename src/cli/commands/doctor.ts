@@ -2,6 +2,7 @@ import { existsSync } from "node:fs"
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
+import { loadProject } from "../../agents/config/load.ts"
 import { databaseFindings, type Finding, finding } from "../../client/checks.ts"
 import { defaultTaskFolder, loadCatalog } from "../../engine/catalog.ts"
 import { runtime } from "../../platform/runtime.ts"
@@ -41,6 +42,14 @@ export const command = Command.make(
         ]),
       )),
       ...(yield* orProblem(
+        "playbooks",
+        Effect.map(loadProject({ db }), ({ warnings }) =>
+          warnings.length === 0
+            ? [finding("playbooks", "ok", "every key is known")]
+            : warnings.map((text) => finding("playbooks", "warning", text)),
+        ),
+      )),
+      ...(yield* orProblem(
         "prices",
         Effect.map(configuredPrices(), ({ name }) => [finding("prices", "ok", name)]),
       )),
@@ -53,6 +62,6 @@ export const command = Command.make(
     if (findings.some(({ level }) => level === "problem")) return yield* new ExitWith({ code: 1 })
   }),
 ).pipe(
-  Command.withDescription("Check the database, the key, the task files and the prices"),
+  Command.withDescription("Check the database, the key, the task files, the playbooks and the prices"),
   Command.withExamples([{ command: "snap doctor jobs/", description: "Exits 1 if it finds a problem" }]),
 )

@@ -3,7 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { person } from "../../agents/actor.ts"
-import { loadProject } from "../../agents/config/load.ts"
+import { loadProject, warnOfProject } from "../../agents/config/load.ts"
 import { expireAgentLeases } from "../../agents/leases.ts"
 import { Project } from "../../agents/project.ts"
 import { Refusal } from "../../agents/refusal.ts"
@@ -64,7 +64,7 @@ const run = Effect.fnUntraced(function* ([name, ...args]: ReadonlyArray<string>,
   if (command === undefined) return yield* refuse(`Unknown command: ${name}. See "snap task help"`)
   if (isHelp(args[0])) return [describe(name, command)]
   const given = yield* parseArguments(name, command, args)
-  const project = yield* loadProject({ db: given.options.db ?? db })
+  const project = yield* Effect.flatMap(loadProject({ db: given.options.db ?? db }), warnOfProject)
   return yield* expireAgentLeases.pipe(
     Effect.andThen(person(given.options.agent || "cli")),
     Effect.flatMap((by) => command.run(given, by)),

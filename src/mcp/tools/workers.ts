@@ -3,6 +3,7 @@ import { resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { type Actor, asActor, claimLimitOf, unlimited } from "../../agents/actor.ts"
+import { warnOfProject } from "../../agents/config/load.ts"
 import { walk } from "../../agents/links.ts"
 import { markNames } from "../../agents/marks.ts"
 import { isTerminal, roleFor, statusesWhere } from "../../agents/playbooks/playbook.ts"
@@ -54,7 +55,7 @@ const connectTool = defineTool({
     config_path: optional(Text),
   },
   *run(args) {
-    const project = yield* Project
+    const project = yield* warnOfProject(yield* Project)
     const { agent, actor, tagWarnings } = yield* connect({ ...args, id: args.worker_id, playbook: args.workflow })
     ;(yield* Session).connected?.add(agent.id)
     const { media, logs, config } = project.paths
