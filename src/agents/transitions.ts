@@ -9,6 +9,7 @@ import { childrenOf } from "../store/agents/relatives.ts"
 import { openBlockers } from "../store/edges.ts"
 import type { TaskRow } from "../store/tasks.ts"
 import { type Actor, claimLimitOf, type NamedActor, notConnected } from "./actor.ts"
+import { warnOfFailedPrerequisites, whyWithheld } from "./blockers.ts"
 import { passGates } from "./gates.ts"
 import { moveAgentTask } from "./moves.ts"
 import { exitsOf, isTerminal, type Playbook, type PlaybookState, stateOf } from "./playbooks/playbook.ts"
@@ -58,7 +59,15 @@ const inTheWay = (task: TaskRecord, field: "blockers" | "children", others: Read
 /** Refuses a task that has an open blocker, or whose ancestor has. */
 export const requireUnblocked = Effect.fnUntraced(function* (task: TaskRecord) {
   if (task.blocked === 0) return
-  return yield* inTheWay(task, "blockers", yield* openBlockers(task.num, mostBlockers))
+  const [blockers, withheld] = [yield* openBlockers(task.num, mostBlockers), yield* whyWithheld(task)]
+  if (withheld === undefined) return yield* inTheWay(task, "blockers", blockers)
+  return yield* new Refusal({
+    code: "DEPENDENCY_NOT_SATISFIED",
+    field: "parent",
+    message: `Task "${task.id}" is ${withheld}.`,
+    blockedBy: blockers.map((blocker) => blocker.id),
+    suggestion: "Unblock or reopen that task, or move this one out of it with relink.",
+  })
 })
 
 const requireChildrenEnded = Effect.fnUntraced(function* (task: TaskRecord) {
@@ -166,5 +175,6 @@ export const transition = Effect.fnUntraced(function* (
     reason: remarks.filter(Boolean).join("; ") || undefined,
     dispossesses: dispossesses || options.evicts,
   })
+  if (to.category === "active" && task.category !== "active") yield* warnOfFailedPrerequisites(task)
   return { ...(yield* announceFreed(actor, freed)), gateWarnings: gates.warnings }
 })

@@ -1,5 +1,6 @@
 /** Why a task is not running, in words. */
 import * as Effect from "effect/Effect"
+import { whyWithheld } from "../agents/blockers.ts"
 import { hasEnded } from "../graph/status.ts"
 import { formatDuration } from "../input/duration.ts"
 import { isProvablyGone } from "../platform/host.ts"
@@ -18,6 +19,8 @@ export const liveEngines: Stored<Array<EngineRow>> = Effect.zipWith(listEngines,
 const mostNamed = 3
 
 const blockedBy = Effect.fnUntraced(function* (task: TaskRow) {
+  const withheld = yield* whyWithheld(task)
+  if (withheld !== undefined) return withheld
   const blockers = yield* openBlockers(task.num, mostNamed + 1)
   const named = (tasks: ReadonlyArray<TaskRow>): string =>
     tasks

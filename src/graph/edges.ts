@@ -4,7 +4,8 @@
  * Edge types are names; this is the rule behind each.
  * - `success`: `to` waits until `from` has succeeded.
  * - `end`: `to` waits until `from` has ended in any way.
- * - `parent`: `from` contains `to`, which inherits its open blockers; `from` cannot finish first.
+ * - `parent`: `from` contains `to`, which inherits its open blockers and is withheld while `from` is paused, failed
+ *   or cancelled; `from` cannot finish first.
  * - `none`: information only.
  */
 export const edgeRules = ["success", "end", "parent", "none"] as const

@@ -67,3 +67,7 @@ export const statusAfter = (outcome: AttemptOutcome, mayRetry: boolean): CodeSta
       return mayRetry ? "recovering" : "dead"
   }
 }
+
+/** Whether work on a task was set aside or given up. What such a task contains is withheld. */
+export const hasStopped = (category: Category): boolean =>
+  category === "paused" || category === "failed" || category === "cancelled"

@@ -3,8 +3,8 @@ import * as Effect from "effect/Effect"
 import { contentOf } from "../agents/attachments.ts"
 import { walk } from "../agents/links.ts"
 import { attachmentsOf } from "../store/agents/attachments.ts"
-import type { TaskRecord } from "../store/agents/records.ts"
-import { blockingRules, neighboursOf } from "../store/agents/relatives.ts"
+import { prerequisitesOf } from "../store/agents/prerequisites.ts"
+import { recordsByNum, type TaskRecord } from "../store/agents/records.ts"
 import { taskLabel } from "../store/tasks.ts"
 import { briefLength, cut, outcomeOf, unlessEmpty } from "./views.ts"
 
@@ -22,12 +22,12 @@ export const briefingFor = Effect.fnUntraced(function* (task: TaskRecord) {
   }
 
   const ancestors = yield* walk(task.num, "up", ["parent"], -1, mostListed)
-  const before = yield* neighboursOf(
+  // Failures come first here, so they are never among what is cut.
+  const edges = yield* prerequisitesOf(
     [task, ...ancestors].map(({ num }) => num),
-    "up",
-    blockingRules,
     mostListed + 1,
   )
+  const before = yield* recordsByNum(edges.slice(0, mostListed).map(({ num }) => num))
   const attached = yield* attachmentsOf([task.num], { withContent: true })
 
   const attachments = yield* Effect.forEach(attached.slice(0, mostListed), (attachment) =>
@@ -43,8 +43,8 @@ export const briefingFor = Effect.fnUntraced(function* (task: TaskRecord) {
       }
     }),
   )
-  const dependencies = yield* Effect.forEach(before.slice(0, mostListed), (dependency) =>
-    Effect.map(outcomeOf(dependency), ({ result, error }) => {
+  const dependencies = yield* Effect.forEach(before, (dependency) =>
+    Effect.map(outcomeOf(dependency), ({ result, error, reason }) => {
       const json = JSON.stringify(result) ?? ""
       const shown = fit(json)
       const { id, num, status } = dependency
@@ -52,15 +52,17 @@ export const briefingFor = Effect.fnUntraced(function* (task: TaskRecord) {
         id,
         number: num,
         title: taskLabel(dependency),
+        type: edges.find((edge) => edge.num === num)?.edgeType,
         status,
-        error,
+        error: error && fit(error),
+        reason: reason && fit(reason),
         ...(shown === json ? { result } : { result_start: shown, truncated: true }),
       }
     }),
   )
   const [parent] = ancestors
   const isCut =
-    Math.max(before.length, attached.length) > mostListed ||
+    Math.max(edges.length, attached.length) > mostListed ||
     [...attachments, ...dependencies].some((item) => "truncated" in item && item.truncated)
   return {
     parent: parent && {

@@ -1,8 +1,11 @@
 /** Tasks as tools and resources show them. A field that is `undefined` is left out of the JSON. */
 import * as Effect from "effect/Effect"
 import { contentOf } from "../agents/attachments.ts"
+import { whyWithheld } from "../agents/blockers.ts"
 import { mostBlockers } from "../agents/transitions.ts"
+import { hasEnded, hasStopped } from "../graph/status.ts"
 import type { Attachment } from "../store/agents/attachments.ts"
+import { prerequisitesOf, reasonsFor } from "../store/agents/prerequisites.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
 import type { Stored } from "../store/database.ts"
 import { openBlockers } from "../store/edges.ts"
@@ -65,19 +68,34 @@ export const briefView = (task: TaskRecord) => ({
     }),
 })
 
-/** The ids of a task's open blockers, its ancestors' included. */
-export const blockersOf = (task: TaskRecord): Stored<Array<string>> =>
+/** The ids of a task's open blockers, its ancestors' included, and of the ancestors that withhold it. */
+const blockersOf = (task: TaskRecord): Stored<Array<string>> =>
   task.blocked === 0
     ? Effect.succeed([])
     : Effect.map(openBlockers(task.num, mostBlockers), (blockers) => blockers.map(({ id }) => id))
 
-/** A task's result once it has succeeded, with secrets masked, or the error of a code task. */
+/** What holds a task back, and the type of each edge that it waits or waited on. */
+export const waitsView = Effect.fnUntraced(function* (task: TaskRecord) {
+  const prerequisites = yield* prerequisitesOf([task.num], mostBlockers)
+  return {
+    blocked_by: yield* blockersOf(task),
+    withheld: hasEnded(task.category) ? undefined : yield* whyWithheld(task),
+    depends_on: unlessEmpty(prerequisites.map(({ id, edgeType, status }) => ({ id, type: edgeType, status }))),
+  }
+})
+
+const longestReason = 4000
+
+/** A task's result once it has succeeded, with secrets masked, or else its error and why it was stopped. */
 export const outcomeOf = Effect.fnUntraced(function* (task: TaskRecord) {
   const [payload] = yield* payloadsOf([task.num])
   const error = task.category === "succeeded" ? null : storedError(payload?.error ?? null)
+  const { reason, attachedError } = hasStopped(task.category) ? yield* reasonsFor(task.num) : {}
+  const reported = task.category === "failed" && attachedError ? cut(attachedError, longestReason) : undefined
   return {
     result: task.category === "succeeded" && payload?.result ? readable(payload.result) : undefined,
-    error: error === null ? undefined : errorSummary(error),
+    error: error === null ? reported : errorSummary(error),
+    reason: reason && cut(reason, longestReason),
   }
 })
 

@@ -6,7 +6,7 @@ import { DependencyCycle, SecondParent } from "../graph/errors.ts"
 import { execute, type Stored, selectAll, write } from "./database.ts"
 import { afterEdgesChanged } from "./readiness.ts"
 import { among, rowsOf, type Sql, sql, thenJoin } from "./sql.ts"
-import { TaskRow, taskColumns, tasksByNum } from "./tasks.ts"
+import { stopped, TaskRow, taskColumns, tasksByNum } from "./tasks.ts"
 
 /** `from` comes first, or is the parent. Both are task numbers. */
 export const Edge = Schema.Struct({
@@ -121,7 +121,10 @@ export const removeEdges = (condition: Sql): Stored<Array<Edge>> =>
     ),
   )
 
-/** The tasks that keep this one from starting, its ancestors' included, by number. Those that failed it come first. */
+/**
+ * The tasks that keep this one from starting, by number: its blockers, its ancestors' blockers, and the ancestors that
+ * have been stopped. Those that failed it come first.
+ */
 export const openBlockers = (num: number, limit: number): Stored<Array<TaskRow>> =>
   selectAll(
     TaskRow,
@@ -131,7 +134,8 @@ export const openBlockers = (num: number, limit: number): Stored<Array<TaskRow>>
         UNION SELECT e.from_num FROM line ${thenJoin} snap.edges e ON e.to_num = line.num AND e.rule = 'parent' AND e.state > 0)
       SELECT ${taskColumns} FROM (
         SELECT e.from_num, MAX(e.state) AS state
-        FROM line ${thenJoin} snap.edges e ON e.to_num = line.num AND e.state > 0 AND e.rule <> 'parent'
+        FROM line ${thenJoin} snap.edges e ON e.to_num = line.num AND e.state > 0
+        WHERE e.rule <> 'parent' OR (SELECT p.category FROM snap.tasks p WHERE p.num = e.from_num) ${stopped}
         GROUP BY e.from_num ORDER BY 2 DESC, 1 LIMIT ${limit}) unmet
       ${thenJoin} snap.tasks t ON t.num = unmet.from_num ORDER BY unmet.state DESC, t.num`,
   )

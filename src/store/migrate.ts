@@ -7,11 +7,12 @@ import { agents } from "./migrations/2-agents.ts"
 import { spend } from "./migrations/3-spend.ts"
 import { estimates } from "./migrations/4-estimates.ts"
 import { warnings } from "./migrations/5-warnings.ts"
+import { withheldChildren } from "./migrations/6-withheld.ts"
 import type { Migration } from "./migrations/migration.ts"
 import { byDialect, literal, sql } from "./sql.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
-export const migrations: ReadonlyArray<Migration> = [graph, agents, spend, estimates, warnings]
+export const migrations: ReadonlyArray<Migration> = [graph, agents, spend, estimates, warnings, withheldChildren]
 
 export const schemaVersion: number = migrations.length
 

@@ -24,11 +24,15 @@ export const moveTasks = (nums: ReadonlyArray<number>, to: State, by: Attributio
     Effect.gen(function* () {
       if (nums.length === 0) return []
       const time = yield* now
-      // Dependents care only whether a task has ended, and there may be a great many of them.
+      // Dependents care only whether a task has ended, and there may be a great many of them. The children of an
+      // agent task also care whether it is paused.
+      const pausing = to.category === "paused" ? sql`TRUE` : sql`t.category = 'paused'`
       const noticed = hasEnded(to.category)
         ? nums
         : yield* selectNumbers(
-            sql`SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)} AND t.category NOT ${notEnded}`,
+            sql`
+              SELECT t.num FROM snap.tasks t
+              WHERE t.num ${among(nums)} AND (t.category NOT ${notEnded} OR (t.name IS NULL AND ${pausing}))`,
           )
       const claim =
         to.category === "active"

@@ -8,12 +8,13 @@ import * as Schema from "effect/Schema"
 import { execute, now, type Stored, selectAll, selectNumbers } from "./database.ts"
 import { recordEvents } from "./events.ts"
 import { among, type Sql, sql, thenJoin } from "./sql.ts"
-import { CategoryColumn, notEnded, OptionalText } from "./tasks.ts"
+import { CategoryColumn, notEnded, OptionalText, stopped } from "./tasks.ts"
 
 /** The state (0 met, 1 open, 2 broken) of an edge `e`, given the task `f` that it comes from. */
 const edgeState = sql`
   CASE
     WHEN e.rule = 'none' OR f.deleted_at IS NOT NULL THEN 0
+    WHEN e.rule = 'parent' AND f.category ${stopped} THEN 1
     WHEN e.rule = 'parent' THEN f.blocked
     WHEN f.category ${notEnded} THEN 1
     WHEN f.category = 'succeeded' OR e.rule = 'end' THEN 0

@@ -2,13 +2,16 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { TaskNotFound } from "../graph/errors.ts"
-import { categories, hasEnded } from "../graph/status.ts"
+import { categories, hasEnded, hasStopped } from "../graph/status.ts"
 import { type Stored, selectAll, selectNumbers } from "./database.ts"
 import { allOf, among, columnsOf, literal, type Sql, sql } from "./sql.ts"
 
 export const OptionalText = Schema.NullOr(Schema.String)
 export const OptionalNumber = Schema.NullOr(Schema.Number)
 export const CategoryColumn = Schema.Literals(categories)
+
+/** `category ${stopped}` is `hasStopped`. */
+export const stopped: Sql = literal(`IN ('${categories.filter(hasStopped).join("', '")}')`)
 
 /** `category ${notEnded}` is the opposite of `hasEnded`. */
 export const notEnded: Sql = literal(`IN ('${categories.filter((category) => !hasEnded(category)).join("', '")}')`)

@@ -48,7 +48,8 @@ const inNumbers = Effect.fnUntraced(function* (
     const tasks = yield* findTasks(error.path)
     return yield* new DependencyCycle({ path: error.path.map((step) => `#${tasks.get(step)?.num ?? step}`) })
   }
-  if (!(error instanceof Refusal) || error.blockedBy === undefined) return yield* Effect.fail(error)
+  if (!(error instanceof Refusal) || error.blockedBy === undefined || error.field === "parent")
+    return yield* Effect.fail(error)
   const tasks = [...(yield* findTasks(error.blockedBy)).values()].sort((a, b) => a.num - b.num)
   const what = error.field === "children" ? "subtasks" : "dependencies"
   const lines = tasks.map((task) => `  → ${task.num}: ${oneLine(taskLabel(task))}`)

@@ -10,7 +10,7 @@ import type { Stored } from "../../store/database.ts"
 import { toUsd } from "../../store/ledger.ts"
 import { longestList } from "../tools/reading.ts"
 import { agentView } from "../tools/workers.ts"
-import { blockersOf, briefView, taskView } from "../views.ts"
+import { briefView, taskView, waitsView } from "../views.ts"
 import type { Resource } from "./resource.ts"
 
 const listed = (filter: RecordFilter, view: (task: TaskRecord) => Stored<object>) =>
@@ -36,11 +36,11 @@ const claimedView = ({ id, title, status, priority, workerId, claimedAt, thought
   Effect.succeed({ id, title, status, priority, worker_id: workerId, claimed_at: claimedAt, current_thought: thought })
 
 const blockedView = (task: TaskRecord) =>
-  Effect.map(blockersOf(task), (blocked_by) => ({
+  Effect.map(waitsView(task), (waits) => ({
     id: task.id,
     title: task.title,
     priority: task.priority,
-    blocked_by,
+    ...waits,
   }))
 
 const everything = Effect.gen(function* () {

@@ -8,17 +8,19 @@ import { sumBy } from "../../agents/tracking.ts"
 import { makeExplainer } from "../../client/explain.ts"
 import type { EdgeRule } from "../../graph/edges.ts"
 import { hasEnded } from "../../graph/status.ts"
+import { warn } from "../../graph/warnings.ts"
 import { attachmentsOf } from "../../store/agents/attachments.ts"
 import { listRecords } from "../../store/agents/lists.ts"
 import { getRecord, reread, type TaskRecord } from "../../store/agents/records.ts"
-import { blockingRules, type Direction } from "../../store/agents/relatives.ts"
+import { blockingRules, type Direction, namedEdges } from "../../store/agents/relatives.ts"
 import { findAgent } from "../../store/agents/workers.ts"
 import { getTask, taskLabel } from "../../store/tasks.ts"
+import { warningsOfTask } from "../../store/warnings.ts"
 import { Count, Format, filterOf, optional, Ref, Refs, Switch, Text, Texts, Wait } from "../arguments.ts"
 import { waitFor } from "../caller.ts"
 import { formatted } from "../markdown.ts"
 import { defineTool } from "../tool.ts"
-import { attachmentView, blockersOf, briefLength, briefView, cut, outcomeOf, taskView, unlessEmpty } from "../views.ts"
+import { attachmentView, briefLength, briefView, cut, outcomeOf, taskView, unlessEmpty, waitsView } from "../views.ts"
 
 /** The most tasks in one reply. */
 export const longestList = 1000
@@ -49,11 +51,12 @@ const get = defineTool({
     const attachments = yield* Effect.forEach(attached, (attachment) =>
       Effect.map(attachmentView(task.id, attachment), ({ type, ...rest }) => ({ attachment_type: type, ...rest })),
     )
+    for (const { text } of yield* warningsOfTask(task.num)) yield* warn(text)
     return yield* formatted(args.format, taskLabel(task), {
       ...taskView(task),
       ...(yield* outcomeOf(task)),
       waiting: task.name === null ? undefined : ((yield* (yield* makeExplainer)(task)) ?? undefined),
-      blocked_by: yield* blockersOf(task),
+      ...(yield* waitsView(task)),
       attachments,
       attachment_counts: sumBy(
         attached,
@@ -107,7 +110,7 @@ const listTasks = defineTool({
       offset,
     })
     const tasks = yield* Effect.forEach(page.tasks, (task) =>
-      Effect.map(blockersOf(task), (blocked_by) => ({ ...briefView(task), blocked_by })),
+      Effect.map(waitsView(task), (waits) => ({ ...briefView(task), ...waits })),
     )
     return yield* formatted(args.format, "Tasks", { tasks, has_more: page.hasMore, offset, limit })
   },
@@ -132,11 +135,14 @@ const scan = defineTool({
       ["below", "down", ["parent"]],
     ]
     const body: Record<string, unknown> = { root: taskView(root) }
+    const listed = [root.num]
     for (const [name, direction, rules] of ways) {
       const found = yield* walk(root.num, direction, rules, args[name] ?? 0, longestScan + 1)
       body[name] = unlessEmpty(found.slice(0, longestScan).map(briefView))
+      listed.push(...found.slice(0, longestScan).map(({ num }) => num))
       if (found.length > longestScan) body.has_more = true
     }
+    body.edges = unlessEmpty(yield* namedEdges({ from: listed, to: listed }))
     return yield* formatted(args.format, `Around ${root.id}`, body)
   },
 })

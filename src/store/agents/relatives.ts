@@ -5,6 +5,7 @@ import type { EdgeRule } from "../../graph/edges.ts"
 import { type Stored, selectAll, selectNumbers } from "../database.ts"
 import { type Edge, removeEdges, selectEdges } from "../edges.ts"
 import { allOf, among, byDialect, type Sql, sql, thenJoin } from "../sql.ts"
+import { stopped } from "../tasks.ts"
 import { selectRecords, type TaskRecord } from "./records.ts"
 
 /** Edges `e`, for finding children without reading past a task's dependents, of which there may be millions. */
@@ -23,6 +24,23 @@ export const descendantsOf = (num: number): Sql => sql`
 /** In order of number. */
 export const descendants = (num: number): Stored<Array<TaskRecord>> =>
   selectRecords(sql`WHERE t.num IN (${descendantsOf(num)}) AND t.deleted_at IS NULL ORDER BY t.num`)
+
+/** A subquery: the numbers of all that contain a task. */
+const above = (num: number): Sql => sql`
+  WITH RECURSIVE above(num) AS (
+    SELECT e.from_num FROM snap.edges e WHERE e.to_num = ${num} AND e.rule = 'parent'
+    UNION SELECT e.from_num FROM above ${thenJoin} snap.edges e ON e.to_num = above.num AND e.rule = 'parent')
+  SELECT num FROM above`
+
+/** The numbers of all that contain a task. */
+export const ancestorsOf = (num: number): Stored<ReadonlyArray<number>> => selectNumbers(above(num))
+
+/** The oldest of a task's ancestors that is paused, failed or cancelled. */
+export const stoppedAncestorOf = (num: number): Stored<TaskRecord | undefined> =>
+  Effect.map(
+    selectRecords(sql`WHERE t.num IN (${above(num)}) AND t.category ${stopped} ORDER BY t.num LIMIT 1`),
+    ([ancestor]) => ancestor,
+  )
 
 /** `up` leads to blockers and parents, `down` to dependents and children. */
 export type Direction = "up" | "down"

@@ -1,0 +1,76 @@
+import { describe, expect, test } from "bun:test"
+import { withheldChildren } from "../../src/store/migrations/6-withheld.ts"
+import { dialects } from "../support/database.ts"
+import { sharedServer } from "./server.ts"
+
+describe.each(dialects)("knowing what to do next, on %s", (dialect) => {
+  const shared = sharedServer(dialect)
+  const { call, refused, add, move, finish, ids } = shared
+  const snap = (...args) => shared.project.snap(...args)
+  const next = (worker_id = "bob") => call("claim_next", { worker_id })
+  const family = () =>
+    call("create_tree", {
+      tree: { id: "p", title: "P", children: [{ id: "c", title: "C", children: [{ id: "g", title: "G" }] }] },
+    })
+
+  test.each([
+    ["cancelled", () => snap("cancel", "p")],
+    ["blocked (no key yet)", () => snap("task", "block", "p", "no key yet")],
+    ["failed", () => finish("p", "failed")],
+  ])("all inside a parent that is %s is withheld, and says why", async (status, stop) => {
+    await family()
+    await stop()
+    const why = expect.stringContaining(`"P", which is ${status}`)
+    expect(await ids({ ready: true })).toEqual([])
+    expect((await shared.read("query://tasks/ready")).tasks).toEqual([])
+    expect((await next()).task).toBeNull()
+    expect(await call("get", { task: "g" })).toMatchObject({ blocked_by: ["p"], withheld: why })
+    expect((await refused("claim", { worker_id: "bob", task: "g" })).message).toEqual(why)
+    await call("create", { id: "late", title: "L", parent: "p" })
+    expect(await ids({ blocked: true })).toEqual(["late", "g", "c"])
+  })
+
+  test("snap task withholds the same tasks, and unblocking the parent frees them", async () => {
+    await family()
+    await call("claim", { worker_id: "ann", task: "c" })
+    await snap("task", "block", "p", "later")
+    expect((await snap("task", "claim")).stdout).toContain("No unblocked tasks")
+    expect(await snap("task", "start", "g")).toMatchObject({ code: 1, stderr: expect.stringContaining("withheld") })
+    await snap("task", "unblock", "p")
+    expect((await next()).task.id).toBe("g")
+  })
+
+  test("children that an earlier release left ready under a cancelled parent are withheld too", async () => {
+    await family()
+    await add("other")
+    await shared.project.query("UPDATE snap.tasks SET status = 'cancelled', category = 'cancelled' WHERE id = 'p'")
+    for (const statement of withheldChildren(dialect).filter((each) => each.startsWith("UPDATE")))
+      await shared.project.query(statement)
+    expect(await ids({ ready: true })).toEqual(["other"])
+    expect((await call("get", { task: "g" })).blocked_by).toEqual(["p"])
+  })
+
+  test("whoever starts after a failure is told of it and of its reason, and lists give each edge's type", async () => {
+    await add("first", "second", "third")
+    await call("link", { from: "first", to: ["second", "third"] })
+    await call("claim", { worker_id: "ann", task: "first" })
+    await move("first", "failed", { reason: "the API is gone", attachments: [{ type: "error", content: "HTTP 410" }] })
+    const told = [expect.stringContaining('"first", which is failed (the API is gone)')]
+    expect(await next()).toMatchObject({
+      dependencies: [{ id: "first", type: "blocks", status: "failed", reason: "the API is gone", error: "HTTP 410" }],
+      warnings: told,
+    })
+    expect((await call("claim", { worker_id: "bob", task: "third" })).warnings).toEqual(told)
+    expect((await call("list_tasks")).tasks[0].depends_on).toEqual([{ id: "first", type: "blocks", status: "failed" }])
+    expect((await call("scan", { task: "second", before: 1 })).edges).toEqual([
+      { from: "first", to: "second", type: "blocks" },
+    ])
+  })
+
+  test("get gives the warnings that are kept with a task", async () => {
+    const { number } = await call("create", { title: "T" })
+    await shared.project.query(`INSERT INTO snap.warnings (task_num, attempt, text) VALUES (${number}, 0, 'Mind it.')`)
+    for (const format of ["json", "md"])
+      expect((await call("get", { task: number, format })).warnings).toEqual(["Mind it."])
+  })
+})
