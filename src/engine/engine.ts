@@ -24,7 +24,7 @@ import { makeHeartbeat } from "./heartbeat.ts"
 import { Pool } from "./pool.ts"
 import { reclaimPass } from "./reclaimer.ts"
 import { retentionPass } from "./retention.ts"
-import { enqueueDue, schedulePass } from "./scheduler.ts"
+import { startSchedules } from "./scheduler.ts"
 import type { Settings } from "./settings.ts"
 
 export interface RunningEngine {
@@ -121,12 +121,7 @@ export const startEngine = Effect.fnUntraced(function* (catalog: Catalog, settin
   yield* loop("agent lease", agentLeasePass)
   yield* loop("budget period", Effect.andThen(resumeForNewPeriod, Effect.sleep("10 seconds")))
   if (settings.retention !== undefined) yield* loop("retention", retentionPass(settings.retention))
-  for (const handler of runId === undefined ? handlers : []) {
-    if (handler.schedule === undefined) continue
-    // Before the start is over, so that the engine is not taken for idle with an occurrence due.
-    yield* Effect.ignoreCause(enqueueDue(handler, handler.schedule, yield* now))
-    yield* loop(`schedule of ${handler.name}`, schedulePass(handler, handler.schedule))
-  }
+  if (runId === undefined) yield* startSchedules(handlers)
 
   let drainedOnce = false
   const drain = (grace: number): Effect.Effect<void> =>

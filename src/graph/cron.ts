@@ -1,5 +1,6 @@
 /** Which occurrences of a schedule are to be enqueued. */
 import * as Cron from "effect/Cron"
+import * as Option from "effect/Option"
 
 export type CatchUp = "none" | "latest" | "all"
 
@@ -14,13 +15,25 @@ export interface Occurrences {
   readonly coveredUntil: number
 }
 
+/** Whether it runs hour after hour, all day or in stretches of three hours or more, and not at set times of day. */
+const isHourly = ({ hours }: Cron.Cron): boolean => {
+  const startsStretch = (hour: number): boolean => [0, 1, 2].every((step) => hours.has((hour + step + 24) % 24))
+  return [...hours].every((hour) => [0, 1, 2].some((back) => startsStretch(hour - back)))
+}
+
+/** When the clocks go back, an hourly schedule keeps its pace through the repeated hour. Any other runs once. */
+const paced = (cron: Cron.Cron): Cron.Cron =>
+  isHourly(cron) ? Cron.make({ ...cron, tz: Option.getOrUndefined(cron.tz), onDstOverlap: "both" }) : cron
+
+const nextAfter = (cron: Cron.Cron, time: number): number => Cron.next(paced(cron), new Date(time)).getTime()
+
 const latestBy = (cron: Cron.Cron, time: number): number =>
-  Cron.prev(cron, new Date(Math.floor(time / 1000) * 1000 + 1000)).getTime()
+  Cron.prev(paced(cron), new Date(Math.floor(time / 1000) * 1000 + 1000)).getTime()
 
 /** Searches on from the last occurrence: from just after the clocks go forward, `Cron.next` misses the one they skipped. */
 export const firstAfter = (cron: Cron.Cron, time: number): number => {
-  const next = Cron.next(cron, new Date(latestBy(cron, time))).getTime()
-  return next > time ? next : Cron.next(cron, new Date(time)).getTime()
+  const next = nextAfter(cron, latestBy(cron, time))
+  return next > time ? next : nextAfter(cron, time)
 }
 
 /** The occurrences after `after`, up to and including `time`. */

@@ -1,18 +1,42 @@
 /** How far each cron task's occurrences have been enqueued. During a deploy one name may have two schedules. */
 import * as Effect from "effect/Effect"
-import { execute, type Stored, selectNumber } from "./database.ts"
-import { sql } from "./sql.ts"
+import * as Schema from "effect/Schema"
+import { execute, exists, type Stored, selectAll, write } from "./database.ts"
+import { among, sql } from "./sql.ts"
 
-/** `undefined` for a schedule that is new or has changed, which has no past to catch up on. */
-export const coveredUntil = (name: string, cron: string): Stored<number | undefined> =>
-  selectNumber(sql`SELECT s.covered_until FROM snap.schedules s WHERE s.name = ${name} AND s.cron = ${cron}`)
+export interface Coverage {
+  /** `undefined` for a schedule that is new, which has no past to catch up on. */
+  readonly until: number | undefined
+  /** Whether the name has another schedule too. */
+  readonly hasRival: boolean
+  /** Whether this is the schedule of the name that was served last. */
+  readonly isCurrent: boolean
+}
 
-/** Another schedule of the name that nobody has served for this long was replaced, and starts afresh if it comes back. */
-const replacedAfter = 86_400_000
+const Covered = Schema.Struct({ cron: Schema.String, until: Schema.Number })
+
+export const coverageOf = (name: string, cron: string): Stored<Coverage> =>
+  Effect.map(
+    selectAll(Covered, sql`SELECT s.cron, s.covered_until AS "until" FROM snap.schedules s WHERE s.name = ${name}`),
+    (rows) => {
+      const until = rows.find((row) => row.cron === cron)?.until
+      const isCurrent = until !== undefined && rows.every((row) => row.until <= until)
+      return { until, hasRival: rows.some((row) => row.cron !== cron), isCurrent }
+    },
+  )
+
+/** Another schedule of the name that nobody has served for this long is forgotten. */
+const forgottenAfter = 86_400_000
 
 export const markCovered = Effect.fnUntraced(function* (name: string, cron: string, until: number) {
   yield* execute(
-    sql`DELETE FROM snap.schedules WHERE name = ${name} AND (cron = ${cron} OR covered_until < ${until - replacedAfter})`,
+    sql`DELETE FROM snap.schedules WHERE name = ${name} AND (cron = ${cron} OR covered_until < ${until - forgottenAfter})`,
   )
   yield* execute(sql`INSERT INTO snap.schedules (name, cron, covered_until) VALUES (${name}, ${cron}, ${until})`)
+})
+
+/** For tasks that have no schedule any more. It writes only if one of them had. */
+export const forgetSchedules = Effect.fnUntraced(function* (names: ReadonlyArray<string>) {
+  const theirs = sql`FROM snap.schedules WHERE name ${among(names)}`
+  if (yield* exists(sql`SELECT 1 ${theirs}`)) yield* write(execute(sql`DELETE ${theirs}`))
 })

@@ -73,6 +73,26 @@ describe("cron", () => {
     },
   )
 
+  const gapsOf = (expression, zone, catchUp, from, hours) => {
+    const [cron, found] = [Cron.parseUnsafe(expression, zone), []]
+    for (let time = Date.parse(from); time < Date.parse(from) + hours * 3_600_000; time += 300_000)
+      found.push(...occurrencesDue(cron, catchUp, time, time + 300_000).due)
+    return [...new Set(found.slice(1).map((at, index) => (at - found[index]) / 60_000))]
+  }
+
+  test.each([
+    ["0 * * * *", "Europe/Berlin", "2026-10-24T22:00Z", [60]],
+    ["30 0-23 * * *", "America/New_York", "2026-11-01T03:00Z", [60]],
+    ["*/15 * * * *", "Australia/Lord_Howe", "2026-04-04T12:00Z", [15]],
+    ["*/20 22-23,0-6 * * *", "Europe/Berlin", "2026-10-24T22:00Z", [20]],
+    ["0 * * * *", "America/Santiago", "2026-04-05T00:00Z", [60]],
+    ["30 * * * *", "Europe/Berlin", "2026-03-28T22:00Z", [60]],
+    ["*/15 * * * *", "Europe/Berlin", "2026-03-28T22:00Z", [15]],
+    ["0 0,2,4 * * *", "Europe/Berlin", "2026-10-24T21:30Z", [120, 180]],
+  ])("%s in %s, as the clocks change after %s, has gaps of %p minutes", (expression, zone, from, gaps) => {
+    for (const catchUp of ["all", "latest", "none"]) expect(gapsOf(expression, zone, catchUp, from, 6)).toEqual(gaps)
+  })
+
   test("after downtime it catches up on all, the latest or none", () => {
     const [from, to] = ["2026-06-01T12:00Z", "2026-06-04T12:00Z"]
     expect(due("all", from, to)).toHaveLength(3)
