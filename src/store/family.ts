@@ -16,10 +16,22 @@ export const withDescendants = (start: Sql): Sql =>
     (family) => sql`SELECT t.num FROM ${family} snap.tasks t WHERE t.added_by = family.num`,
   ])
 
+const toParent = (family: Sql): Sql =>
+  sql`SELECT e.from_num FROM ${family} snap.edges e WHERE e.to_num = family.num AND e.rule = 'parent'`
+
+/** As {@link withAncestors}, but only those that wait for the task below: parents, and callers of `ctx.add`. */
+export const withWaitingAncestors = (start: Sql): Sql =>
+  walk(start, [
+    toParent,
+    (family) => sql`
+      SELECT t.added_by FROM ${family} snap.tasks t WHERE t.num = family.num
+        AND EXISTS (SELECT 1 FROM snap.edges e WHERE e.from_num = t.num AND e.to_num = t.added_by)`,
+  ])
+
 /** A subquery: the numbers that `start` selects, and those of all tasks above them. */
 export const withAncestors = (start: Sql): Sql =>
   walk(start, [
-    (family) => sql`SELECT e.from_num FROM ${family} snap.edges e WHERE e.to_num = family.num AND e.rule = 'parent'`,
+    toParent,
     (family) => sql`SELECT t.added_by FROM ${family} snap.tasks t WHERE t.num = family.num AND t.added_by IS NOT NULL`,
   ])
 

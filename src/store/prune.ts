@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { execute, exists, type Stored, selectAll, selectNumbers, transaction, write } from "./database.ts"
 import { selectEdges } from "./edges.ts"
-import { withAncestors, withDescendants } from "./family.ts"
+import { withAncestors, withDescendants, withWaitingAncestors } from "./family.ts"
 import { eraseTasks } from "./moves.ts"
 import { among, type Sql, sql } from "./sql.ts"
 
@@ -31,18 +31,27 @@ const batchSize = 2000
 
 const isOld = (before: number): Sql => sql`COALESCE(t.deleted_at, t.ended_at, ${before}) < ${before}`
 
-/** All that share an ancestor with the tasks. Any of them may count the others' costs against its budget. */
-const relativesOf = (nums: ReadonlyArray<number>): Sql =>
-  withDescendants(
-    sql`SELECT num FROM (${withAncestors(sql`SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)}`)}) above`,
-  )
+const theTasks = (nums: ReadonlyArray<number>): Sql => sql`SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)}`
 
-/** Those of the tasks that are old, have only old relatives, and that no task which stays has a use for. */
+/** All that share an ancestor with the tasks. */
+const relativesOf = (nums: ReadonlyArray<number>): Sql =>
+  withDescendants(sql`SELECT num FROM (${withAncestors(theTasks(nums))}) above`)
+
+/**
+ * What stays for the sake of tasks that are not old: their trees, and all that a budget over them counts. A task that
+ * merely enqueued one of them may go, or a poll that enqueues its successor would keep every link.
+ */
+const keptFor = (live: ReadonlyArray<number>): Sql =>
+  withDescendants(sql`
+    SELECT num FROM (${withWaitingAncestors(theTasks(live))}) above
+    UNION SELECT b.task_num FROM snap.budgets b WHERE b.task_num IN (${withAncestors(theTasks(live))})`)
+
+/** Those of the tasks that are old, and that no task which stays has a use for. */
 const erasable = Effect.fnUntraced(function* (nums: ReadonlyArray<number>, { before, wouldBeGone }: Pruning) {
   const live = yield* selectNumbers(
     sql`SELECT t.num FROM snap.tasks t WHERE t.num IN (${relativesOf(nums)}) AND NOT ${isOld(before)}`,
   )
-  const going = new Set(nums).difference(new Set(live.length === 0 ? [] : yield* selectNumbers(relativesOf(live))))
+  const going = new Set(nums).difference(new Set(live.length === 0 ? [] : yield* selectNumbers(keptFor(live))))
 
   // A dependent that has not succeeded may yet be retried and need the result. And one that was skipped would run,
   // if the failure that it was skipped for were gone.
