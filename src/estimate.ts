@@ -26,7 +26,7 @@ export type { EstimateInput, HistoryInput, SessionInput, StatusInput, StepCostIn
 
 /** Where the history is, and whose estimate a call is about. */
 export interface EstimateOptions extends SessionOptions {
-  /** A SQLite file or a `postgres://` URL. Default: `SNAP_DB`, else the nearest `.snap/snap.db`, else a new one here. */
+  /** A SQLite file or a `postgres://` URL. Default: `SNAP_DB`, else the project's `.snap/snap.db`. */
   readonly db?: string | undefined
   /** Price sources to try in order, such as "rates.json,offline". Default: `SNAP_PRICES`, else the offline table. */
   readonly prices?: string | undefined

@@ -19,7 +19,7 @@ export const markNames = Effect.fnUntraced(function* (files: ReadonlyArray<strin
   for (const file of files) {
     if (file === "lock:" || (isLock(file) && file.length > "lock:".length + longestLockName))
       return yield* invalid("file", `A lock needs a name of 1 to ${longestLockName} characters.`)
-    names.add(isLock(file) ? file : (yield* locatePath(file, "file")).name)
+    names.add(isLock(file) ? file : (yield* locatePath(file, "file")).commonName)
   }
   return [...names]
 })

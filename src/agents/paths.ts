@@ -1,13 +1,9 @@
 /** Paths as agents give them, kept inside the project and spelled the same in every checkout. */
-import { existsSync, realpathSync } from "node:fs"
-import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path"
+import { isAbsolute, join, relative, resolve, sep } from "node:path"
 import * as Effect from "effect/Effect"
+import { projectPlaceOf, real } from "../platform/project-place.ts"
 import { Project } from "./project.ts"
 import { Refusal } from "./refusal.ts"
-
-/** With links followed, as far as the path exists. */
-const real = (path: string): string =>
-  existsSync(path) ? realpathSync(path) : dirname(path) === path ? path : join(real(dirname(path)), basename(path))
 
 /** A path relative to a folder, with forward slashes; `undefined` if it lies outside. */
 export const within = (folder: string, path: string): string | undefined => {
@@ -24,7 +20,18 @@ const projectPrefix = "${project}/"
 const expand = (target: string): string =>
   target.replace(/\$\{?(\w+)\}?/g, (written, name: string) => process.env[name] ?? written)
 
-/** `name` is how a path is stored: relative to the project, or `prefix:rest` in a mapped folder outside it. */
+/** The same file in the checkout of `root`, if it lies in another checkout of that repository. */
+const inCheckoutOf = (root: string, path: string): string => {
+  const [own, other] = [projectPlaceOf(root), projectPlaceOf(path)]
+  return own !== undefined && other?.root === own.root
+    ? join(own.checkout, relative(own.root, other.counterpart))
+    : path
+}
+
+/**
+ * `name` is how a path is stored: relative to the project, or `prefix:rest` in a mapped folder outside it.
+ * `commonName` is the same for a file's copies in all worktrees.
+ */
 export const locatePath = Effect.fnUntraced(function* (given: string, field: string) {
   const { config, paths } = yield* Project
   const mapped = new Map(
@@ -47,11 +54,18 @@ export const locatePath = Effect.fnUntraced(function* (given: string, field: str
     ? join(base, rest)
     : resolve(paths.root, slashed.startsWith(projectPrefix) ? slashed.slice(projectPrefix.length) : slashed)
   const places = [["", paths.root], ...[...mapped].map(([name, folder]) => [`${name}:`, folder])]
-  for (const [label = "", folder = ""] of isUsable ? places : []) {
-    const inner = within(folder, absolute)
-    if (inner !== undefined) return { absolute, name: `${label}${inner}` }
+  const nameOf = (path: string): string | undefined => {
+    for (const [label = "", folder = ""] of places) {
+      const inner = within(folder, path)
+      if (inner !== undefined) return `${label}${inner}`
+    }
+    return within(paths.media, path) === undefined ? undefined : path
   }
-  if (isUsable && within(paths.media, absolute) !== undefined) return { absolute, name: absolute }
+  if (isUsable) {
+    const name = nameOf(absolute)
+    const commonName = (base ? undefined : nameOf(inCheckoutOf(paths.root, absolute))) ?? name
+    if (commonName !== undefined) return { absolute, name: name ?? absolute, commonName }
+  }
   return yield* new Refusal({
     code: "INVALID_PATH",
     field,

@@ -19,7 +19,7 @@ export const jsonFlag = toggle("json", "Print JSON")
 
 /** Empty text is most likely an unset variable, and must not send a `prune` or an `import` to the default database. */
 export const dbFlag = Flag.String("db").pipe(
-  Flag.withDescription("SQLite file or postgres:// URL (default: $SNAP_DB, else the nearest .snap/snap.db)"),
+  Flag.withDescription("SQLite file or postgres:// URL (default: $SNAP_DB, else the project's .snap/snap.db)"),
   Flag.filter(
     (db) => db !== "",
     () => "a file or a URL",

@@ -1,5 +1,6 @@
 /** Which of snap's databases takes over from a replaced tool's file. */
 import { basename, dirname, join } from "node:path"
+import { databaseIn } from "../store/default-database.ts"
 import { hasReceipt } from "./receipts.ts"
 
 const projectOf = (old: string): string | undefined =>
@@ -11,7 +12,7 @@ const projectOf = (old: string): string | undefined =>
  */
 export const successorOf = (old: string): string => {
   const project = projectOf(old)
-  return project === undefined ? join(dirname(old), ".snap", basename(old)) : join(project, ".snap", "snap.db")
+  return project === undefined ? join(dirname(old), ".snap", basename(old)) : databaseIn(project)
 }
 
 /** Whether a path is known, without opening it, to be a replaced tool's: its usual one, or one that a shim imported. */

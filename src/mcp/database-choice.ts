@@ -1,19 +1,22 @@
 /** Which database `snap mcp` opens, where task-graph's settings may name one too. */
 import { existsSync } from "node:fs"
-import { resolve } from "node:path"
+import { isAbsolute, resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { Project } from "../agents/project.ts"
 import { isSuperseded, successorOf } from "../importers/successor.ts"
+import { hereOrInMainCheckout } from "../platform/project-place.ts"
 import type { Database } from "../store/database.ts"
 import type { DatabaseRefused } from "../store/errors.ts"
 import { isUrl, locate } from "../store/location.ts"
 import { databaseLayer } from "../store/open.ts"
 
-/** The database that `TASK_GRAPH_DB_PATH` or `server.db_path` names, if either does. */
+/** The database that `TASK_GRAPH_DB_PATH` or `server.db_path` names, if either does. Worktrees share it. */
 export const configuredDatabase = ({ config, paths }: Project["Service"]): string | undefined => {
   const given = process.env.TASK_GRAPH_DB_PATH || config.server?.db_path
-  return given === undefined || isUrl(given) ? given : resolve(paths.root, given)
+  if (given === undefined || isUrl(given)) return given
+  const file = resolve(paths.root, given)
+  return isAbsolute(given) || existsSync(successorOf(file)) ? file : hereOrInMainCheckout(file)
 }
 
 /** As the shim chooses, unless that would start an empty database where the other commands already have one. */

@@ -1,24 +1,16 @@
 /** Which database a command or an engine uses. */
-import { existsSync } from "node:fs"
-import { dirname, join, resolve } from "node:path"
+import { resolve } from "node:path"
+import { type DefaultDatabase, defaultDatabase } from "./default-database.ts"
 
 export type Location =
-  { readonly dialect: "sqlite"; readonly file: string } | { readonly dialect: "postgres"; readonly url: string }
+  ({ readonly dialect: "sqlite" } & DefaultDatabase) | { readonly dialect: "postgres"; readonly url: string }
 
-const defaultFile = join(".snap", "snap.db")
-
-const nearestUpwards = (folder: string): string | undefined => {
-  const candidate = join(folder, defaultFile)
-  if (existsSync(candidate)) return candidate
-  return dirname(folder) === folder ? undefined : nearestUpwards(dirname(folder))
-}
-
-/** `db`, else `SNAP_DB`, else `SNAP_ACTIVE_DB_PATH`, else the nearest `.snap/snap.db` upwards, else a new one here. */
+/** `db`, else `SNAP_DB`, else `SNAP_ACTIVE_DB_PATH`, else the working folder's default. */
 export const locate = (db?: string): Location => {
   const chosen = db || process.env.SNAP_DB || process.env.SNAP_ACTIVE_DB_PATH
   if (chosen && /^postgres(ql)?:\/\//i.test(chosen)) return { dialect: "postgres", url: chosen }
   if (chosen === ":memory:" || (chosen && isUrl(chosen))) return { dialect: "sqlite", file: chosen }
-  return { dialect: "sqlite", file: resolve(chosen || nearestUpwards(process.cwd()) || defaultFile) }
+  return { dialect: "sqlite", ...(chosen ? { file: resolve(chosen) } : defaultDatabase(process.cwd())) }
 }
 
 export const isUrl = (text: string): boolean => /^[a-z][a-z0-9+]+:\/\//i.test(text)

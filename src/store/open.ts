@@ -1,8 +1,11 @@
 /** The layers that provide {@link Database}. */
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as References from "effect/References"
 import { SqlClient } from "effect/sql/SqlClient"
+import { warn } from "../graph/warnings.ts"
 import { Database, execute } from "./database.ts"
+import type { DefaultDatabase } from "./default-database.ts"
 import { DatabaseRefused, type StoreError } from "./errors.ts"
 import { locate } from "./location.ts"
 import { isCurrent, migrate } from "./migrate.ts"
@@ -11,7 +14,7 @@ import { openSqlite, sqliteDatabase } from "./sqlite.ts"
 
 /** Where the database is and how to open it. */
 export interface DatabaseOptions {
-  /** A SQLite file or a `postgres://` URL. Default: `SNAP_DB`, else the nearest `.snap/snap.db`, else a new one here. */
+  /** A SQLite file or a `postgres://` URL. Default: `SNAP_DB`, else the project's `.snap/snap.db`. */
   readonly db?: string | undefined
   /** Whether to create the database and apply migrations. Default: true. */
   readonly autoInitialize?: boolean | undefined
@@ -23,6 +26,18 @@ export interface DatabaseOptions {
 }
 
 const loadPostgres = Effect.promise(() => import("./postgres.ts"))
+
+/** A program's connection is opened again after each idle spell. */
+const warned = new Set<string>()
+
+/** On stderr, since a program that uses the library owns its stdout. */
+const tellOf = ({ file, isNewInRepository, warning }: DefaultDatabase): Effect.Effect<void> =>
+  Effect.gen(function* () {
+    if (isNewInRepository) yield* Effect.logInfo(`Made a new database for this repository at ${file}`)
+    if (warning === undefined || warned.has(warning)) return
+    warned.add(warning)
+    yield* warn(warning)
+  }).pipe(Effect.provideService(References.LogToStderr, true))
 
 /** Opens the database for as long as the layer lives. */
 export const databaseLayer = (options: DatabaseOptions = {}): Layer.Layer<Database, DatabaseRefused> =>
@@ -36,7 +51,7 @@ export const databaseLayer = (options: DatabaseOptions = {}): Layer.Layer<Databa
         return Effect.fail(new DatabaseRefused({ message }))
       }
       return location.dialect === "sqlite"
-        ? openSqlite(location.file, { ...options, durability })
+        ? Effect.tap(openSqlite(location.file, { ...options, durability }), tellOf(location))
         : Effect.flatMap(loadPostgres, ({ openPostgres }) => openPostgres(location.url, options))
     }),
   )

@@ -6,6 +6,7 @@ import type { SqlClient } from "effect/sql/SqlClient"
 import { connectSqlite } from "../platform/sqlite.ts"
 import { makeChanges } from "./changes.ts"
 import { Database, execute, exists } from "./database.ts"
+import { signNewDatabase } from "./default-database.ts"
 import { DatabaseRefused, driverMessage, type StoreError } from "./errors.ts"
 import { isUrl, withoutPassword } from "./location.ts"
 import { isCurrent, migrate } from "./migrate.ts"
@@ -43,6 +44,7 @@ const prepareFolder = (file: string, create: boolean): void => {
   // The folder will hold the secret key too, which must not be committed by accident.
   if (created && basename(folder) === ".snap") writeFileSync(join(folder, ".gitignore"), "*\n")
   accessSync(folder, constants.W_OK)
+  if (!existsSync(file)) signNewDatabase(file)
 }
 
 const folderProblems: Record<string, string> = {
