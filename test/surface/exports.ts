@@ -4,7 +4,8 @@ import { API, SymbolFlags } from "typescript/async"
 import manifest from "../../package.json" with { type: "json" }
 import { root } from "../support/cli.ts"
 
-const entries = Object.entries(manifest.exports).flatMap(([path, { bun }]) =>
+/** The entry points of the package. */
+export const entries = Object.entries(manifest.exports).flatMap(([path, { bun }]) =>
   bun ? [{ entry: join(manifest.name, path), file: join(root, bun) }] : [],
 )
 
