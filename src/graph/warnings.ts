@@ -4,6 +4,7 @@
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as References from "effect/References"
 
 interface Listener {
   /** Absent where no reply will carry the warnings. */
@@ -21,6 +22,19 @@ export const warn = (text: string): Effect.Effect<void> =>
     if (raised?.has(text)) return Effect.void
     raised?.add(text)
     return show(text)
+  })
+
+const loggedOnce = new Set<string>()
+
+/**
+ * {@link warn} for how the process is set up. A library's connection is opened again after each idle spell, so its
+ * program is told once, and on stderr.
+ */
+export const warnOfSetUp = (text: string): Effect.Effect<void> =>
+  Effect.flatMap(CurrentListener, ({ raised }) => {
+    if (raised === undefined && loggedOnce.has(text)) return Effect.void
+    loggedOnce.add(text)
+    return Effect.provideService(warn(text), References.LogToStderr, true)
   })
 
 /** Gathers the warnings of one command or call for {@link raisedWarnings}, and shows each as it comes. */

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as References from "effect/References"
 import { SqlClient } from "effect/sql/SqlClient"
-import { warn } from "../graph/warnings.ts"
+import { warnOfSetUp } from "../graph/warnings.ts"
 import { Database, execute } from "./database.ts"
 import type { DefaultDatabase } from "./default-database.ts"
 import { DatabaseRefused, type StoreError } from "./errors.ts"
@@ -27,17 +27,12 @@ export interface DatabaseOptions {
 
 const loadPostgres = Effect.promise(() => import("./postgres.ts"))
 
-/** A program's connection is opened again after each idle spell. */
-const warned = new Set<string>()
-
-/** On stderr, since a program that uses the library owns its stdout. */
-const tellOf = ({ file, isNewInRepository, warning }: DefaultDatabase): Effect.Effect<void> =>
-  Effect.gen(function* () {
-    if (isNewInRepository) yield* Effect.logInfo(`Made a new database for this repository at ${file}`)
-    if (warning === undefined || warned.has(warning)) return
-    warned.add(warning)
-    yield* warn(warning)
-  }).pipe(Effect.provideService(References.LogToStderr, true))
+const tellOf = Effect.fnUntraced(function* ({ file, isNewInRepository, warning }: DefaultDatabase) {
+  if (warning !== undefined) yield* warnOfSetUp(warning)
+  if (!isNewInRepository) return
+  const line = Effect.logInfo(`Made a new database for this repository at ${file}`)
+  yield* Effect.provideService(line, References.LogToStderr, true)
+})
 
 /** Opens the database for as long as the layer lives. */
 export const databaseLayer = (options: DatabaseOptions = {}): Layer.Layer<Database, DatabaseRefused> =>
