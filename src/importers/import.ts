@@ -20,7 +20,9 @@ import {
 } from "../store/transfer/load.ts"
 import { carriedTables, type Dump, type Row, rowsIn } from "../store/transfer/tables.ts"
 import { isSealed, keyFileOf, unseal } from "../store/vault.ts"
+import { counted } from "../values/counted.ts"
 import { firstBadRow } from "./check-dump.ts"
+import { type Difference, differencesLeft } from "./differences.ts"
 import { refuseFlaws } from "./findings.ts"
 import { place } from "./placement.ts"
 import { planImport, type Setting } from "./plan.ts"
@@ -53,6 +55,8 @@ export interface ImportReport {
   readonly statuses: Readonly<Record<string, number>>
   /** Tasks that were there already, and stayed as they were. */
   readonly skipped: number
+  /** What the database has in another state than the source, and keeps. */
+  readonly differences: ReadonlyArray<Difference>
   readonly overwritten: number
   /** Code tasks that were running, and are pending again. */
   readonly interrupted: number
@@ -91,6 +95,13 @@ const keyWarnings = (dump: Dump): Stored<Array<string>> =>
     }
     return []
   })
+
+const differenceWarnings = (count: number, { overwrites }: Setting): Array<string> => {
+  const remedy = overwrites
+    ? "--force overwrites only agent tasks that are not deleted, and their attachments."
+    : "To take the source's agent tasks and their attachments, add --force."
+  return count === 0 ? [] : [`The merge left out ${counted(count, "change")} to what was there already. ${remedy}`]
+}
 
 /** What ties a task to this database, which an overwrite leaves alone. */
 const ownColumns = ["id", "attempt", "run_id", "added_by", "key"]
@@ -173,6 +184,7 @@ const applyImport = Effect.fnUntraced(function* (source: Source, vocabulary: Voc
 
   if (!merges) yield* makeRoomFor(dump)
   yield* overwrite(overwritten, given, rowsIn(plan, "attachments"), setting)
+  const differences = merges ? yield* differencesLeft(source, setting) : []
   const added = yield* insertAll({ ...plan.tables, tasks }, schema, merges, dump.hasLedger)
   const hasNews = !merges || tasks.length > 0 || added.costs !== 0
   if (hasNews || present.lastNumber === 0) yield* continueAfter("tasks", "num", dump.lastNumber + placement.shift)
@@ -189,6 +201,7 @@ const applyImport = Effect.fnUntraced(function* (source: Source, vocabulary: Voc
     mode: merges ? "merge" : "replace",
     statuses: Object.fromEntries(statuses.map(([status, those]) => [status, those.length])),
     skipped: rowsIn(dump, "tasks").length - tasks.length - overwritten.length,
+    differences,
     overwritten: overwritten.length,
     interrupted: yield* interruptRunning(tasks),
     numberShift: tasks.length === 0 ? 0 : placement.shift,
@@ -196,6 +209,7 @@ const applyImport = Effect.fnUntraced(function* (source: Source, vocabulary: Voc
     runIds: Object.fromEntries(placement.newRunIds),
     warnings: [
       ...(yield* keyWarnings(dump)),
+      ...differenceWarnings(differences.length, setting),
       ...new Set(plan.flaws.map(({ problem, repair }) => `${problem}; ${repair}.`)),
     ],
   }

@@ -1,5 +1,7 @@
 /** An import's report in words. */
 import { counted } from "../values/counted.ts"
+import type { Difference } from "./differences.ts"
+import { firstFew } from "./findings.ts"
 import type { ImportReport } from "./import.ts"
 import type { TokencastImport } from "./tokencast.ts"
 
@@ -7,6 +9,21 @@ const nouns: Readonly<Record<string, string>> = {
   output: "output piece",
   costs: "cost record",
   step_aliases: "step name",
+}
+
+const longestValue = 40
+
+const shown = (cell: Difference["fields"][number]["here"]): string => {
+  if (typeof cell !== "string") return cell === null ? "not set" : String(cell)
+  const characters = Array.from(cell.slice(0, 2 * longestValue + 2))
+  return JSON.stringify(characters.length > longestValue ? `${characters.slice(0, longestValue).join("")}…` : cell)
+}
+
+const describeDifference = ({ kind, id, part, fields }: Difference): string => {
+  const changes = fields.map(
+    ({ field, here, source }) => `${field} is ${shown(here)} here, ${shown(source)} in the source`,
+  )
+  return `Differs, and was left: ${kind} ${part === undefined ? "" : `${part} of `}"${id}": ${changes.join("; ")}.`
 }
 
 /** What happened, a sentence a line. The warnings are apart. */
@@ -22,6 +39,7 @@ export const describeImport = (report: ImportReport): Array<string> => {
   return [
     `${dryRun ? "Would import" : "Imported"} ${report.source}, a ${report.kind}: ${parts.join(", ")}.`,
     skipped > 0 && `Already there, and left alone: ${counted(skipped, "task")}.`,
+    ...firstFew(report.differences.map(describeDifference)),
     overwritten > 0 && `Overwritten: ${counted(overwritten, "task")}.`,
     interrupted > 0 && `Running in the source, and pending here: ${counted(interrupted, "code task")}.`,
     numberShift > 0 && isNumbered && `The source's task numbers were taken, so each is ${numberShift} higher here.`,

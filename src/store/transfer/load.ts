@@ -54,6 +54,15 @@ export const presentRows = Effect.all({
   runs: selectRows(sql`SELECT id, created_at FROM snap.runs`),
 })
 
+/** A table's rows that agree with one of these in a column. */
+export const rowsWith = (table: string, column: string, rows: ReadonlyArray<Row>): Stored<Array<Row>> => {
+  const cells = [...new Set(rows.map((row) => row[column]))]
+  const values = typeof cells[0] === "number" ? cells.map(Number) : cells.map(String)
+  return cells.length === 0
+    ? Effect.succeed([])
+    : selectRows(sql`SELECT * FROM ${named(table)} WHERE ${columnList([column])} ${among(values)}`)
+}
+
 /** The ledger's entries from these moments. */
 export const costsAt = (times: ReadonlyArray<number>): Stored<Array<Row>> =>
   selectRows(sql`SELECT * FROM snap.costs WHERE at ${among(times)}`)
