@@ -11,7 +11,7 @@ import { storedError } from "../values/error-schema.ts"
 const longestReason = 300
 
 /** A task's status with the reason for it, as in `failed (the API is gone)`. */
-const statusWithReason = Effect.fnUntraced(function* (task: TaskRow) {
+export const statusWithReason = Effect.fnUntraced(function* (task: TaskRow) {
   const { reason, attachedError } = yield* reasonsFor(task.num)
   const thrown = storedError((yield* payloadsOf([task.num]))[0]?.error ?? null)
   const why = reason ?? (thrown ? errorSummary(thrown) : task.category === "failed" ? attachedError : undefined)

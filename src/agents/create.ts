@@ -1,6 +1,7 @@
 /** Adding agent tasks, singly and as trees. */
 import * as Effect from "effect/Effect"
 import type { DependencyCycle, SecondParent, TaskNotFound } from "../graph/errors.ts"
+import { warn } from "../graph/warnings.ts"
 import { type Fields, getRecord, insertAgentTask, isIdTaken, reread, type TaskRecord } from "../store/agents/records.ts"
 import { write } from "../store/database.ts"
 import { recordEvents } from "../store/events.ts"
@@ -13,6 +14,8 @@ import { invalid, missing, Refusal } from "./refusal.ts"
 /** A task to add. It needs a title or a description. */
 export interface NewTask extends Omit<Fields, "result" | "metrics" | "thought"> {
   readonly id?: string | undefined
+  /** The tasks that must succeed first. */
+  readonly dependsOn?: ReadonlyArray<string> | undefined
 }
 
 const longestTitle = 80
@@ -39,6 +42,7 @@ export const vetFields = Effect.fnUntraced(function* <F extends Fields>({ playbo
     wantedTags: distinct(fields.wantedTags),
   }
   const priority = fields.priority === undefined ? undefined : Math.max(0, Math.min(10, fields.priority))
+  if (priority !== fields.priority) yield* warn(`priority is 0 to 10, so ${fields.priority} became ${priority}.`)
   return {
     fields: { ...fields, ...lists, priority },
     phaseWarnings: yield* vetPhase(playbook, fields.phase ?? undefined),
@@ -55,6 +59,11 @@ export const requireFreeId = Effect.fnUntraced(function* (field: string, id: str
     return yield* new Refusal({ code: "ALREADY_EXISTS", field, message: `The id "${id}" is taken.` })
 })
 
+const addNeeds = (task: Pick<TaskRecord, "num" | "id" | "name">, references: ReadonlyArray<string> = []) =>
+  Effect.forEach(references, (reference) =>
+    Effect.flatMap(getRecord(reference), (first) => linkPair(first, task, "needs")),
+  )
+
 /** Adds a task in the first status of the actor's playbook, inside `parent` if that is given. */
 export const createTask = Effect.fnUntraced(function* (actor: Actor, given: NewTask, parent?: string) {
   const title = given.title?.trim() ? given.title : titleFrom(given.description ?? "")
@@ -69,6 +78,7 @@ export const createTask = Effect.fnUntraced(function* (actor: Actor, given: NewT
   const num = yield* insertAgentTask(id, initial, { ...fields, priority: fields.priority ?? 5 })
   yield* recordEvents([{ num, status: initial.status, phase: fields.phase ?? undefined, workerId: actor.id }])
   if (container) yield* linkPair(container, { num, id, name: null }, "contains")
+  yield* addNeeds({ num, id, name: null }, given.dependsOn)
   const isUnwieldy = title === given.title && (Buffer.byteLength(title) > longestTitle || title.includes("\n"))
   const titleWarning = isUnwieldy
     ? `A title should be one line of at most ${longestTitle} bytes; put the rest in description.`
@@ -81,6 +91,11 @@ export interface TreeNode extends NewTask {
   readonly ref?: string | undefined
   readonly children?: ReadonlyArray<TreeNode> | undefined
 }
+
+const warnOfUnusedFields = (task: TaskRecord, { ref: _, children: __, dependsOn: ___, ...fields }: TreeNode) =>
+  Object.values(fields).some((value) => value !== undefined)
+    ? warn(`A ref leaves "${task.id}" as it is, so that node's other fields were ignored. Change them with update.`)
+    : Effect.void
 
 /** How the tasks of a tree are joined. `null` adds no edge. */
 export interface TreeShape {
@@ -97,11 +112,11 @@ export const createTree = Effect.fnUntraced(function* (
 ) {
   if (childType !== null) yield* ruleOf(childType, "child_type")
   if (siblingType !== null) yield* ruleOf(siblingType, "sibling_type")
-  const tasks: Array<TaskRecord> = []
+  const added: Array<readonly [TaskRecord, TreeNode]> = []
   const [phaseWarnings, tagWarnings] = [new Set<string>(), new Set<string>()]
 
   const create = Effect.fnUntraced(function* (node: NewTask) {
-    const created = yield* createTask(actor, node)
+    const created = yield* createTask(actor, { ...node, dependsOn: undefined })
     for (const warning of created.phaseWarnings) phaseWarnings.add(warning)
     for (const warning of created.tagWarnings) tagWarnings.add(warning)
     return created.task
@@ -112,7 +127,8 @@ export const createTree = Effect.fnUntraced(function* (
   ): Ruled<TaskRecord, TaskNotFound | DependencyCycle | SecondParent> =>
     Effect.gen(function* () {
       const task = node.ref === undefined ? yield* create(node) : yield* getRecord(node.ref)
-      tasks.push(task)
+      added.push([task, node])
+      if (node.ref !== undefined) yield* warnOfUnusedFields(task, node)
       if (above && childType !== null) yield* linkPair(above, task, childType)
       let previous: TaskRecord | undefined
       for (const child of node.children ?? []) {
@@ -124,5 +140,10 @@ export const createTree = Effect.fnUntraced(function* (
     })
 
   const root = yield* add(tree, parent === undefined ? undefined : yield* getRecord(parent))
+  // Last, so that a node may name one that comes later in the tree.
+  for (const [task, node] of added) yield* addNeeds(task, node.dependsOn)
+  if (childType === null && (added.length > 1 || parent !== undefined))
+    yield* warn("child_type is null, so no task was linked to its parent. Leave it out to nest them.")
+  const tasks = added.map(([task]) => task)
   return { root, tasks, phaseWarnings: [...phaseWarnings], tagWarnings: [...tagWarnings] }
 }, write)

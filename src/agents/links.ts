@@ -1,10 +1,13 @@
 /** Edges, as agents and people add, remove and follow them. */
 import * as Effect from "effect/Effect"
 import type { EdgeRule } from "../graph/edges.ts"
+import { TaskNotFound } from "../graph/errors.ts"
+import { warn } from "../graph/warnings.ts"
 import { getRecord, setFields, type TaskRecord } from "../store/agents/records.ts"
 import {
   chosenChildren,
   type Direction,
+  type EdgeChoice,
   type NamedEdge,
   namedEdges,
   neighboursOf,
@@ -46,17 +49,26 @@ const checkPairs = (from: ReadonlyArray<string>, to: ReadonlyArray<string>): Eff
     ? Effect.fail(invalid("to", `One call links at most ${mostPairs} pairs.`))
     : Effect.void
 
+const checkSides = ({ from, to }: Sides): Effect.Effect<void> =>
+  from.length === 0 || to.length === 0
+    ? warn(`${from.length === 0 ? "from" : "to"} is an empty list, so there was nothing to link.`)
+    : Effect.void
+
 /** Links each of `from` to each of `to`. Every pair stands alone: one that fails leaves the others. */
 export const link = Effect.fnUntraced(function* (from: ReadonlyArray<string>, to: ReadonlyArray<string>, type: string) {
   yield* checkPairs(from, to)
+  yield* checkSides({ from, to })
   const tasks = yield* findTasks([...from, ...to])
-  const known = (references: ReadonlyArray<string>): Array<TaskRow> =>
-    references.flatMap((reference) => tasks.get(reference) ?? [])
   const [created, duplicates]: [Array<NamedEdge>, Array<NamedEdge>] = [[], []]
   const errors: Array<{ readonly from: string; readonly to: string; readonly error: string }> = []
-  for (const first of known(from)) {
-    for (const second of known(to)) {
-      const pair = { from: first.id, to: second.id }
+  for (const source of from) {
+    for (const target of to) {
+      const [first, second] = [tasks.get(source), tasks.get(target)]
+      const pair = { from: first?.id ?? source, to: second?.id ?? target }
+      if (first === undefined || second === undefined) {
+        errors.push({ ...pair, error: new TaskNotFound({ task: first ? target : source }).message })
+        continue
+      }
       yield* linkPair(first, second, type).pipe(
         Effect.map((isNew) => (isNew ? created : duplicates).push({ ...pair, type })),
         Effect.catchTag(["Refusal", "DependencyCycle", "SecondParent"], ({ message }) =>
@@ -72,6 +84,16 @@ export const link = Effect.fnUntraced(function* (from: ReadonlyArray<string>, to
 
 type Sides = { readonly from: ReadonlyArray<string>; readonly to: ReadonlyArray<string> }
 
+/** The usual cause is the wrong type or direction, so it names the edges that there are. */
+const warnOfNoEdge = Effect.fnUntraced(function* ({ from, to, type }: EdgeChoice) {
+  const others = [
+    ...(yield* namedEdges({ from, to })),
+    ...(from && to ? yield* namedEdges({ from: to, to: from }) : []),
+  ]
+  const named = others.slice(0, 5).map((edge) => `${edge.from} -> ${edge.to} as ${edge.type}`)
+  yield* warn(`No such ${type} edge was there to remove.${named.length > 0 ? ` There is ${named.join(", ")}.` : ""}`)
+})
+
 /** Removes the edges of a type between two sides, then makes a further change, with no task leaving a budget. */
 const unlinkThen = Effect.fnUntraced(function* <A, E, R>(
   { from, to }: Sides,
@@ -84,15 +106,26 @@ const unlinkThen = Effect.fnUntraced(function* <A, E, R>(
   const side = (references: ReadonlyArray<string>): Array<number> | undefined =>
     references.includes("*") ? undefined : references.flatMap((reference) => tasks.get(reference)?.num ?? [])
   const choice = { from: side(from), to: side(to), type }
-  return yield* keepingBudgets(yield* chosenChildren(choice), Effect.zip(removeChosenEdges(choice), further))
+  const remove = Effect.tap(removeChosenEdges(choice), (removed) =>
+    removed.length === 0 ? warnOfNoEdge(choice) : Effect.void,
+  )
+  return yield* keepingBudgets(yield* chosenChildren(choice), Effect.zip(remove, further))
 }, write)
 
-/** Removes the edges of a type between two sides, and gives them. One side may be `*`. */
-export const unlink = (sides: Sides, type: string) =>
-  Effect.map(unlinkThen(sides, type, Effect.void), ([unlinked]) => unlinked)
+const unknownAmong = ({ from, to }: Sides) =>
+  Effect.map(findTasks([...from, ...to]), (tasks) =>
+    [...new Set([...from, ...to])].filter((reference) => reference !== "*" && !tasks.has(reference)),
+  )
+
+/** Removes the edges of a type between two sides. One side may be `*`. Gives them, and the names of no task. */
+export const unlink = Effect.fnUntraced(function* (sides: Sides, type: string) {
+  const [removed] = yield* unlinkThen(sides, type, Effect.void)
+  return { removed, unknownTasks: yield* unknownAmong(sides) }
+}, write)
 
 const linkAll = Effect.fnUntraced(function* (sides: Sides, type: string) {
   yield* checkPairs(sides.from, sides.to)
+  yield* checkSides(sides)
   const linked: Array<NamedEdge> = []
   const targets = yield* Effect.forEach(sides.to, getTask)
   for (const from of yield* Effect.forEach(sides.from, getTask)) {
@@ -102,8 +135,12 @@ const linkAll = Effect.fnUntraced(function* (sides: Sides, type: string) {
 })
 
 /** Removes some edges and adds others, all or nothing. */
-export const relink = (before: Sides, after: Sides, type: string) =>
-  Effect.map(unlinkThen(before, type, linkAll(after, type)), ([unlinked, linked]) => ({ unlinked, linked }))
+export const relink = Effect.fnUntraced(function* (before: Sides, after: Sides, type: string) {
+  const [task] = yield* unknownAmong(before)
+  if (task !== undefined) return yield* new TaskNotFound({ task })
+  const [unlinked, linked] = yield* unlinkThen(before, type, linkAll(after, type))
+  return { unlinked, linked }
+}, write)
 
 /** Makes a task wait until another has succeeded. */
 export const addNeed = Effect.fnUntraced(function* (reference: string, needed: string) {

@@ -1,5 +1,6 @@
 /** Marks tell other agents which files are being edited. A name that starts with `lock:` is an exclusive lock. */
 import * as Effect from "effect/Effect"
+import { warn } from "../graph/warnings.ts"
 import { dropMarks, findMarks, markEventsAfter, saveMark } from "../store/agents/marks.ts"
 import { getRecord } from "../store/agents/records.ts"
 import { saveMarkCursor } from "../store/agents/workers.ts"
@@ -59,14 +60,16 @@ export const unmarkFiles = Effect.fnUntraced(function* (
 ) {
   const own = actor.kind === "person" ? undefined : (actor.id ?? "")
   if (choice.task !== undefined) {
+    if (choice.files !== undefined) yield* warn("With task, every mark tied to it is removed, so file was ignored.")
     const task = yield* getRecord(choice.task)
     return yield* dropMarks({ nums: [task.num], workerId: task.workerId === actor.id ? undefined : own }, reason)
   }
   if (choice.files === undefined) return yield* missing("file", "Give file or task.")
-  return yield* dropMarks(
-    { paths: choice.files.includes("*") ? undefined : yield* markNames(choice.files), workerId: own },
-    reason,
-  )
+  const paths = choice.files.includes("*") ? undefined : yield* markNames(choice.files)
+  const dropped = yield* dropMarks({ paths, workerId: own }, reason)
+  const left = paths?.filter((path) => !dropped.some((mark) => mark.path === path)) ?? []
+  if (left.length > 0) yield* warn(`"${actor.id}" had no mark on ${left.join(", ")}, so none was removed there.`)
+  return dropped
 }, write)
 
 const mostUpdates = 1000

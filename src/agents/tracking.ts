@@ -1,15 +1,39 @@
 /** What agents report of their work, and what the history adds up to. */
 import * as Effect from "effect/Effect"
 import { TaskNotFound } from "../graph/errors.ts"
-import { countTasksMoved, intervalsIn, intervalsOf, type Period, tallyIntervals } from "../store/agents/history.ts"
+import { warn } from "../graph/warnings.ts"
+import {
+  countTasksMoved,
+  editsOf,
+  intervalsIn,
+  intervalsOf,
+  type Period,
+  tallyIntervals,
+} from "../store/agents/history.ts"
 import { heldBy } from "../store/agents/lists.ts"
-import { getRecord, recordsByNum, reread, setFields } from "../store/agents/records.ts"
+import { lostTasksOf } from "../store/agents/lost-claims.ts"
+import { getRecord, recordsByNum, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
 import { now, write } from "../store/database.ts"
 import { bookCost, toNanoUsd } from "../store/ledger.ts"
 import { findTasks } from "../store/tasks.ts"
 import { refuseLateWrite, requireAgent } from "./actor.ts"
+import { whyWithheld } from "./blockers.ts"
 import { Project } from "./project.ts"
+import { Refusal } from "./refusal.ts"
+import { noLongerHeld, warnOfLostTasks } from "./standing.ts"
 import { categoryOfStatus } from "./statuses.ts"
+
+/** Refuses an agent that has lost all that it held, and warns one that has lost some of it or holds nothing. */
+const requireSomeClaim = Effect.fnUntraced(function* (workerId: string, held: ReadonlyArray<TaskRecord>) {
+  const lost = yield* lostTasksOf(workerId)
+  if (held.length > 0) return yield* warnOfLostTasks(workerId, lost)
+  if (lost.length === 0) return yield* warn(`"${workerId}" holds no task, so the thought was not kept.`)
+  return yield* new Refusal({
+    code: "NOT_OWNER",
+    message: lost.map((task) => noLongerHeld(workerId, task)).join(" "),
+    suggestion: "Claim it again if it is still free.",
+  })
+})
 
 /** Notes what an agent is doing on the tasks that it holds, or on those of them that it names. Gives their count. */
 export const think = Effect.fnUntraced(function* (
@@ -21,6 +45,13 @@ export const think = Effect.fnUntraced(function* (
   const named = references && (yield* Effect.forEach(references, getRecord))
   for (const task of named ?? []) yield* refuseLateWrite({ kind: "agent", id: workerId }, task)
   const own = (yield* heldBy(workerId)).filter((task) => named?.some(({ num }) => num === task.num) ?? true)
+  for (const task of named?.filter(({ num }) => !own.some((each) => each.num === num)) ?? [])
+    yield* warn(`"${workerId}" does not hold "${task.id}", which is ${task.status}, so the thought was not put on it.`)
+  if (named === undefined) yield* requireSomeClaim(workerId, own)
+  for (const task of own) {
+    const withheld = yield* whyWithheld(task)
+    if (withheld !== undefined) yield* warn(`Task "${task.id}" may no longer be wanted. It is ${withheld}.`)
+  }
   yield* setFields(
     own.map((task) => task.num),
     { thought },
@@ -45,6 +76,13 @@ export const logMetrics = Effect.fnUntraced(function* (
   },
 ) {
   const task = yield* getRecord(reference)
+  if (report.workerId !== undefined) {
+    const lost = yield* lostTasksOf(report.workerId)
+    yield* warnOfLostTasks(
+      report.workerId,
+      lost.filter(({ num }) => num === task.num),
+    )
+  }
   if (report.usd) {
     yield* bookCost({
       taskNum: task.num,
@@ -58,10 +96,13 @@ export const logMetrics = Effect.fnUntraced(function* (
   return yield* reread(task)
 }, write)
 
-/** The tasks that exist among some references. Fails only if none does. */
+/** The tasks that exist among some references. Warns of the others, and fails only if none does. */
 export const findRecords = Effect.fnUntraced(function* (references: ReadonlyArray<string>) {
-  const tasks = yield* recordsByNum([...(yield* findTasks(references)).values()].map((task) => task.num))
-  return tasks.length > 0 ? tasks : yield* new TaskNotFound({ task: references.join(", ") })
+  const found = yield* findTasks(references)
+  if (found.size === 0) return yield* new TaskNotFound({ task: references.join(", ") })
+  for (const task of references.filter((reference) => !found.has(reference)))
+    yield* warn(`${new TaskNotFound({ task }).message} It was left out.`)
+  return yield* recordsByNum([...found.values()].map((task) => task.num))
 })
 
 /** Sums amounts under their keys, leaving out those with none. */
@@ -100,6 +141,7 @@ export const taskHistory = Effect.fnUntraced(function* (reference: string) {
   })
   return {
     intervals,
+    edits: yield* editsOf(task.num),
     currentMillis,
     millisByStatus: sumBy(
       spans,

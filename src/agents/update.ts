@@ -6,7 +6,9 @@ import { recordEvents } from "../store/events.ts"
 import { type Actor, connectedActor, getAgentTask, requireAccess } from "./actor.ts"
 import { addAttachment, type NewAttachment, vetAttachment } from "./attachments.ts"
 import { vetFields } from "./create.ts"
+import { recordClearing } from "./edits.ts"
 import { passGates } from "./gates.ts"
+import { handoverStatus } from "./handover.ts"
 import { exitsOf, stateOf } from "./playbooks/playbook.ts"
 import { promptsFor } from "./playbooks/prompts.ts"
 import { invalid } from "./refusal.ts"
@@ -16,7 +18,7 @@ import { illegalMove, legalTarget, transition } from "./transitions.ts"
 export interface Change {
   readonly fields?: Omit<Fields, "result" | "metrics" | "thought"> | undefined
   readonly status?: string | undefined
-  /** A connected agent that is to hold the task. The status then defaults to `assigned`. */
+  /** A connected agent that is to hold the task. The status then defaults to `assigned`, or else stays. */
   readonly assignee?: string | undefined
   /** They count towards this change's gates. */
   readonly attachments?: ReadonlyArray<NewAttachment> | undefined
@@ -54,7 +56,9 @@ const changePhase = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord,
 /** Changes a task, and gives it as it is stored afterwards, with all that the actor should be told. */
 export const updateTask = Effect.fnUntraced(function* (actor: Actor, reference: string, change: Change) {
   const before = yield* getAgentTask(reference)
-  const status = change.status ?? (change.assignee === undefined ? undefined : "assigned")
+  const status =
+    change.status ??
+    (change.assignee === undefined ? undefined : yield* handoverStatus(actor.playbook, before, change.assignee))
   const isClaim =
     status !== undefined && stateOf(actor.playbook, { ...before, status }).category === "active" && !change.assignee
   yield* requireAccess(actor, before, isClaim ? "claim" : "change", change.force)
@@ -76,6 +80,9 @@ export const updateTask = Effect.fnUntraced(function* (actor: Actor, reference: 
   const isMoving =
     to !== undefined && (to.status !== before.status || (holder !== undefined && holder.id !== before.workerId))
   const moved = isMoving ? yield* transition(actor, yield* reread(before), to, { ...change, holder }) : undefined
+  if (!isMoving && change.reason && (fields.phase ?? before.phase) === before.phase)
+    yield* recordEvents([{ num: before.num, workerId: actor.id, reason: change.reason }])
+  const cleared = yield* recordClearing(before, fields, actor.id)
   const task = yield* reread(before)
   // Taking over work in progress is, to the one who takes it, a start.
   const seenBefore =
@@ -87,6 +94,7 @@ export const updateTask = Effect.fnUntraced(function* (actor: Actor, reference: 
     unblocked: moved?.unblocked ?? [],
     advanced: moved?.advanced ?? [],
     attached,
+    cleared,
     phaseWarnings,
     tagWarnings,
     gateWarnings: [...phaseGateWarnings, ...(moved?.gateWarnings ?? [])],

@@ -1,17 +1,29 @@
 /** Agents joining and leaving. */
 import * as Effect from "effect/Effect"
+import { warn } from "../graph/warnings.ts"
 import { heldBy } from "../store/agents/lists.ts"
+import { lostTasksOf } from "../store/agents/lost-claims.ts"
 import { dropMarks } from "../store/agents/marks.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
-import { allAgents, deleteAgent, findAgent, isWorkerIdTaken, saveAgent, saveOverlays } from "../store/agents/workers.ts"
+import {
+  type AgentRow,
+  allAgents,
+  deleteAgent,
+  findAgent,
+  isWorkerIdTaken,
+  saveAgent,
+  saveOverlays,
+} from "../store/agents/workers.ts"
 import { now, write } from "../store/database.ts"
 import { type Actor, asActor, requireAgent } from "./actor.ts"
 import { checkId, freshId } from "./ids.ts"
 import { heartbeat } from "./leases.ts"
+import { warnUnlessConnected } from "./mistyped.ts"
 import { moveAgentTask } from "./moves.ts"
 import { overlayDiff, type Playbook } from "./playbooks/playbook.ts"
 import { choosePlaybook, leaseOf, Project, vetTags } from "./project.ts"
 import { invalid, Refusal, unknown } from "./refusal.ts"
+import { warnOfLostTasks } from "./standing.ts"
 import { legalTarget, transition } from "./transitions.ts"
 
 /** An agent that asks to join. */
@@ -20,19 +32,48 @@ export interface Joining {
   readonly tags?: ReadonlyArray<string> | undefined
   readonly playbook?: string | undefined
   readonly overlays?: ReadonlyArray<string> | undefined
-  /** Takes over a connected id, with its claims. */
+  /** Takes over a connected id, with its claims. What it leaves out stays as it was. */
   readonly force?: boolean | undefined
+  /** It has joined before and has not restarted since, so it means to be rid of what it leaves out. */
+  readonly startsOver?: boolean | undefined
+}
+
+/** Fills in what a returning agent left out. It must be able to return even if its playbook's file is gone. */
+const resuming = Effect.fnUntraced(function* (asked: Joining, before: AgentRow | undefined) {
+  if (before === undefined || asked.startsOver) return asked
+  const joining = { ...asked, tags: asked.tags ?? before.tags }
+  // Overlays are chosen for a playbook, so the two are kept or replaced together.
+  if (asked.playbook !== undefined || asked.overlays !== undefined) return joining
+  const rules = { playbook: before.playbook ?? undefined, overlays: before.overlays }
+  return yield* choosePlaybook(rules.playbook, rules.overlays).pipe(
+    Effect.as<Joining>({ ...joining, ...rules }),
+    Effect.catch(({ message }) =>
+      Effect.as(warn(`The workflow and overlays that "${before.id}" had were not kept. ${message}`), joining),
+    ),
+  )
+})
+
+const warnOfReset = (before: AgentRow, joining: Joining): Effect.Effect<void> => {
+  const lost = {
+    ...(joining.tags === undefined && before.tags.length > 0 && { tags: before.tags }),
+    ...(joining.playbook === undefined && before.playbook !== null && { workflow: before.playbook }),
+    ...(joining.overlays === undefined && before.overlays.length > 0 && { overlays: before.overlays }),
+  }
+  return Object.keys(lost).length === 0
+    ? Effect.void
+    : warn(`What this call left out was reset. To have it back, connect again with ${JSON.stringify(lost)}.`)
 }
 
 /** Registers an agent. */
-export const connect = Effect.fnUntraced(function* (joining: Joining) {
-  const project = yield* Project
+export const connect = Effect.fnUntraced(function* (asked: Joining) {
+  const before = asked.force && asked.id !== undefined ? yield* findAgent(asked.id) : undefined
+  const [project, joining] = [yield* Project, yield* resuming(asked, before)]
   const [tags, overlays] = [[...new Set(joining.tags)], [...new Set(joining.overlays)]]
   const tagWarnings = yield* vetTags(yield* choosePlaybook(joining.playbook, overlays), tags)
   const { agent_id_words = 2, agent_id_case = "pascal-case" } = project.config.ids ?? {}
   const id = joining.id ?? (yield* freshId(agent_id_words, agent_id_case, isWorkerIdTaken))
   yield* checkId("worker_id", id)
-  if ((yield* isWorkerIdTaken(id)) && !(joining.force && (yield* findAgent(id)))) {
+  if ((yield* isWorkerIdTaken(id)) && before === undefined) {
     return yield* new Refusal({
       code: "ALREADY_EXISTS",
       field: "worker_id",
@@ -41,7 +82,9 @@ export const connect = Effect.fnUntraced(function* (joining: Joining) {
     })
   }
   yield* saveAgent({ id, tags, overlays, playbook: joining.playbook ?? null })
+  if (before !== undefined) yield* warnOfReset(before, joining)
   yield* heartbeat(id, leaseOf(project))
+  yield* warnOfLostTasks(id, yield* lostTasksOf(id))
   const agent = yield* requireAgent(id)
   return { agent, actor: yield* asActor(agent), tagWarnings }
 }, write)
@@ -65,6 +108,7 @@ export interface Leaving {
 /** Removes an agent, with its claims and marks. An unknown one has none. */
 export const disconnect = Effect.fnUntraced(function* (id: string, { finalStatus, evictedFor }: Leaving = {}) {
   const agent = yield* findAgent(id)
+  if (agent === undefined) yield* warnUnlessConnected(id)
   // It must be able to leave even if its playbook's file is gone.
   const playbook = yield* Effect.catch(choosePlaybook(agent?.playbook, agent?.overlays), () => choosePlaybook())
   const actor: Actor = { kind: "agent", id, tags: agent?.tags ?? [], playbook }
@@ -85,21 +129,33 @@ export const disconnect = Effect.fnUntraced(function* (id: string, { finalStatus
     }
   }
   yield* deleteAgent(id)
-  return { tasks: tasks.length, marks: marks.length, finalStatus: to.status }
+  const released = tasks.map((task) => ({ id: task.id, status: to.status }))
+  return { tasks: tasks.length, released, marks: marks.length, finalStatus: to.status }
 }, write)
 
 /** Disconnects every agent that has been silent for longer than `seconds`. */
 export const evictSilent = Effect.fnUntraced(function* (seconds: number, finalStatus?: string) {
   const time = yield* now
   const ids = (yield* allAgents).filter((agent) => time - agent.heartbeatAt > seconds * 1000).map((agent) => agent.id)
+  // A lease that has run out has returned its task already, to the status that its holder's playbook names.
+  const returned = (yield* Effect.forEach(ids, lostTasksOf)).flat().filter((task) => task.workerId === null)
+  for (const task of returned.filter(({ status }) => status !== (finalStatus ?? status)))
+    yield* warn(`"${task.id}" had already been taken from its worker. It is ${task.status}, not ${finalStatus}.`)
   const left = yield* Effect.forEach(ids, (id) =>
     disconnect(id, { finalStatus, evictedFor: `silent for over ${seconds} s` }),
   )
+  const released = left.flatMap((each) => each.released)
+  const statuses = new Set([...released, ...returned].map((task) => task.status))
+  if (statuses.size > 1) {
+    const places = [...released, ...returned].map(({ id, status }) => `"${id}" is ${status}`)
+    yield* warn(`The tasks did not all go to one status: ${places.join(", ")}.`)
+  }
   return {
     ids,
-    tasks: left.reduce((sum, each) => sum + each.tasks, 0),
+    tasks: released.length,
     marks: left.reduce((sum, each) => sum + each.marks, 0),
-    finalStatus: left[0]?.finalStatus ?? (yield* finalState(yield* choosePlaybook(), finalStatus)).status,
+    finalStatus:
+      [...statuses][0] ?? left[0]?.finalStatus ?? (yield* finalState(yield* choosePlaybook(), finalStatus)).status,
   }
 }, write)
 

@@ -40,6 +40,16 @@ const isOwnName = (name: string, { host, allowedHosts = [] }: Access): boolean =
   allowedHosts.some((allowed) => bare(allowed) === name) ||
   (!isLoopback(host) && (isIP(name) !== 0 || [bare(host), bare(hostname())].includes(name)))
 
+const loopbackNames = ["localhost", "127.0.0.1", "[::1]"]
+
+/** A client may call this machine by one of its usual names in Host, and by another in Origin. */
+const isOwnOrigin = (origin: string, host: string, own: URL): boolean => {
+  const given = URL.parse(origin)
+  if (given === null) return false
+  const isAlias = [given, own].every(({ hostname }) => loopbackNames.includes(hostname))
+  return given.host === host.toLowerCase() || (isAlias && given.protocol === own.protocol && given.port === own.port)
+}
+
 const digest = (text: string): Buffer => createHash("sha256").update(text).digest()
 
 const refuse = (status: number, message: string, headers?: Record<string, string>): Response.HttpServerResponse =>
@@ -74,7 +84,7 @@ export const turnAway = (request: HttpServerRequest, access: Access): Response.H
   if (url === null || !isOwnName(bare(url.hostname), access)) {
     return refuse(403, 'This server does not go by that name. "snap ui --allow-host NAME" adds one.')
   }
-  const isForeign = origin !== undefined && URL.parse(origin)?.host !== host.toLowerCase()
+  const isForeign = origin !== undefined && !isOwnOrigin(origin, host, url)
   // Browsers send no Origin for an image or a script. A link that someone follows is welcome.
   const isEmbedded = (site === "cross-site" || site === "same-site") && mode !== "navigate"
   if (isForeign || isEmbedded) return refuse(403, "Requests from other sites are refused.")

@@ -4,12 +4,14 @@ import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import * as Headers from "effect/http/Headers"
 import * as HttpRouter from "effect/http/HttpRouter"
 import * as HttpServer from "effect/http/HttpServer"
 import { ServeError } from "effect/http/HttpServerError"
 import { HttpServerRequest, MaxBodySize } from "effect/http/HttpServerRequest"
 import * as Response from "effect/http/HttpServerResponse"
 import * as Layer from "effect/Layer"
+import { withMalformedAs400 } from "../mcp/http-status.ts"
 import { mcpOverHttp, type ServerOptions } from "../mcp/server.ts"
 import { httpServer } from "../platform/http-server.ts"
 import { importMapHash } from "./assets.ts"
@@ -56,7 +58,10 @@ export const serveDashboard = Effect.fnUntraced(function* (options: DashboardOpt
   const headers = protectiveHeaders(importMapHash)
   const guarded = HttpServerRequest.use((request) => {
     const refusal = turnAway(request, options)
-    return refusal === undefined ? routed : Effect.succeed(refusal)
+    if (refusal !== undefined) return Effect.succeed(refusal)
+    // Effect's MCP server wants a fixed list of origins. The guard has judged this one, and knows all the server's names.
+    const admitted = request.modify({ headers: Headers.remove(request.headers, "origin") })
+    return Effect.map(Effect.provideService(routed, HttpServerRequest, admitted), withMalformedAs400)
   }).pipe(Effect.map(Response.setHeaders(headers)), Effect.provideService(MaxBodySize, largestBody))
   yield* server.serve(guarded)
   return HttpServer.formatAddress(server.address)

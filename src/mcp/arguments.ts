@@ -50,6 +50,14 @@ export const Content = lenient(Text, (given) =>
   typeof given === "object" && given !== null ? JSON.stringify(given) : given,
 )
 
+/** {@link Content} that may also be a number or a truth value. */
+export const JsonText = lenient(Text, (given) => (typeof given === "string" ? given : JSON.stringify(given)))
+
+/** Tasks to wait for. It is listed as a list, and one alone will do. */
+export const RefList = lenient(Texts, (given) =>
+  [given].flat().flatMap((each) => (each === "" || each === null ? [] : [numberAsText(each)])),
+)
+
 export const Format = optional(Schema.Literals(["json", "markdown", "md"]))
 
 /** The longest that a call waits, in seconds. */

@@ -12,10 +12,10 @@ const withoutDefaults = (key: string, value: unknown): unknown =>
     ? undefined
     : value
 
+/** Gemini's clients drop a `$ref`, and Anthropic's refuse a value with no type, so no tool may list either. */
 const inputSchemaOf = (tool: Tool): McpSchema.ToolJson => {
-  const { schema, definitions } = Schema.toJsonSchemaDocument(Schema.toType(tool.input))
-  const whole = { ...schema, ...(Object.keys(definitions).length > 0 && { $defs: definitions }) }
-  const compact: unknown = JSON.parse(JSON.stringify(whole, withoutDefaults))
+  const { schema } = Schema.toJsonSchemaDocument(Schema.toType(tool.input))
+  const compact: unknown = JSON.parse(JSON.stringify(schema, withoutDefaults))
   return isMap(compact) && "properties" in compact ? { ...compact, type: "object" } : { type: "object", properties: {} }
 }
 

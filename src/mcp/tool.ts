@@ -4,10 +4,11 @@ import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import type { Project } from "../agents/project.ts"
-import { invalid, missing } from "../agents/refusal.ts"
+import { invalid, missing, Refusal } from "../agents/refusal.ts"
 import { firstProblem } from "../agents/schema-problem.ts"
 import type { Database } from "../store/database.ts"
 import { entryOf } from "../values/maps.ts"
+import { type Ignored, ignoredIn, isPaddedWithNulls, warnOfPadding, warnOfUnknown } from "./ignored-arguments.ts"
 
 /** `core` is the everyday loop, `graph` the rest of the task tools, and `cost` the money tools. */
 export type ToolGroup = "core" | "graph" | "cost"
@@ -48,10 +49,12 @@ interface Description {
   readonly enabled?: (project: Project["Service"]) => boolean
 }
 
+type Arguments = Readonly<Record<string, unknown>>
+
 /** A tool, ready to be served. */
 export interface Tool extends Description {
   readonly input: Schema.Top
-  readonly call: (args: Readonly<Record<string, unknown>>) => Effect.Effect<object | string, ToolError, ToolServices>
+  readonly call: (args: Arguments) => Effect.Effect<object | string, ToolError, ToolServices>
 }
 
 /** `*run(args) {}` keeps the type of `args`, which `Effect.fnUntraced` would lose here. */
@@ -67,8 +70,12 @@ export const defineTool = <const F extends Fields, const U extends Fields = Reco
     readonly input: F
     /** Arguments that are accepted but not worth their bytes in `tools/list`. */
     readonly unlisted?: U
+    /** What `tools/list` shows for an argument whose own schema some clients cannot pass on. */
+    readonly listedAs?: { readonly [Name in keyof F]?: Schema.Top }
     /** Other names for arguments, which are accepted but not listed: `{ other: "listed" }`. */
     readonly aliases?: Readonly<Record<string, keyof F & string>>
+    /** Arguments for which `null` takes something away, unless the call has `null` for all that it does not use. */
+    readonly clearedByNull?: ReadonlyArray<keyof F & string>
     readonly run: (args: Schema.Struct<F & U>["Type"]) => Handling
   },
 ): Tool => {
@@ -83,20 +90,46 @@ export const defineTool = <const F extends Fields, const U extends Fields = Reco
     const field = entryOf(fields, name)
     return value !== null || (field !== undefined && Schema.is(field)(null))
   }
+  /** Any call may name its worker, which renews that worker's leases. */
+  const isWorker = (name: string): boolean => name === "worker_id" || name === "agent"
+
+  const read = (sent: Arguments) => {
+    const args = Object.fromEntries(Object.entries(sent).filter(isGiven))
+    for (const [other, listed] of aliases) if (other in args && !(listed in args)) args[listed] = args[other]
+    const decoded = Result.mapError(decode(args), (error) => firstProblem(error, args))
+    const taken = Object.entries(Result.getOrElse(decoded, () => args)).filter(([name]) => Object.hasOwn(fields, name))
+    const isRenamed = ({ path, value }: Ignored): boolean =>
+      isWorker(path) || aliases.some(([other, listed]) => other === path && args[listed] === value)
+    const ignored = ignoredIn(sent, Object.fromEntries(taken)).filter((each) => each.value === null || !isRenamed(each))
+    return { decoded, ignored }
+  }
+
+  const run = (sent: Arguments): Effect.Effect<object | string, ToolError, ToolServices> => {
+    const { decoded, ignored } = read(sent)
+    const padding = isPaddedWithNulls(ignored) ? (tool.clearedByNull ?? []).filter((name) => sent[name] === null) : []
+    if (padding.length > 0) {
+      const rest = Object.fromEntries(Object.entries(sent).filter(([name]) => !padding.includes(name)))
+      return Effect.tap(run(rest), warnOfPadding(padding))
+    }
+    const outcome = Effect.suspend(() => {
+      if (Result.isFailure(decoded)) {
+        const { field, isMissing, message } = decoded.failure
+        return Effect.fail(isMissing ? missing(field) : invalid(field, message))
+      }
+      const handling = tool.run(decoded.success)
+      return Effect.isEffect(handling) ? handling : Effect.gen(() => handling)
+    })
+    const tell = warnOfUnknown(tool.name, Object.keys(tool.input), ignored)
+    // A refusal has changed nothing, so a stray argument matters to it only as the likely cause of a bad one.
+    return outcome.pipe(
+      Effect.tap(tell),
+      Effect.tapError((error) => (error instanceof Refusal && error.field !== undefined ? tell : Effect.void)),
+    )
+  }
+
   return {
     ...tool,
-    input: Schema.Struct(tool.input),
-    call: (sent) =>
-      Effect.suspend(() => {
-        const args = Object.fromEntries(Object.entries(sent).filter(isGiven))
-        for (const [other, listed] of aliases) if (other in args && !(listed in args)) args[listed] = args[other]
-        const decoded = decode(args)
-        if (Result.isSuccess(decoded)) {
-          const handling = tool.run(decoded.success)
-          return Effect.isEffect(handling) ? handling : Effect.gen(() => handling)
-        }
-        const { field, isMissing, message } = firstProblem(decoded.failure, args)
-        return Effect.fail(isMissing ? missing(field) : invalid(field, message))
-      }),
+    input: Schema.Struct({ ...tool.input, ...tool.listedAs }),
+    call: (sent) => Effect.suspend(() => run(sent)),
   }
 }

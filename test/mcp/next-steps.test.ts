@@ -67,6 +67,69 @@ describe.each(dialects)("knowing what to do next, on %s", (dialect) => {
     ])
   })
 
+  test("a worker that returns keeps its tags and workflow, and is told what it holds", async () => {
+    await call("connect", { worker_id: "cy", tags: ["gpu"], workflow: "kanban" })
+    await call("create", { id: "t", title: "T", needed_tags: ["gpu"] })
+    await next("cy")
+    await call("mark_file", { agent: "cy", file: "lock:db" })
+    const holding = [{ id: "t", status: "in_progress" }]
+    const restarted = await shared.project.serve()
+    const back = await restarted.call("connect", { worker_id: "cy", force: true })
+    expect(back).toMatchObject({ tags: ["gpu"], workflow: "kanban", holding, marks: ["lock:db"] })
+    expect(await next("cy")).toMatchObject({ task: null, holding, message: expect.stringContaining("still hold t") })
+    await add("more")
+    expect(await next("cy")).toMatchObject({ task: { id: "more" }, holding })
+    expect(await call("connect", { worker_id: "cy", force: true })).toMatchObject({
+      tags: [],
+      workflow: null,
+      warnings: [expect.stringContaining('{"tags":["gpu"],"workflow":"kanban"}')],
+    })
+  })
+
+  test("an empty claim_next says what is blocked and why, what can be closed, and what needs other tags", async () => {
+    await family()
+    await add("after", "aside")
+    await call("create", { id: "gpu", title: "G", needed_tags: ["gpu"] })
+    await call("link", { from: "p", to: "after" })
+    await snap("task", "block", "aside", "no key")
+    await finish("g")
+    expect(await next()).toMatchObject({
+      task: null,
+      blocked: [
+        { id: "aside", why: "is blocked (no key)" },
+        { id: "after", why: expect.stringContaining("waits for"), depends_on: [{ id: "p", type: "blocks" }] },
+      ],
+      closable: [{ id: "c" }],
+      unsuited: [{ id: "gpu", needed_tags: ["gpu"] }],
+    })
+    await finish("c")
+    const inside = await call("claim_next", { worker_id: "bob", parent: "p" })
+    expect([inside.closable.map(({ id }) => id), inside.blocked]).toEqual([["p"], undefined])
+  })
+
+  test.each([
+    [undefined, "working"],
+    ["solo", "working"],
+    ["kanban", "in_progress"],
+  ])("under the workflow %s, assignee alone hands over work, started or not", async (workflow, status) => {
+    for (const worker_id of ["ann", "bob"]) await call("connect", { worker_id, workflow, force: true })
+    await add("started")
+    await next("ann")
+    await add("waiting")
+    const give = (task) => call("update", { worker_id: "ann", task, assignee: "bob" })
+    expect(await give("started")).toMatchObject({ status, worker_id: "bob" })
+    await give("waiting")
+    expect(await next()).toMatchObject({ task: { id: "waiting" }, holding: [{ id: "started" }] })
+  })
+
+  test("a task that cannot be handed over as it is gives the call that works", async () => {
+    await add("t")
+    await finish("t", "failed")
+    const { message } = await refused("update", { worker_id: "ann", task: "t", assignee: "bob" })
+    await call("update", { worker_id: "ann", ...JSON.parse(/\{.*\}/.exec(message)[0]) })
+    expect((await next()).task.id).toBe("t")
+  })
+
   test("get gives the warnings that are kept with a task", async () => {
     const { number } = await call("create", { title: "T" })
     await shared.project.query(`INSERT INTO snap.warnings (task_num, attempt, text) VALUES (${number}, 0, 'Mind it.')`)

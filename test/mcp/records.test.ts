@@ -164,7 +164,7 @@ describe.each(dialects)("what agents record on %s", (dialect) => {
     await add("a")
     await call("claim", { worker_id: "bob", task: "a" })
     expect((await call("thinking", { agent: "bob", thought: "reading" })).updated_count).toBe(1)
-    await shared.project.query("UPDATE snap.workers SET heartbeat_at = heartbeat_at - 400000")
+    await shared.project.query("UPDATE snap.workers SET heartbeat_at = heartbeat_at - 1000000")
     expect((await call("list_agents", { task: "a" })).workers).toMatchObject([
       { id: "bob", claim_count: 1, current_thought: "reading", max_claims: 2147483647 },
     ])
@@ -183,7 +183,7 @@ describe.each(dialects)("what agents record on %s", (dialect) => {
   test.each(["pending", "failed"])("a worker evicted to %s can no longer write to its task", async (final_status) => {
     await add("a")
     await call("claim", { worker_id: "bob", task: "a" })
-    await shared.project.query("UPDATE snap.workers SET heartbeat_at = heartbeat_at - 400000")
+    await shared.project.query("UPDATE snap.workers SET heartbeat_at = heartbeat_at - 1000000")
     expect(await call("cleanup_stale", { final_status })).toMatchObject({ tasks_released: 1, final_status })
     expect(await shared.codeOf("attach", { agent: "bob", task: "a", type: "result", content: "1" })).toBe("NOT_OWNER")
   })

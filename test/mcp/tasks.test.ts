@@ -152,8 +152,8 @@ describe.each(dialects)("tasks and edges on %s", (dialect) => {
         { from: "a", to: "c", type: "blocks" },
         { from: "b", to: "c" },
       ],
-      errors: [{ from: "b", to: "b" }],
     })
+    expect(linked.errors.map(({ from, to }) => from + to)).toEqual(["ay", "bb", "by", "xb", "xc", "xy"])
     expect(linked.warnings.map(({ code }) => code)).toEqual(["DUPLICATE", "TASK_NOT_FOUND", "DEPENDENCY_NOT_FOUND"])
     expect(await call("relink", { prev_from: "a", prev_to: "c", from: "c", to: "a", type: "blocks" })).toMatchObject({
       success: false,

@@ -1,6 +1,7 @@
 /** Edges between tasks. */
 import * as Effect from "effect/Effect"
 import { link, relink, unlink } from "../../agents/links.ts"
+import { TaskNotFound } from "../../graph/errors.ts"
 import type { NamedEdge } from "../../store/agents/relatives.ts"
 import { listOf, optional, Refs, Text } from "../arguments.ts"
 import { defineTool } from "../tool.ts"
@@ -10,7 +11,7 @@ const sides = { from: Refs, to: Refs, type: optional(Text) }
 const linkTool = defineTool({
   name: "link",
   description:
-    "Make each to wait for each from. type: blocks (default; until it ends), needs (until it succeeds), follows, contains, relates-to.",
+    "Make each to wait for each from. type: blocks (default; until it ends), needs (until it succeeds), contains, relates-to.",
   group: "core",
   hint: "writes",
   input: sides,
@@ -18,7 +19,7 @@ const linkTool = defineTool({
     const { created, duplicates, errors, unknownFrom, unknownTo } = yield* link(listOf(from), listOf(to), type)
     const absent = (code: string, field: string) => (value: string) => ({
       code,
-      message: `No task has the id or number "${value}".`,
+      message: new TaskNotFound({ task: value }).message,
       field,
       value,
     })
@@ -41,11 +42,11 @@ const unlinkTool = defineTool({
   hint: "destroys",
   input: sides,
   run: ({ from, to, type = "blocks" }) =>
-    Effect.map(unlink({ from: listOf(from), to: listOf(to) }, type), (removed) => ({
-      success: true,
+    Effect.map(unlink({ from: listOf(from), to: listOf(to) }, type), ({ removed, unknownTasks }) => ({
+      success: unknownTasks.length === 0,
       removed,
       removed_count: removed.length,
-      errors: [],
+      errors: unknownTasks.map((task) => ({ task, error: new TaskNotFound({ task }).message })),
     })),
 })
 

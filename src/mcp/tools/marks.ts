@@ -1,6 +1,7 @@
 /** Marks on files, and locks. */
 import { actorFor } from "../../agents/actor.ts"
 import { isLock, markFiles, markNames, takeMarkUpdates, unmarkFiles } from "../../agents/marks.ts"
+import { warnUnlessConnected } from "../../agents/mistyped.ts"
 import { shownPath } from "../../agents/paths.ts"
 import { Project } from "../../agents/project.ts"
 import { missing } from "../../agents/refusal.ts"
@@ -64,6 +65,7 @@ const listMarks = defineTool({
     const files = filterOf(args.files)
     if (files === undefined && agent === undefined && task === undefined)
       return yield* missing("files", "Give files, agent or task.")
+    if (agent !== undefined) yield* warnUnlessConnected(agent)
     const found = yield* findMarks({
       paths: files && (yield* markNames(files)),
       workerId: agent,

@@ -5,7 +5,7 @@ import { actorFor } from "../../agents/actor.ts"
 import { createTask, createTree, type TreeNode } from "../../agents/create.ts"
 import { deleteTask, renameTask } from "../../agents/remove.ts"
 import type { TaskRecord } from "../../store/agents/records.ts"
-import { Count, lenient, optional, Priority, Ref, Switch, Text, Texts, withoutNulls } from "../arguments.ts"
+import { Count, lenient, optional, Priority, Ref, RefList, Switch, Text, Texts, withoutNulls } from "../arguments.ts"
 import { callerOf } from "../caller.ts"
 import { defineTool } from "../tool.ts"
 import { unlessEmpty } from "../views.ts"
@@ -53,13 +53,17 @@ const createdView = ({ id, num, title, description, status, phase, priority, cre
 
 const create = defineTool({
   name: "create",
-  description: "Add a task. priority is 0-10, 10 most urgent. Its worker needs all needed_tags and one of wanted_tags.",
+  description: "Add a task. priority: 0-10, 10 first. Its worker needs all needed_tags and one of wanted_tags.",
   group: "core",
   hint: "writes",
-  input: { ...taskFields, id: optional(Ref), parent: optional(Ref) },
+  input: { ...taskFields, id: optional(Ref), parent: optional(Ref), depends_on: optional(RefList) },
   unlisted: { worker_id: optional(Text) },
   *run(args) {
-    const created = yield* createTask(yield* callerOf(args.worker_id), { ...fieldsOf(args), id: args.id }, args.parent)
+    const created = yield* createTask(
+      yield* callerOf(args.worker_id),
+      { ...fieldsOf(args), id: args.id, dependsOn: args.depends_on },
+      args.parent,
+    )
     return {
       ...createdView(created.task),
       phase_warning: created.phaseWarnings[0],
@@ -69,42 +73,49 @@ const create = defineTool({
   },
 })
 
-interface GivenNode extends Given {
-  readonly id?: string
-  readonly ref?: string
+const nodeFields = { ...taskFields, id: optional(Ref), ref: optional(Ref) }
+
+interface GivenNode extends Schema.Struct.Type<typeof nodeFields> {
+  readonly depends_on?: ReadonlyArray<string>
   readonly children?: ReadonlyArray<GivenNode>
+  readonly subtasks?: ReadonlyArray<GivenNode>
 }
 
+const Nodes = Schema.Array(Schema.suspend((): Schema.Codec<GivenNode, unknown> => Node))
+
+/** Text alone is a node's title. */
 const Node: Schema.Codec<GivenNode, unknown> = lenient(
-  Schema.Struct({
-    ...taskFields,
-    id: optional(Ref),
-    ref: optional(Ref),
-    children: optional(Schema.Array(Schema.suspend(() => Node))),
-  }).annotate({ identifier: "Node" }),
-  withoutNulls,
+  Schema.Struct({ ...nodeFields, depends_on: optional(RefList), children: optional(Nodes), subtasks: optional(Nodes) }),
+  (given) => (typeof given === "string" ? { title: given } : withoutNulls(given)),
 )
+
+const listedNode = (child: Schema.Top) => Schema.Struct({ ...nodeFields, children: optional(Schema.Array(child)) })
+
+/** Some clients drop a schema that refers to itself, so three levels are written out, and the last in brief. */
+const ListedTree = listedNode(listedNode(Schema.Struct({ title: optional(Text) })))
 
 const toNode = (node: GivenNode): TreeNode => ({
   ...fieldsOf(node),
   id: node.id,
   ref: node.ref,
-  children: node.children?.map(toNode),
+  dependsOn: node.depends_on,
+  children: [...(node.children ?? []), ...(node.subtasks ?? [])].map(toNode),
 })
 
 const createTreeTool = defineTool({
   name: "create_tree",
-  description:
-    "Add nested tasks, all or none. A node's ref names an existing task. sibling_type follows runs children in order.",
+  description: "Add tasks nested to any depth. ref: an existing task. sibling_type follows orders children.",
   group: "core",
   hint: "writes",
   input: { tree: Node, parent: optional(Ref), child_type: optional(Schema.NullOr(Text)), sibling_type: optional(Text) },
-  unlisted: { worker_id: optional(Text) },
-  *run({ tree, parent, child_type = "contains", sibling_type, worker_id }) {
+  unlisted: { worker_id: optional(Text), children: optional(Nodes), subtasks: optional(Nodes) },
+  listedAs: { tree: ListedTree },
+  clearedByNull: ["child_type"],
+  *run({ tree, parent, child_type = "contains", sibling_type, worker_id, children = [], subtasks = [] }) {
     const shape = { parent, childType: child_type, siblingType: sibling_type ?? null }
     const { root, tasks, phaseWarnings, tagWarnings } = yield* createTree(
       yield* callerOf(worker_id),
-      toNode(tree),
+      toNode({ ...tree, subtasks: [...(tree.subtasks ?? []), ...children, ...subtasks] }),
       shape,
     )
     return {

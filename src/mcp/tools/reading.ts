@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { walk } from "../../agents/links.ts"
+import { warnOfUnknownStatuses, warnUnlessConnected } from "../../agents/mistyped.ts"
 import { Project, pageSizeOf } from "../../agents/project.ts"
 import { search } from "../../agents/search.ts"
 import { sumBy } from "../../agents/tracking.ts"
@@ -40,7 +41,7 @@ export const whenEnded = (task: TaskRecord, seconds: number | undefined, workerI
 
 const get = defineTool({
   name: "get",
-  description: "Read a task, its result and attachments. Waits up to wait seconds for it to end.",
+  description: "Read a task, its result and attachments. wait: seconds for it to end.",
   group: "core",
   hint: "reads",
   input: { task: Ref, include_content: optional(Switch), wait: Wait, format: Format },
@@ -69,7 +70,7 @@ const get = defineTool({
 
 const listTasks = defineTool({
   name: "list_tasks",
-  description: 'List tasks; filters combine. parent "null" gives roots. agent keeps what that worker\'s tags allow.',
+  description: 'List tasks. parent "null" gives roots. agent keeps what its tags allow.',
   group: "core",
   hint: "reads",
   asksAboutAgent: true,
@@ -109,6 +110,10 @@ const listTasks = defineTool({
       limit,
       offset,
     })
+    if (args.recursive && parent === undefined) yield* warn("recursive was ignored, because it needs parent.")
+    if (agent !== undefined) yield* warnUnlessConnected(agent)
+    if (args.owner !== undefined && page.tasks.length === 0) yield* warnUnlessConnected(args.owner)
+    yield* warnOfUnknownStatuses(filter.statuses)
     const tasks = yield* Effect.forEach(page.tasks, (task) =>
       Effect.map(waitsView(task), (waits) => ({ ...briefView(task), ...waits })),
     )
@@ -167,6 +172,7 @@ const searchTool = defineTool({
       status: args.status_filter,
       includeAttachments: args.include_attachments,
     })
+    yield* warnOfUnknownStatuses(filterOf(args.status_filter))
     const results = hits.map(({ task, score, snippets, attachments }) => ({
       task_id: task.id,
       title: taskLabel(task),

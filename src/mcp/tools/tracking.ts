@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { giveFeedback, readFeedback } from "../../agents/feedback.ts"
+import { warnOfUnknownStatuses } from "../../agents/mistyped.ts"
 import type { Project } from "../../agents/project.ts"
 import { invalid, type Refusal } from "../../agents/refusal.ts"
 import {
@@ -21,6 +22,7 @@ import { toUsd } from "../../store/ledger.ts"
 import { Count, Format, filterOf, listOf, optional, Ref, Refs, Text, Texts } from "../arguments.ts"
 import { formatted } from "../markdown.ts"
 import { defineTool } from "../tool.ts"
+import { unlessEmpty } from "../views.ts"
 import { longestList } from "./reading.ts"
 
 const thinking = defineTool({
@@ -52,8 +54,17 @@ const taskHistoryTool = defineTool({
   input: { task: Ref, states: optional(Texts), format: Format },
   *run({ task, states, format }) {
     const history = yield* taskHistory(task)
+    yield* warnOfUnknownStatuses(states)
     return yield* formatted(format, `History of ${task}`, {
       history: history.intervals.filter(({ status }) => filterOf(states)?.includes(status) ?? true).map(eventView),
+      edits: unlessEmpty(
+        history.edits.map(({ workerId, phase, reason, at }) => ({
+          worker_id: workerId ?? undefined,
+          phase: phase ?? undefined,
+          reason: reason ?? undefined,
+          timestamp: at,
+        })),
+      ),
       current_duration_ms: history.currentMillis,
       time_per_status_ms: history.millisByStatus,
       time_per_agent_ms: history.millisByWorker,
@@ -76,6 +87,7 @@ const projectHistoryTool = defineTool({
   input: { from: optional(Ref), to: optional(Ref), states: optional(Texts), limit: optional(Count), format: Format },
   *run(args) {
     const period = { from: yield* timeOf("from", args.from), to: yield* timeOf("to", args.to) }
+    yield* warnOfUnknownStatuses(args.states)
     const history = yield* projectHistory(period, filterOf(args.states), Math.min(longestList, args.limit ?? 100))
     return yield* formatted(args.format, "Project history", {
       time_range: { from_ms: period.from ?? null, to_ms: period.to ?? null },

@@ -6,6 +6,7 @@ import { type Actor, asActor, claimLimitOf, unlimited } from "../../agents/actor
 import { warnOfProject } from "../../agents/config/load.ts"
 import { walk } from "../../agents/links.ts"
 import { markNames } from "../../agents/marks.ts"
+import { shownPath } from "../../agents/paths.ts"
 import { isTerminal, roleFor, statusesWhere } from "../../agents/playbooks/playbook.ts"
 import { edgeTypesOf, knownTagsOf, leaseOf, Project } from "../../agents/project.ts"
 import { connect, disconnect, evictSilent, switchOverlay } from "../../agents/workers.ts"
@@ -19,6 +20,7 @@ import { Database, now } from "../../store/database.ts"
 import { version } from "../../version.ts"
 import { Format, optional, Ref, Switch, Text, Texts } from "../arguments.ts"
 import { toMarkdown, wantsMarkdown } from "../markdown.ts"
+import { holdingView } from "../outlook.ts"
 import { defineTool, Session } from "../tool.ts"
 import { unlessEmpty } from "../views.ts"
 
@@ -37,7 +39,7 @@ const rulesView = (project: Project["Service"], { playbook }: Actor) => ({
 
 const connectTool = defineTool({
   name: "connect",
-  description: "Join as a worker. tags say what you can do; force resumes a taken worker_id.",
+  description: "Join as a worker. tags say what you can do; force resumes a worker_id.",
   group: "core",
   hint: "writes",
   asksAboutAgent: true,
@@ -56,8 +58,15 @@ const connectTool = defineTool({
   },
   *run(args) {
     const project = yield* warnOfProject(yield* Project)
-    const { agent, actor, tagWarnings } = yield* connect({ ...args, id: args.worker_id, playbook: args.workflow })
-    ;(yield* Session).connected?.add(agent.id)
+    const { connected } = yield* Session
+    const startsOver = args.worker_id !== undefined && connected?.has(args.worker_id)
+    const { agent, actor, tagWarnings } = yield* connect({
+      ...args,
+      id: args.worker_id,
+      playbook: args.workflow,
+      startsOver,
+    })
+    connected?.add(agent.id)
     const { media, logs, config } = project.paths
     const paths = { db_path: (yield* Database).label, media_dir: media, log_dir: logs, config_path: config }
     const asked = new Map<string, unknown>(Object.entries(args))
@@ -90,6 +99,8 @@ const connectTool = defineTool({
       role_prompts: role?.prompts,
       workflow_description: workflow === null ? undefined : actor.playbook.file.description,
       overlays: unlessEmpty(agent.overlays),
+      holding: yield* holdingView(agent.id),
+      marks: unlessEmpty((yield* findMarks({ workerId: agent.id })).map(({ path }) => shownPath(project, path))),
     }
   },
 })
@@ -175,16 +186,13 @@ const listAgents = defineTool({
 
 const cleanupStale = defineTool({
   name: "cleanup_stale",
-  description: "Disconnect every worker that has been silent for timeout seconds (default 300).",
+  description: "Disconnect every worker that has been silent for timeout seconds (default: the lease).",
   group: "graph",
   hint: "destroys",
   input: { timeout: optional(Seconds), final_status: optional(Text) },
   aliases: { stale_timeout: "timeout" },
   *run(args) {
-    const evicted = yield* evictSilent(
-      args.timeout ?? (yield* Project).config.server?.stale_timeout_seconds ?? 300,
-      args.final_status,
-    )
+    const evicted = yield* evictSilent(args.timeout ?? leaseOf(yield* Project) / 1000, args.final_status)
     return { ...cleanupView(evicted), final_status: evicted.finalStatus }
   },
 })

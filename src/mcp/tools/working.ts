@@ -5,15 +5,22 @@ import { actorFor, connectedActor } from "../../agents/actor.ts"
 import { definedTasks, enqueueCode } from "../../agents/code-tasks.ts"
 import { pendingGates, type UnmetGate } from "../../agents/gates.ts"
 import { claimNext, hasCandidates } from "../../agents/next.ts"
+import { invalid } from "../../agents/refusal.ts"
+import { warnOfLostTasks } from "../../agents/standing.ts"
 import { claimTask, updateTask } from "../../agents/update.ts"
 import { liveEngines } from "../../client/explain.ts"
 import type { Handler } from "../../engine/handler.ts"
+import { warn } from "../../graph/warnings.ts"
+import { InputError } from "../../input/error.ts"
+import { jsonOrError } from "../../input/json.ts"
+import { lostTasksOf } from "../../store/agents/lost-claims.ts"
 import { getRecord } from "../../store/agents/records.ts"
 import { getTask } from "../../store/tasks.ts"
 import {
   Content,
   Count,
   filterOf,
+  JsonText,
   lenient,
   optional,
   Ref,
@@ -26,6 +33,7 @@ import {
 } from "../arguments.ts"
 import { briefingFor } from "../briefing.ts"
 import { callerOf, waitFor } from "../caller.ts"
+import { holdingView, outlookView } from "../outlook.ts"
 import { defineTool, Session } from "../tool.ts"
 import { outcomeOf, taskView, unlessEmpty } from "../views.ts"
 import { fieldsOf, taskFields } from "./planning.ts"
@@ -42,8 +50,7 @@ const gateView = ({ type, enforcement, description, task, remedy }: UnmetGate) =
 
 const claimNextTool = defineTool({
   name: "claim_next",
-  description:
-    "Claim the best ready task for you, with its notes and its dependencies' results. Waits up to wait seconds; task is null if none.",
+  description: "Claim your best ready task, with its notes and inputs, or learn why there is none. wait: seconds.",
   group: "core",
   hint: "writes",
   input: { worker_id: Text, wait: Wait, parent: optional(Ref), phase: optional(Text), tags_any: optional(Texts) },
@@ -52,14 +59,20 @@ const claimNextTool = defineTool({
     const again = Effect.flatMap(hasCandidates(worker_id, filter), (any) =>
       any ? claimNext(worker_id, filter) : Effect.undefined,
     )
+    const lost = yield* lostTasksOf(worker_id)
     const taken = (yield* claimNext(worker_id, filter)) ?? (wait ? yield* waitFor(again, wait, worker_id) : undefined)
-    if (taken === undefined) return { success: false, task: null, message: "No ready task suits you now." }
-    const { playbook } = yield* connectedActor(worker_id)
+    yield* warnOfLostTasks(
+      worker_id,
+      lost.filter(({ num }) => num !== taken?.task.num),
+    )
+    const agent = yield* connectedActor(worker_id)
+    if (taken === undefined) return { success: false, task: null, ...(yield* outlookView(agent, filter)) }
     return {
       success: true,
       task: taskView(taken.task),
       ...(yield* briefingFor(taken.task)),
-      gates: unlessEmpty((yield* pendingGates(playbook, taken.task)).map(gateView)),
+      holding: yield* holdingView(worker_id, taken.task),
+      gates: unlessEmpty((yield* pendingGates(agent.playbook, taken.task)).map(gateView)),
       prompts: unlessEmpty(taken.prompts),
     }
   },
@@ -96,8 +109,7 @@ const Attached = lenient(
 
 const update = defineTool({
   name: "update",
-  description:
-    "Edit, assign or move a task. To finish: status completed, with an attachment of type result (JSON) for later tasks.",
+  description: "Edit, assign or move a task. To finish: status completed and a result (JSON).",
   group: "core",
   hint: "writes",
   input: {
@@ -108,12 +120,20 @@ const update = defineTool({
     ...taskFields,
     description: optional(Schema.NullOr(Text)),
     points: optional(Schema.NullOr(Count)),
+    result: optional(JsonText),
     attachments: optional(Schema.Array(Attached)),
     reason: optional(Text),
     force: optional(Switch),
   },
+  clearedByNull: ["description", "points"],
   *run(args) {
-    const attachments = args.attachments?.map((given) => ({ ...given, type: given.type ?? given.name ?? "" }))
+    const attachments = (args.attachments ?? []).map((given) => ({ ...given, type: given.type ?? given.name ?? "" }))
+    if (args.result !== undefined) {
+      const attached = attachments.findLast(({ type }) => type === "result")
+      if (attached === undefined) attachments.push({ type: "result", content: args.result })
+      else if (attached.content !== args.result)
+        yield* warn("result was ignored, because attachments has another. Give only one of them.")
+    }
     const changed = yield* updateTask(yield* actorFor(args.worker_id), args.task, {
       ...args,
       fields: fieldsOf(args),
@@ -121,6 +141,7 @@ const update = defineTool({
     })
     return {
       ...taskView(changed.task),
+      cleared: unlessEmpty(changed.cleared),
       unblocked: unlessEmpty(changed.unblocked.map((task) => task.id)),
       auto_advanced: unlessEmpty(changed.advanced.map((task) => task.id)),
       attachments_added: unlessEmpty(
@@ -164,6 +185,20 @@ const inputSchemaOf = ({ task }: Handler): unknown => {
   }
 }
 
+const jsonOr = (...more: ReadonlyArray<Schema.Top>) =>
+  Schema.Union([Schema.Record(Text, Schema.Unknown), Text, Schema.Finite, Switch, Schema.Null, ...more])
+
+/** Any JSON value, as near as a schema can say it that gives every value a type and does not refer to itself. */
+const ListedJson = jsonOr(Schema.Array(jsonOr(Schema.Array(jsonOr()))))
+
+/** A client in strict mode can send no object whose fields the schema does not list, but it can send text. */
+const inputOf = Effect.fnUntraced(function* (input: unknown, text: string | undefined) {
+  if (text === undefined) return input
+  if (input !== undefined && input !== null) return yield* invalid("input_json", "Give input or input_json, not both.")
+  const parsed = jsonOrError(text, { name: "input_json" })
+  return parsed instanceof InputError ? yield* invalid("input_json", parsed.message) : parsed
+})
+
 const enqueue = defineTool({
   name: "enqueue",
   description:
@@ -172,7 +207,8 @@ const enqueue = defineTool({
   hint: "writes",
   input: {
     name: optional(Text),
-    input: optional(Schema.Unknown.annotate({ description: "Any JSON value" })),
+    input: optional(Schema.Unknown),
+    input_json: optional(Text.annotate({ description: "input as JSON text, in its place" })),
     for_task: optional(Ref),
     depends_on: optional(Refs),
     priority: optional(Schema.Int),
@@ -180,6 +216,7 @@ const enqueue = defineTool({
     wait: Wait,
     worker_id: optional(Text),
   },
+  listedAs: { input: optional(ListedJson) },
   *run({ name, ...args }) {
     const catalog = yield* definedTasks((yield* Session).taskPaths)
     if (name === undefined) {
@@ -191,7 +228,8 @@ const enqueue = defineTool({
       return { tasks }
     }
     const actor = yield* callerOf(args.worker_id)
-    const request = { ...args, name, forTask: args.for_task, dependsOn: filterOf(args.depends_on) }
+    const input = yield* inputOf(args.input, args.input_json)
+    const request = { ...args, name, input, forTask: args.for_task, dependsOn: filterOf(args.depends_on) }
     const { task: added, existed } = yield* enqueueCode(actor, catalog, request)
     const task = yield* whenEnded(added, args.wait, actor.id)
     const isServed =

@@ -36,6 +36,17 @@ const selectIntervals = (rest: Sql): Stored<Array<Interval>> =>
 export const intervalsOf = (num: number): Stored<Array<Interval>> =>
   selectIntervals(sql`e.task_num = ${num} ORDER BY e.id`)
 
+const Edit = Schema.Struct({ workerId: OptionalText, phase: OptionalText, reason: OptionalText, at: Schema.Number })
+
+/** What was recorded of a task while its status stayed, oldest first. */
+export const editsOf = (num: number): Stored<Array<typeof Edit.Type>> =>
+  selectAll(
+    Edit,
+    sql`
+      SELECT e.worker_id AS "workerId", e.phase, e.reason, e.at FROM snap.events e
+      WHERE e.task_num = ${num} AND e.status IS NULL ORDER BY e.id`,
+  )
+
 /** Inclusive bounds, in epoch milliseconds. */
 export interface Period {
   readonly from: number | undefined

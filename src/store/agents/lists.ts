@@ -2,8 +2,9 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Category } from "../../graph/status.ts"
-import { type Stored, selectAll } from "../database.ts"
+import { exists, type Stored, selectAll } from "../database.ts"
 import { allOf, among, byDialect, literal, nothing, type Sql, sql, thenJoin } from "../sql.ts"
+import { notEnded } from "../tasks.ts"
 import { selectRecords, type TaskRecord } from "./records.ts"
 import { childEdges, descendantsOf } from "./relatives.ts"
 
@@ -160,6 +161,29 @@ export const assignedTo = ({ name, filter }: Seeker): Stored<Array<TaskRecord>> 
     WHERE t.name IS NULL AND t.worker_id = ${name} AND t.category = 'waiting' AND t.blocked = 0
       AND ${conditionOf({ ...filter, recursive: true })}
     ORDER BY t.priority DESC, t.num`)
+
+/** The ready tasks that a seeker is passed over for, because of their tags or their assignee. */
+export const unsuitedTo = ({ name, tags, filter }: Omit<Seeker, "order">, limit: number): Stored<Array<TaskRecord>> =>
+  selectRecords(sql`
+    WHERE ${conditionOf({ ...filter, recursive: true, ready: true })}
+      AND (NOT (${suits(tags)}) OR t.assignee <> ${name})
+    ORDER BY t.priority DESC, t.num LIMIT ${limit}`)
+
+/** The unfinished tasks that nothing blocks, and whose children have all ended. */
+export const closableParents = (filter: RecordFilter, limit: number): Stored<Array<TaskRecord>> => {
+  // The parent that a filter names is the one most likely to be closed next.
+  const chosen = sql`(${conditionOf(filter)}) OR t.num = ${filter.parent ?? 0}`
+  return selectRecords(sql`
+    WHERE t.name IS NULL AND t.category IN ('waiting', 'active') AND t.blocked = 0 AND (${chosen}) AND NOT (${isLeaf})
+      AND NOT EXISTS (
+        SELECT 1 FROM ${childEdges} ${thenJoin} snap.tasks c ON c.num = e.to_num
+        WHERE e.from_num = t.num AND e.rule = 'parent' AND c.category ${notEnded})
+    ORDER BY t.priority DESC, t.num LIMIT ${limit}`)
+}
+
+/** Whether any agent task is in a status. */
+export const isStatusInUse = (status: string): Stored<boolean> =>
+  exists(sql`SELECT 1 FROM snap.tasks t WHERE t.name IS NULL AND t.status = ${status}`)
 
 const Totals = Schema.Struct({
   status: Schema.String,

@@ -1,0 +1,25 @@
+/** A filter on a mistyped name finds nothing, which looks like a true answer. These warn of such names. */
+import * as Effect from "effect/Effect"
+import { codeCategories } from "../graph/status.ts"
+import { warn } from "../graph/warnings.ts"
+import { isStatusInUse } from "../store/agents/lists.ts"
+import { isWorkerIdTaken } from "../store/agents/workers.ts"
+import { choosePlaybook, Project } from "./project.ts"
+
+export const warnUnlessConnected = Effect.fnUntraced(function* (id: string) {
+  if (!(yield* isWorkerIdTaken(id))) yield* warn(`No worker "${id}" is connected. list_agents gives those that are.`)
+})
+
+/** Warns of each status that no playbook, no code task and no stored task has. */
+export const warnOfUnknownStatuses = Effect.fnUntraced(function* (statuses: ReadonlyArray<string> = []) {
+  const { base, playbooks, overlays } = yield* Project
+  const files = [base, ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file)]
+  for (const status of statuses) {
+    const isNamed = [codeCategories, ...files.map((file) => file.states ?? {})].some((all) =>
+      Object.hasOwn(all, status),
+    )
+    if (isNamed || (yield* isStatusInUse(status))) continue
+    const usual = [...(yield* choosePlaybook()).states.keys()].join(", ")
+    yield* warn(`There is no status "${status}". This project's default workflow has ${usual}.`)
+  }
+})

@@ -1,0 +1,30 @@
+/** Where an agent stands: what it has lost, and why it is offered nothing. */
+import * as Effect from "effect/Effect"
+import { warn } from "../graph/warnings.ts"
+import { closableParents, listRecords, type Seeker, unsuitedTo } from "../store/agents/lists.ts"
+
+import type { TaskRecord } from "../store/agents/records.ts"
+import type { NamedActor } from "./actor.ts"
+
+/** Tells a worker that a task is not its own any more. */
+export const noLongerHeld = (workerId: string, task: TaskRecord): string => {
+  const holder = task.workerId === null || task.endedAt !== null ? "" : `, held by "${task.workerId}"`
+  return `"${workerId}" no longer holds "${task.id}": its lease ran out or the task was taken over. It is now ${task.status}${holder}.`
+}
+
+/** Tells a worker of each task that was taken from it. */
+export const warnOfLostTasks = (workerId: string, tasks: ReadonlyArray<TaskRecord>): Effect.Effect<void> =>
+  Effect.forEach(tasks, (task) => warn(noLongerHeld(workerId, task)), { discard: true })
+
+/** Up to `limit` of each kind of unfinished task that an agent is not offered, the most urgent first. */
+export const outlookFor = Effect.fnUntraced(function* (agent: NamedActor, filter: Seeker["filter"], limit: number) {
+  const scope = { ...filter, recursive: true, kind: "agent" } as const
+  const page = { limit, sortBy: "priority" } as const
+  const paused = yield* listRecords({ ...scope, categories: ["paused"] }, page)
+  const waiting = yield* listRecords({ ...scope, blocked: true }, page)
+  return {
+    blocked: [...paused.tasks, ...waiting.tasks].slice(0, limit),
+    closable: yield* closableParents(scope, limit),
+    unsuited: yield* unsuitedTo({ name: agent.id, tags: agent.tags, filter }, limit),
+  }
+})
