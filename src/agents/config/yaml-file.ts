@@ -7,6 +7,7 @@ import { type InputError, inputError } from "../../input/error.ts"
 import { readText } from "../../input/text.ts"
 import { isMap } from "../../values/maps.ts"
 import { firstProblem } from "../schema-problem.ts"
+import { asMeant, unfenced } from "./as-meant.ts"
 import { describeIgnored, unknownKeys, unreachedKeys } from "./ignored-keys.ts"
 import type { PlaybookFile } from "./schema.ts"
 
@@ -33,7 +34,7 @@ const withoutNulls = (document: unknown, declaring: ReadonlySet<string>): unknow
 }
 
 const pastingHint = (text: string): string => {
-  if (text.trimStart().startsWith("```")) return " (remove the ``` lines around it)"
+  if (/^(```|~~~)/m.test(text)) return " (it has a Markdown fence; keep only the lines inside that)"
   return text.includes("\u00a0") ? " (it has no-break spaces, as copied text does; use plain ones)" : ""
 }
 
@@ -50,19 +51,19 @@ export const readYaml = Effect.fnUntraced(function* <A extends object>(
   schema: Schema.Codec<A, unknown>,
   isPlaybook: boolean,
 ): Effect.fn.Return<YamlFile<A>, InputError> {
-  const text = yield* readText(path, { maxBytes: 1024 * 1024 })
+  const text = unfenced(yield* readText(path, { maxBytes: 1024 * 1024 }))
   const parsed = Yaml.parse(text)
   if (Result.isFailure(parsed))
     return yield* inputError(path, "syntax", `not valid YAML: ${parsed.failure.message}${pastingHint(text)}`)
   if (parsed.success !== null && !isMap(parsed.success)) {
-    return yield* inputError(path, "syntax", 'settings are needed here, as lines of "key: value"')
+    return yield* inputError(path, "syntax", `settings are needed here, as lines of "key: value"${pastingHint(text)}`)
   }
   const document = yield* Effect.try({
     // In config.yaml, `states` and `phases` hold settings, not entries.
     try: () => withoutNulls(parsed.success ?? {}, isPlaybook ? declaringMaps : new Set(["definitions"])),
     catch: () => inputError(path, "too-large", `holds more than ${mostValues} values`),
   })
-  const decoded = Schema.decodeUnknownResult(schema)(document)
+  const decoded = Schema.decodeUnknownResult(schema)(asMeant(schema.ast, document))
   if (Result.isFailure(decoded))
     return yield* inputError(path, "syntax", firstProblem(decoded.failure, document).message)
   return {
