@@ -1,6 +1,7 @@
 /** `snap-orchestrator/estimate`: what a plan will cost, and learning from what it did. */
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import { gatheringWarnings, withWarnings } from "./graph/warnings.ts"
 import type { PricingUnavailableError } from "./pricing/errors.ts"
 import * as PriceSources from "./pricing/layers.ts"
 import type { PriceSource } from "./pricing/source.ts"
@@ -48,12 +49,14 @@ const failureOf = (error: EstimateError | StoreError | DatabaseRefused | Pricing
         message: error.message,
       }
 
-const run = <A>(
+const run = <A extends object>(
   call: Effect.Effect<A, EstimateError | StoreError, Database | PriceSource>,
   { db, prices }: EstimateOptions,
-): Promise<(A & { readonly error?: undefined }) | EstimateFailure> =>
+): Promise<(A & { readonly error?: undefined; readonly warnings?: ReadonlyArray<string> }) | EstimateFailure> =>
   call.pipe(
     Effect.provide(Layer.mergeAll(databaseLayer({ db }), PriceSources.configured(prices))),
+    Effect.flatMap(withWarnings),
+    gatheringWarnings(),
     Effect.match({ onSuccess: (result) => Object.assign({}, result), onFailure: failureOf }),
     Effect.runPromise,
   )

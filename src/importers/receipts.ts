@@ -1,7 +1,11 @@
 /** A note of what the shims have imported, so that they need not open an old file again to find out. */
 import { appendFileSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs"
-import { dirname, join, relative } from "node:path"
+import { dirname, join, relative, resolve } from "node:path"
 import { locate, withoutPassword } from "../store/location.ts"
+
+/** Where the shims keep notes that belong to no one database. */
+export const stateFolder = (): string =>
+  resolve(process.env.XDG_STATE_HOME || join(process.env.HOME ?? ".", ".local", "state"), "snap")
 
 const receiptOf = (old: string, db: string | undefined) => {
   const location = locate(db)
@@ -10,9 +14,8 @@ const receiptOf = (old: string, db: string | undefined) => {
     const line = JSON.stringify(relative(dirname(location.file), old))
     return { file: `${location.file}.imported`, line, isVoid: !existsSync(location.file) }
   }
-  const state = process.env.XDG_STATE_HOME || join(process.env.HOME ?? ".", ".local", "state")
   const line = JSON.stringify([withoutPassword(location.url), old])
-  return { file: join(state, "snap", "imported"), line, isVoid: false }
+  return { file: join(stateFolder(), "imported"), line, isVoid: false }
 }
 
 /** Whether a shim has imported `old` into the database. */

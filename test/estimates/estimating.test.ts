@@ -79,6 +79,21 @@ describe("an estimate without history", () => {
     expect(report.step_actuals).toEqual({ "Test Writing": 1, "Docs Updater": 2, Mine: 1 })
     expect((await snap.estimate({ ...fullPlan, steps: ["deploy"] })).message).toMatch(/"deploy".*Research Agent.*QA/)
   })
+
+  test("takes back every row that it prints, the review loop too", async () => {
+    await using snap = await newEstimator()
+    const plan = { ...fullPlan, parallel_groups: [["research", "architect", "PR Review Loop"]] }
+    const first = await snap.estimate(plan)
+    const steps = [...first.text.matchAll(/^\| (?!Step|Total|-)(.*?) +\|/gm)].map(([, name]) => name)
+    expect(steps).toContainValues(["Research Agent (parallel)", "PR Review Loop"])
+    expect((await snap.estimate({ ...plan, steps })).steps).toEqual(first.steps)
+
+    const withLoop = { ...fullPlan, steps: ["qa", "pr-review-loop"] }
+    expect((await snap.estimate(withLoop)).step_costs).toContainAllKeys(["QA", "PR Review Loop"])
+    expect((await snap.estimate({ ...withLoop, review_cycles: 0 })).warnings).toEqual([
+      "The PR Review Loop is left out, as review_cycles is 0.",
+    ])
+  })
 })
 
 describe.each(dialects)("learning on %s", (dialect) => {
@@ -140,7 +155,7 @@ describe.each(dialects)("learning on %s", (dialect) => {
     await snap.work(smallPlan, [1, 1])
     const all = await snap.history({ include_outliers: true })
     expect(all.records.map((record) => record.actual_cost)).toEqual([1, 90, 1, 1])
-    expect((await snap.history({ window: "3" })).summary).toMatchObject({ session_count: 1, outliers_left_out: 2 })
+    expect((await snap.history({ window: "3" })).summary).toMatchObject({ session_count: 2, outliers_left_out: 1 })
     await snap.run(setExcluded([all.records[1].id], true))
     expect((await snap.history({ window: "30d", include_outliers: true })).records).toHaveLength(3)
     expect((await snap.estimate(smallPlan)).estimate.expected).toBeCloseTo(1, 6)

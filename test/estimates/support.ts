@@ -1,6 +1,7 @@
 import { appendFileSync, mkdirSync } from "node:fs"
 import { dirname } from "node:path"
 import * as Effect from "effect/Effect"
+import { gatheringWarnings, withWarnings } from "../../src/graph/warnings.ts"
 import * as PriceSources from "../../src/pricing/layers.ts"
 import { estimateCost } from "../../src/spend/estimates/estimate.ts"
 import { getCostHistory } from "../../src/spend/estimates/history.ts"
@@ -38,6 +39,8 @@ export const newEstimator = async (dialect = "sqlite", rates = pinnedRates) => {
       database.run(
         call(input, { projectDir: database.folder, ...options }).pipe(
           Effect.provide(prices),
+          Effect.flatMap(withWarnings),
+          gatheringWarnings(),
           Effect.catchTag("EstimateError", Effect.succeed),
         ),
       )

@@ -1,8 +1,11 @@
 /** tokencast's MCP server: `snap mcp --tools cost`. */
+import { createHash } from "node:crypto"
 import { existsSync } from "node:fs"
 import { homedir } from "node:os"
 import { join, resolve } from "node:path"
-import { hasReceipt } from "../../importers/receipts.ts"
+import { hasReceipt, stateFolder } from "../../importers/receipts.ts"
+import { real } from "../../platform/project-place.ts"
+import { shareHistory } from "../../spend/estimates/shared-history.ts"
 import { locate } from "../../store/location.ts"
 import { version } from "../../version.ts"
 import { oneLine, write } from "../output.ts"
@@ -15,10 +18,23 @@ const name = "tokencast-mcp"
 const usage = `Usage: ${name} [--project-dir DIR] [--calibration-dir DIR] [--max-plan 5x|20x]
 
 Serves snap's cost tools over MCP. The calibration folder (default: DIR/calibration, or ~/.tokencast/calibration
-without --project-dir) is imported once. --no-cta, --no-telemetry and --telemetry are ignored: snap sends nothing.`
+without --project-dir) is imported once, and servers that have the same folder learn from each other.
+--no-cta, --no-telemetry and --telemetry are ignored: snap sends nothing.`
 
 /** No shell expands the arguments in an MCP client's settings. */
 const pathOf = (given: string): string => resolve(given.replace(/^~(?=$|\/)/, homedir()))
+
+/** Servers that shared a calibration folder go on learning from each other, whichever project each works in. */
+const learnWithOthers = async (folder: string, db: string): Promise<void> => {
+  const digest = createHash("sha256").update(real(folder)).digest("hex").slice(0, 16)
+  const list = process.env.SNAP_LEARN_FROM || join(stateFolder(), `calibration-${digest}`)
+  try {
+    shareHistory(list, db)
+    process.env.SNAP_LEARN_FROM = list
+  } catch (error) {
+    await write(process.stderr, `snap: warning: This project learns alone. ${oneLine(String(error))}\n`)
+  }
+}
 
 /** `tokencast-mcp ARGS`. */
 export const tokencastMcp = async (args: ReadonlyArray<string>): Promise<never> => {
@@ -50,5 +66,6 @@ export const tokencastMcp = async (args: ReadonlyArray<string>): Promise<never> 
       .importCalibration(folder, db)
       .catch((error: Error) => write(process.stderr, `snap: ${folder} was not imported: ${oneLine(error.message)}\n`))
   }
+  if (chosenBySnap() === undefined) await learnWithOthers(folder, db)
   return runCli(["mcp", "--tools=cost", `--name=${name}`, "--db", db])
 }

@@ -3,8 +3,9 @@
 import { addedByStep, stepActualsOf } from "../../store/estimates/figures.ts"
 import type { EstimateRow } from "../../store/estimates/records.ts"
 import { type Forecast, forecastSum } from "../forecast.ts"
-import { momentsOf, sumOf } from "../forecast-statistics.ts"
+import { sumOf } from "../forecast-statistics.ts"
 import type { RawRow } from "./prior.ts"
+import { slopeOf, withStraysPulledIn } from "./strays.ts"
 
 /** The fewest records that anything is learned from. */
 export const leastSamples = 3
@@ -67,9 +68,6 @@ const weightsOf = (oldestFirst: ReadonlyArray<Observation>): Array<number> => {
   )
 }
 
-/** How far the slope is believed to be from 0 before any evidence, squared. */
-const slopeVariance = 0.5 ** 2
-
 /**
  * The count of tokens grows with the square of the files, and real costs need not. So the logarithm of the ratio is
  * regressed on that of the raw cost, and each past ratio is moved along that line to a plan as large as this one.
@@ -77,19 +75,14 @@ const slopeVariance = 0.5 ** 2
 const learnFactor = (observations: ReadonlyArray<Observation>, raw: number): Factor | undefined => {
   if (observations.length < leastSamples) return undefined
   const weights = weightsOf(observations)
-  const points = observations.map((seen, index) => ({
-    x: Math.log(seen.raw / raw),
-    y: Math.log(seen.actual / seen.raw),
-    weight: weights[index] ?? 1,
-  }))
-  const moments = (read: (point: (typeof points)[number]) => number) =>
-    momentsOf(points.map((point) => ({ value: read(point), weight: point.weight })))
-  const [xs, ys] = [moments(({ x }) => x), moments(({ y }) => y)]
-  const covariance = (moments(({ x, y }) => x + y).variance - xs.variance - ys.variance) / 2
-  const shrunk = xs.variance + ys.variance / slopeVariance / (xs.size - 1)
-  // At -1 the size of a plan makes no difference to its cost, and a larger plan is never cheaper.
-  const slope = xs.variance < 1e-9 ? 0 : Math.min(0.5, Math.max(-1, covariance / shrunk))
-
+  const points = withStraysPulledIn(
+    observations.map((seen, index) => ({
+      x: Math.log(seen.raw / raw),
+      y: Math.log(seen.actual / seen.raw),
+      weight: weights[index] ?? 1,
+    })),
+  )
+  const slope = slopeOf(points)
   const sample = points.map(({ x, y, weight }) => ({ value: Math.exp(y - slope * x), weight }))
   const { mean, p10, p50, p90 } = forecastSum([{ sample, count: 1 }])
   return { mean, samples: sample.length, spread: { p10: p10 / mean, p50: p50 / mean, p90: p90 / mean } }

@@ -1,9 +1,10 @@
 /** Estimating a plan for a coding agent. */
 import * as Effect from "effect/Effect"
+import { warn } from "../../graph/warnings.ts"
 import { now, write } from "../../store/database.ts"
 import { storedAliases } from "../../store/estimates/aliases.ts"
 import { addedByStep, type EstimatedPlan, noOutcome, totalOfSteps } from "../../store/estimates/figures.ts"
-import { insertEstimates, openEstimateOf, recordedEstimates, updateEstimate } from "../../store/estimates/records.ts"
+import { insertEstimates, openEstimateOf, updateEstimate } from "../../store/estimates/records.ts"
 import { version } from "../../version.ts"
 import { checkArguments, EstimateError, EstimateInput } from "./arguments.ts"
 import { applyFactors, learnFactors, lessonsOf } from "./calibration.ts"
@@ -12,22 +13,28 @@ import { sizeFiles } from "./files.ts"
 import { parallelSteps, rawRows } from "./prior.ts"
 import { currentRates } from "./rates.ts"
 import { newEstimateId, type SessionOptions, sessionOf } from "./session.ts"
-import { allSteps, resolveStepName, signatureOf, stepNamed, usualReviewCycles } from "./steps.ts"
+import { knownRecords } from "./shared-history.ts"
+import { allSteps, resolveStepName, reviewLoop, signatureOf, stepNamed, usualReviewCycles } from "./steps.ts"
 
 /** The most records that one estimate learns from. */
 export const learningLimit = 1000
 
+/** The review loop is a row and no step, so it is passed over here. */
 const resolveSteps = (field: string, names: ReadonlyArray<string>, aliases: ReadonlyMap<string, string>) =>
-  Effect.forEach(names, (name) => {
-    const step = stepNamed(resolveStepName(name, aliases))
-    if (step !== undefined) return Effect.succeed(step)
-    const message = `${field}: "${name}" is not a step. Use: ${allSteps.map((known) => known.name).join(", ")}.`
-    return Effect.fail(new EstimateError({ code: "unknown_step", field, message }))
-  })
+  Effect.forEach(
+    names.filter((name) => resolveStepName(name, aliases) !== reviewLoop),
+    (name) => {
+      const step = stepNamed(resolveStepName(name, aliases))
+      if (step !== undefined) return Effect.succeed(step)
+      const message = `${field}: "${name}" is not a step. Use: ${allSteps.map((known) => known.name).join(", ")}, ${reviewLoop}.`
+      return Effect.fail(new EstimateError({ code: "unknown_step", field, message }))
+    },
+  )
 
 const workOut = Effect.fnUntraced(function* (input: EstimateInput, project: string) {
   const aliases = yield* storedAliases
   const steps = input.steps?.length ? yield* resolveSteps("steps", input.steps, aliases) : allSteps
+  const namesLoop = input.steps?.some((name) => resolveStepName(name, aliases) === reviewLoop) ?? false
   const groups = (yield* Effect.forEach(input.parallel_groups ?? [], (group) =>
     resolveSteps("parallel_groups", group, aliases),
   )).map((group) => group.map(({ name }) => name))
@@ -35,7 +42,8 @@ const workOut = Effect.fnUntraced(function* (input: EstimateInput, project: stri
   const averageLines = input.avg_file_lines ?? undefined
   const sized = yield* Effect.promise(() => sizeFiles({ files, paths, averageLines }, project))
   const parallel = parallelSteps(groups, steps)
-  const reviewCycles = input.review_cycles ?? usualReviewCycles(steps)
+  const reviewCycles = input.review_cycles ?? usualReviewCycles(steps, namesLoop)
+  if (namesLoop && reviewCycles === 0) yield* warn(`The ${reviewLoop} is left out, as review_cycles is 0.`)
   const rates = yield* currentRates
   return {
     rows: rawRows({ size, files, complexity, fileTokens: sized.tokens, steps, parallel, reviewCycles }, rates.of),
@@ -87,7 +95,7 @@ export const estimateCost = Effect.fnUntraced(function* (given: unknown, options
     })
   }
   const { rows, metadata } = yield* workOut(input, project)
-  const lessons = lessonsOf(yield* recordedEstimates(learningLimit), yield* now)
+  const lessons = lessonsOf(yield* knownRecords(learningLimit), yield* now)
   const { size, pipeline_signature: signature } = metadata
   const figures: EstimateFigures = { ...applyFactors(rows, learnFactors(lessons, { size, signature, rows })), metadata }
 

@@ -1,12 +1,15 @@
 /** Past estimates beside what the work cost. */
 import * as Effect from "effect/Effect"
+import { warn } from "../../graph/warnings.ts"
+import { formatUsd } from "../../input/money.ts"
 import { now } from "../../store/database.ts"
 import { attributionOf } from "../../store/estimates/figures.ts"
-import { type EstimateRow, recordedEstimates } from "../../store/estimates/records.ts"
+import type { EstimateRow } from "../../store/estimates/records.ts"
 import { evenly } from "../forecast.ts"
 import { observedQuantile, sumOf } from "../forecast-statistics.ts"
 import { checkArguments, EstimateError, HistoryInput } from "./arguments.ts"
 import { whyIgnored } from "./calibration.ts"
+import { knownRecords } from "./shared-history.ts"
 
 /** Picks the latest of some records, which are in order of time. */
 export type Window = (records: ReadonlyArray<EstimateRow>, time: number) => ReadonlyArray<EstimateRow>
@@ -36,6 +39,12 @@ type Band = "optimistic" | "expected" | "over_pessimistic"
 const bandOf = (actual: number, { optimistic, pessimistic }: EstimateRow["plan"]): Band =>
   actual < optimistic - slack ? "optimistic" : actual <= pessimistic + slack ? "expected" : "over_pessimistic"
 
+const isFarOff = (ratio: number): boolean => ratio > 3 || ratio < 0.2
+
+/** Whether a cost is so far from its plan's estimate and range that it may be mistyped. */
+export const isSurprising = (actual: number, plan: EstimateRow["plan"]): boolean =>
+  plan.expected > 0 && isFarOff(actual / plan.expected) && bandOf(actual, plan) !== "expected"
+
 /** A record in the words of the tools. `ratio` and `band_hit` are null for work that had no estimate. */
 export const describeRecord = (record: EstimateRow, time: number) => {
   const { plan, outcome, recordedAt } = record
@@ -55,7 +64,7 @@ export const describeRecord = (record: EstimateRow, time: number) => {
     band_hit: ratio === null ? null : bandOf(actual, plan),
     attribution_method: attributionOf(outcome),
     /** Far from its estimate. It is flagged, and still learned from. */
-    outlier: ratio !== null && ignored === null && (ratio > 3 || ratio < 0.2),
+    outlier: ratio !== null && ignored === null && isFarOff(ratio),
     /** Why nothing is learned from it. */
     ignored,
   }
@@ -84,7 +93,7 @@ export const accuracyOf = (records: ReadonlyArray<CostRecord>) => {
 export const estimatesAgainstActuals = Effect.fnUntraced(function* (window = "all", withExcluded = false) {
   const pick = yield* parseWindow(window)
   const time = yield* now
-  const all = (yield* recordedEstimates()).filter(({ excluded }) => withExcluded || excluded === 0)
+  const all = (yield* knownRecords()).filter(({ excluded }) => withExcluded || excluded === 0)
   return pick(all, time).map((record) => describeRecord(record, time))
 })
 
@@ -99,5 +108,11 @@ export const getCostHistory = Effect.fnUntraced(function* (given: unknown) {
   const input = yield* checkArguments(HistoryInput, given)
   const inWindow = yield* estimatesAgainstActuals(input.window)
   const records = inWindow.filter(({ outlier }) => input.include_outliers || !outlier)
-  return summarised(records, inWindow.length - records.length)
+  const leftOut = inWindow.filter(({ outlier }) => outlier && !input.include_outliers)
+  if (leftOut.length > 0) {
+    const latest = leftOut.slice(-5).map(({ id, actual_cost }) => `${id} (${formatUsd(actual_cost)})`)
+    const named = `${leftOut.length > latest.length ? "among them " : ""}${latest.join(", ")}`
+    yield* warn(`Records far from their estimates are left out: ${named}. Pass include_outliers to see them.`)
+  }
+  return summarised(records, leftOut.length)
 })

@@ -1,5 +1,7 @@
 /** Being told what the work cost: step by step, and in the end. */
 import * as Effect from "effect/Effect"
+import { warn } from "../../graph/warnings.ts"
+import { formatUsd } from "../../input/money.ts"
 import { roundUsd } from "../../pricing/charges.ts"
 import { now, write } from "../../store/database.ts"
 import type { StoreError } from "../../store/errors.ts"
@@ -16,6 +18,7 @@ import {
 import { type EstimateRow, insertEstimates } from "../../store/estimates/records.ts"
 import { checkArguments, EstimateError, mostUsd, SessionInput, StepCostInput } from "./arguments.ts"
 import { bookStep, entryFor, saveAndBalance } from "./bookings.ts"
+import { isSurprising } from "./history.ts"
 import { baseRates } from "./rates.ts"
 import { estimateToReportOn, newEstimateId, type SessionOptions } from "./session.ts"
 import { modelIds, modelOf, resolveStepName, reviewLoop, stepNamed } from "./steps.ts"
@@ -23,9 +26,34 @@ import { modelIds, modelOf, resolveStepName, reviewLoop, stepNamed } from "./ste
 /** A cost up to this many dollars means that the work was not done. */
 export const negligibleUsd = 0.001
 
-const withWarnings = (...candidates: ReadonlyArray<string | false | undefined>): { readonly warning?: string } => {
+const warningField = (...candidates: ReadonlyArray<string | false | undefined>): { readonly warning?: string } => {
   const warnings = candidates.filter(Boolean)
   return warnings.length === 0 ? {} : { warning: warnings.join("; ") }
+}
+
+/** Raises a warning, and gives it for the `warning` field as well, which is the one that tokencast's callers read. */
+const unusualCost = (text: string) => Effect.as(warn(text), `unusual_cost: ${text}`)
+
+const doubtAboutStep = ({ id, plan }: EstimateRow, step: string, cost: number) =>
+  cost > plan.expected && isSurprising(cost, plan)
+    ? unusualCost(
+        `${formatUsd(cost)} for ${step} is far above the whole estimate of ${formatUsd(plan.expected)}. If it is a mistake, give the right cost in step_actuals when you call report_session for ${id}.`,
+      )
+    : Effect.undefined
+
+const doubtAboutSession = ({ id, plan }: EstimateRow, outcome: Outcome, cost: number) => {
+  const again = `call report_session again with estimate_id "${id}"`
+  if (isSurprising(cost, plan)) {
+    return unusualCost(
+      `${formatUsd(cost)} is far from the estimate of ${formatUsd(plan.expected)}. It is recorded, and budgets count it. If it is a mistake, ${again}, or run: snap calibration report COST --estimate ${id}`,
+    )
+  }
+  const [step, most = 0] = outcome.reportedSteps.find(([, spent]) => spent > 2 * cost) ?? []
+  return step === undefined
+    ? Effect.undefined
+    : unusualCost(
+        `${formatUsd(most)} for ${step} is far above the total of ${formatUsd(cost)}. To correct either, ${again} and step_actuals.`,
+      )
 }
 
 const writeFailed = ({ message }: StoreError) => Effect.fail(new EstimateError({ code: "write_failed", message }))
@@ -91,8 +119,8 @@ export const reportStepCost = Effect.fnUntraced(
     const input = yield* checkArguments(StepCostInput, given)
     const step = resolveStepName(input.step_name, yield* storedAliases)
     // Pricing may wait for a download, so it comes before the lock.
-    const { id, plan } = yield* activeEstimate(input.estimate_id, options)
-    const call = yield* costOfCall(input, step, plan.size)
+    const open = yield* activeEstimate(input.estimate_id, options)
+    const call = yield* costOfCall(input, step, open.plan.size)
     if ((call.cost ?? 0) > mostUsd) {
       return yield* new EstimateError({
         code: "invalid_tokens",
@@ -115,12 +143,16 @@ export const reportStepCost = Effect.fnUntraced(
     )
     return {
       attribution_protocol_version: 1,
-      estimate_id: id,
+      estimate_id: open.id,
       step_name: step,
       cost_this_call: call.cost,
       cumulative_step_cost: new Map(steps).get(step) ?? 0,
       total_session_accumulated: totalOfSteps(steps),
-      ...withWarnings(call.warning, step === reviewLoop && "pr_review_loop_is_derived"),
+      ...warningField(
+        call.warning,
+        step === reviewLoop && "pr_review_loop_is_derived",
+        yield* doubtAboutStep(open, step, call.cost ?? 0),
+      ),
     }
   },
   Effect.catchTag("StoreError", writeFailed),
@@ -185,9 +217,10 @@ export const reportSession = Effect.fnUntraced(
       attribution_method: isReal ? attributionOf(outcome) : "proportional",
       actual_cost: input.actual_cost,
       step_actuals: steps.length === 0 ? null : Object.fromEntries(steps),
-      ...withWarnings(
+      ...warningField(
         found === undefined && "no_active_estimate",
         !isReal && `negligible_cost: nothing is learned from $${negligibleUsd} or less`,
+        isReal && estimate !== undefined && (yield* doubtAboutSession(estimate, outcome, input.actual_cost)),
       ),
     }
   },

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { now } from "../../store/database.ts"
 import { addedByStep, stepActualsOf, totalOfSteps } from "../../store/estimates/figures.ts"
-import { type EstimateRow, recordedEstimates } from "../../store/estimates/records.ts"
+import type { EstimateRow } from "../../store/estimates/records.ts"
 import { sumOf } from "../forecast-statistics.ts"
 import { recommend } from "./advice.ts"
 import { checkArguments, StatusInput } from "./arguments.ts"
@@ -10,6 +10,7 @@ import { factorOfTotals, type Lesson, leastSamples, lessonsOf, observationsOfSte
 import { learningLimit } from "./estimate.ts"
 import { accuracyOf, type CostRecord, describeRecord, lastDays, parseWindow, type Window } from "./history.ts"
 import { currentRates } from "./rates.ts"
+import { knownRecords } from "./shared-history.ts"
 
 const usualWindow: Window = (records, time) => records.slice(-Math.max(10, lastDays(30)(records, time).length))
 
@@ -139,7 +140,7 @@ export const getCalibrationStatus = Effect.fnUntraced(function* (given: unknown)
   const input = yield* checkArguments(StatusInput, given)
   const window = input.window === undefined ? usualWindow : yield* parseWindow(input.window)
   const time = yield* now
-  const stored = yield* recordedEstimates()
+  const stored = yield* knownRecords()
   const records = stored.filter(({ excluded }) => excluded === 0)
   const health = healthOf(stored, lessonsOf(records, time))
   const frame = (inWindow: number) => ({

@@ -51,10 +51,14 @@ export const allSteps: ReadonlyArray<Step> = [
   step("QA", "Haiku", { shell: 3, read: 2, turn: 2 }),
 ]
 
-/** The row for rounds of review and revision. It follows from the other steps, and cannot be asked for. */
+/** The row for rounds of review and revision. Its cost follows from the other steps. */
 export const reviewLoop = "PR Review Loop"
 
-const spelling = (name: string): string => aliasKey(name).replace(/[\s_-]+/g, " ")
+/** An estimate's table puts "(parallel)" after a name. */
+const spelling = (name: string): string =>
+  aliasKey(name)
+    .replace(/\s*\(parallel\)$/, "")
+    .replace(/[\s_-]+/g, " ")
 
 /** An alias as it is stored and looked up. */
 export const aliasKey = (name: string): string => name.trim().toLowerCase()
@@ -86,6 +90,9 @@ export const signatureOf = (names: ReadonlyArray<string>): string =>
     .sort()
     .join("+")
 
-/** A plan that has something to review, and someone to review it, goes round twice. */
-export const usualReviewCycles = (steps: ReadonlyArray<Step>): number =>
-  steps.some(({ name }) => /review/i.test(name)) && steps.some(({ name }) => /final|implement|test/i.test(name)) ? 2 : 0
+/** A plan goes round twice if it names the loop, or has something to review and someone to review it. */
+export const usualReviewCycles = (steps: ReadonlyArray<Step>, namesLoop = false): number =>
+  namesLoop ||
+  (steps.some(({ name }) => /review/i.test(name)) && steps.some(({ name }) => /final|implement|test/i.test(name)))
+    ? 2
+    : 0
