@@ -3,7 +3,7 @@ import { type Digest, type Fields, fields, list, text } from "./digest.ts"
 import { isPricingError, UsageNotFoundError } from "./errors.ts"
 import { type Callee, readCounts } from "./formats.ts"
 import { providerId } from "./providers.ts"
-import { type Counts, readCount, toUsage, type Usage } from "./usage.ts"
+import { type Counts, readCount, toUsage, type Usage, unknownCountsIn } from "./usage.ts"
 
 /** One request to one model: the unit to which rates, and the long-context threshold, apply. */
 export interface Call extends Callee {
@@ -20,6 +20,8 @@ export interface Call extends Callee {
   readonly at?: number | undefined
   /** Why the counts may fall short of the bill. */
   readonly doubt?: string | undefined
+  /** The counts that the reply leaves unknown. */
+  readonly unknownCounts?: ReadonlyArray<string> | undefined
 }
 
 /** What the caller knows that the reply may not say. */
@@ -99,8 +101,20 @@ const noUsageFound =
   "The reply holds no token counts. It may be an error, or a stream that was cut off or (for OpenAI) " +
   "requested without stream_options.include_usage."
 
-const doubtAbout = (reply: Digest, counts: Counts): string | undefined => {
+const takenAsZero = "a token count that is null or negative was taken as 0"
+
+/** The note on a price whose reply leaves these counts unknown. */
+export const unknownCountsNote = (names: ReadonlyArray<string>): string => `${takenAsZero} (${names.join(", ")})`
+
+/** Whether a price's note is one of those. */
+export const isUnknownCountsNote = (note: string): boolean => note.startsWith(takenAsZero)
+
+const doubtAbout = (reply: Digest, counts: Counts, unknown: ReadonlyArray<string>): string | undefined => {
   if (reply.cutOff) return "the stream ended before its final counts"
+  // Providers' own libraries write null for a cache or a feature that was not used, and a total makes up for the rest.
+  const needed = unknown.filter((name) => /^(input|output|prompt|completion|candidates)_?token/i.test(name))
+  const isSettled = fields(reply.usage).total_tokens === (counts.inputTokens ?? 0) + (counts.outputTokens ?? 0)
+  if (needed.length > 0 && !isSettled) return unknownCountsNote(needed)
   return counts.outputTokens && !counts.inputTokens ? "the reply counts output but no prompt" : undefined
 }
 
@@ -125,6 +139,7 @@ export const callsOf = (reply: Digest, hints: CallHints, mapped?: Counts): Array
     if (counts === undefined) throw new UsageNotFoundError(noUsageFound)
     counts.webSearches ||= readCount(reply.webSearchCalls, "webSearchCalls")
     counts.fileSearches = readCount(reply.fileSearchCalls, "fileSearchCalls")
+    const unknown = unknownCountsIn(usage)
     const call: Call = {
       model,
       provider,
@@ -136,7 +151,8 @@ export const callsOf = (reply: Digest, hints: CallHints, mapped?: Counts): Array
       usOnly: usage.inference_geo === "us",
       reportedCost,
       at: reply.created !== undefined && isPlausibleTime(reply.created) ? reply.created * 1000 : undefined,
-      doubt: doubtAbout(reply, counts),
+      doubt: doubtAbout(reply, counts, unknown),
+      unknownCounts: unknown.length > 0 ? unknown : undefined,
     }
     const iterations = list(usage.iterations)
     const isOneCall = iterations.length === 0 || reportedCost !== undefined || mapped !== undefined

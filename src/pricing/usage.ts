@@ -91,6 +91,13 @@ export const readCount = (value: unknown, field: string): number | undefined => 
   return count
 }
 
+const isUnknown = (count: unknown): boolean =>
+  count === null || ((typeof count === "number" || typeof count === "string") && Number(count) < 0)
+
+/** The names of the token counts in a usage object that are null or negative, and so are taken as 0. */
+export const unknownCountsIn = (usage: Readonly<Record<string, unknown>>): Array<string> =>
+  Object.keys(usage).filter((key) => isUnknown(usage[key]) && /tokens$|tokenCount$/i.test(key) && !/^total/.test(key))
+
 /** For providers that count the cache on top of the input: moves it inside. */
 export const addCacheToInput = (counts: Counts): void => {
   counts.inputTokens = (counts.inputTokens ?? 0) + (counts.cacheReadTokens ?? 0) + (counts.cacheWriteTokens ?? 0)

@@ -17,8 +17,19 @@ import {
   PortkeyBasedCalculator,
   setSource,
 } from "../../src/pricing/index.ts"
-import { tempFolder } from "../support/cli.ts"
-import { anthropic, chat, cost, failure, gemini, hasSamples, serveSamples, sourceUrls, withEnv } from "./support.ts"
+import { cleanEnv, root, tempFolder } from "../support/cli.ts"
+import {
+  anthropic,
+  chat,
+  cost,
+  failure,
+  gemini,
+  hasSamples,
+  serve,
+  serveSamples,
+  sourceUrls,
+  withEnv,
+} from "./support.ts"
 
 const stack = new DisposableStack()
 const server = stack.use(serveSamples())
@@ -114,6 +125,47 @@ test("BestEffortCalculator ends with the offline table, and else gives every cau
   expect(error.name).toBe("BestEffortCalculationError")
   expect(error.causes).toHaveLength(5)
   expect((await failure(OfflineCalculator.getCost({}))).name).toBe("ModelInferenceError")
+})
+
+test("a model of no known provider fails as it does in ai-cost-calculator", async () => {
+  const errorFor = async (model, options) => (await failure(OfflineCalculator.getCost(chat(model, 1, 1), options))).name
+  expect(await errorFor("my-model")).toBe("ProviderInferenceError")
+  expect(await errorFor("acme/my-model")).toBe("ProviderInferenceError")
+  expect(await errorFor("my-model", { provider: "openai" })).toBe("ModelNotFoundError")
+  expect(await errorFor("gpt-4o-999b")).toBe("ModelNotFoundError")
+  const { causes, usage } = await failure(BestEffortCalculator.getCost(chat("my-model", 1, 1)))
+  expect(causes.at(-1).name).toBe("ProviderInferenceError")
+  expect(usage.totalTokens).toBe(2)
+})
+
+test("BestEffortCalculator gives the cost of tools though OpenRouter priced the reply", async () => {
+  const rates = { input_cost_per_token: 3e-6, output_cost_per_token: 15e-6, litellm_provider: "anthropic" }
+  const tables = {
+    "/openrouter-models.json": {
+      data: [{ id: "anthropic/claude-sonnet-4.5", pricing: { prompt: "0.000003", completion: "0.000015" } }],
+    },
+    "/litellm.json": { [sonnet]: { ...rates, tool_use_system_prompt_tokens: 346 } },
+  }
+  using own = serve(({ pathname }) => Response.json(tables[pathname] ?? {}))
+  const plain = anthropic(sonnet, 1000, 100)
+  // In a process of its own, since each keeps the first tables that it gets.
+  const program = `import { BestEffortCalculator } from "snap-orchestrator/pricing"
+    for (const reply of ${JSON.stringify([plain, { ...plain, content: [{ type: "tool_use" }] }])})
+      console.log(JSON.stringify(await BestEffortCalculator.getCost(reply)))`
+  const lines = await Bun.$`${process.execPath} -e ${program}`
+    .cwd(root)
+    .env(cleanEnv(sourceUrls(own.url)))
+    .text()
+  expect(
+    lines
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line)),
+  ).toEqual([
+    { currency: "USD", cost: 0.0045 },
+    { currency: "USD", cost: 0.0045, toolCallCost: 0.001038 },
+  ])
+  expect(own.requests.map(({ path }) => path)).toEqual(Object.keys(tables))
 })
 
 test.skipIf(!hasSamples)("a source is downloaded once in a process", async () => {

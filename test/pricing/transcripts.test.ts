@@ -211,3 +211,37 @@ test("snap usage totals both agents by day, session, project and model", async (
   expect(text.stderr).toContain('No price for "mystery"')
   expect(refused.code).toBe(2)
 })
+
+describe("a count that is null or negative", () => {
+  const usageOf = async (lines) => {
+    using folder = folderOf({ "a.jsonl": lines })
+    return await snap(["usage", folder.path, "--json"])
+  }
+
+  test("draws one warning, unless a later line of the reply has the count", async () => {
+    const cacheless = claude("c", 5, { usage: { cache_read_input_tokens: -1 } })
+    const { json, stderr } = await usageOf([claude("a", null), cacheless, claude("b", null), claude("b", 7)])
+    expect(json().warnings).toEqual([
+      expect.stringMatching(/too low.*\(output_tokens, cache_read_input_tokens\) in 2 replies.*session first/),
+    ])
+    expect(stderr).toContain(json().warnings[0])
+    expect(json().total).toMatchObject({ replies: 3, estimated: 1, usage: { inputTokens: 3000, outputTokens: 12 } })
+    expect((await usageOf([claude("b", null), claude("b", 7)])).json().warnings).toBeUndefined()
+  })
+
+  test("in Codex's running totals is no reset", async () => {
+    const holed = event(2, 2000)
+    holed.payload.info.total_token_usage.output_tokens = null
+    const { json } = await usageOf([meta(), turn("gpt-5"), event(1, 1000), holed, event(3, 3000)])
+    expect(json().total.usage).toMatchObject({ inputTokens: 3000, outputTokens: 300 })
+    expect(json().warnings).toEqual([expect.stringContaining("(output_tokens) in one reply of session cx")])
+  })
+
+  test("in a log of replies is named by its line, unless it loses nothing", async () => {
+    const reply = (usage) => ({ model: "gpt-4o", usage: { prompt_tokens: 10, completion_tokens: null, ...usage } })
+    const harmless = [reply({ total_tokens: 15 }), reply({ completion_tokens: 5, cached_tokens: null })]
+    using folder = folderOf({ "calls.jsonl": [...harmless, reply()] })
+    const priced = (await snap(["price", join(folder.path, "calls.jsonl"), "--json"])).json()
+    expect(priced).toMatchObject({ estimated: 1, warnings: [expect.stringMatching(/\(completion_tokens\) at .*3\.$/)] })
+  })
+})

@@ -1,8 +1,10 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
+import { warn } from "../../graph/warnings.ts"
 import { nameOf } from "../../input/bytes.ts"
 import { inputError } from "../../input/error.ts"
+import { isUnknownCountsNote } from "../../pricing/calls.ts"
 import { fields } from "../../pricing/digest.ts"
 import { LlmcostError, type PricingError, UsageNotFoundError } from "../../pricing/errors.ts"
 import * as PriceSources from "../../pricing/layers.ts"
@@ -69,7 +71,7 @@ const priceFile = Effect.fnUntraced(function* (
   show: { json: boolean; each: boolean },
 ) {
   const byModel = new Map<string, Tally>()
-  const problems = new Problems()
+  const [problems, doubts] = [new Problems(), new Problems()]
   const seen: { total: Tally; last?: Outcome; isTranscript?: boolean } = { total: emptyTally }
   yield* forEachRead(
     readReplies(file),
@@ -84,12 +86,15 @@ const priceFile = Effect.fnUntraced(function* (
       byModel.set(modelOf(outcome), addToTally(byModel.get(modelOf(outcome)) ?? emptyTally, outcome))
       if (outcome._tag === "Failure")
         problems.add(withRemedy(outcome.failure), entry.error === undefined ? entry.where : undefined)
+      else for (const doubt of outcome.success.notes.filter(isUnknownCountsNote)) doubts.add(doubt, entry.where)
       if (show.each)
         yield* print(JSON.stringify({ where: entry.where, ...Result.merge(Result.mapError(outcome, failureJson)) }))
     }),
   )
   const { total, last } = seen
   if (last === undefined) return yield* inputError(nameOf(file), "syntax", "holds no replies")
+  for (const { message, count, first } of doubts.kinds)
+    yield* warn(`The cost may be too low: ${message} at ${first}${count > 1 ? `, and in ${count - 1} more` : ""}.`)
   if (seen.isTranscript)
     yield* note("This looks like an agent's transcript, which repeats replies. snap usage counts each once.")
   if (!show.each) {

@@ -3,6 +3,7 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
+import { warn } from "../../graph/warnings.ts"
 import { type InputError, inputError } from "../../input/error.ts"
 import * as PriceSources from "../../pricing/layers.ts"
 import { priceCalls } from "../../pricing/price.ts"
@@ -10,6 +11,7 @@ import { addToTally, emptyTally, type Tally } from "../../pricing/tally.ts"
 import { findTranscripts, transcriptFolders } from "../../pricing/transcripts/find.ts"
 import { readTranscripts } from "../../pricing/transcripts/read.ts"
 import type { TranscriptReply } from "../../pricing/transcripts/reply.ts"
+import { UnknownCounts } from "../../pricing/transcripts/unknown-counts.ts"
 import { counted } from "../../values/counted.ts"
 import { jsonFlag, optional, textFlag } from "../flags.ts"
 import { note, oneLine, print, printJson } from "../output.ts"
@@ -65,6 +67,7 @@ export const command = Command.make(
 
       const groups = new Map<string, Tally>()
       const unpriced = new Problems()
+      const unknownCounts = new UnknownCounts()
       let total = emptyTally
       yield* forEachRead(
         readTranscripts(files, onSkip),
@@ -73,6 +76,7 @@ export const command = Command.make(
           if (agent !== undefined && reply.agent !== agent) return
           if ((since ?? until) !== undefined && (day === undefined || day < (since ?? day) || day > (until ?? day)))
             return
+          unknownCounts.add(reply)
           const outcome = yield* Effect.result(priceCalls(reply.calls, { at: reply.at }))
           total = addToTally(total, outcome)
           if (outcome._tag === "Failure") {
@@ -91,6 +95,7 @@ export const command = Command.make(
         }),
       )
 
+      yield* Effect.forEach(unknownCounts.warnings, warn)
       const rows = [...groups].map(([key, tally]) => ({ key, ...tally }))
       rows.sort(
         (a, b) => (by === "day" || by === "month" ? 0 : (b.cost ?? -1) - (a.cost ?? -1)) || a.key.localeCompare(b.key),

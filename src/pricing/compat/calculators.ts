@@ -7,16 +7,19 @@ import {
   BestEffortCalculationError,
   isPricingError,
   ModelInferenceError,
+  ModelNotFoundError,
   messageOf,
   PricingUnavailableError,
+  ProviderInferenceError,
 } from "../errors.ts"
-import { notListed } from "../lookup.ts"
+import { lookUp, notListed } from "../lookup.ts"
 import type { ResponseMappingsConfig } from "../mappings.ts"
 import { priceBody } from "../price.ts"
 import { type RateCard, ratesInForce } from "../rates.ts"
 import { PriceSource, type Prices } from "../source.ts"
 import { type LiveSourceName, livePrices } from "../sources/configured.ts"
 import { offlinePrices } from "../sources/offline.ts"
+import { offlineTable } from "../sources/offline-table.ts"
 import { type CustomPricing, ownCard } from "../sources/own.ts"
 
 /** The one currency. */
@@ -118,6 +121,21 @@ const callsTool = (response: unknown): boolean => {
   )
 }
 
+/** Whether a model's id, or any start of it, is one whose provider is known. */
+const isOfKnownFamily = (model: string): boolean => {
+  const id = model.replace(/.*\//, "")
+  const starts = [...id.matchAll(/[-:.]|$/g)].map(({ index }) => id.slice(0, index))
+  return [model, ...starts].some(
+    (start) => !(lookUp(offlineTable, { model: start }, "offline") instanceof ModelNotFoundError),
+  )
+}
+
+/** ai-cost-calculator asks who serves a model before it asks the price, so a wholly unknown one fails at that. */
+const inOriginalTerms = (error: ModelNotFoundError, { provider }: CostOptions) =>
+  provider !== undefined || isOfKnownFamily(error.model ?? "")
+    ? error
+    : new ProviderInferenceError(`${error.message} Its provider is not known either.`, { cause: error }).about(error)
+
 const costWith = async (prices: Prices, response: unknown, options: CostOptions): Promise<CostResult> => {
   const reply = digest(response)
   if ((text(options.model) ?? reply.model ?? reply.steps?.[0]?.model) === undefined) {
@@ -134,7 +152,11 @@ const costWith = async (prices: Prices, response: unknown, options: CostOptions)
       ),
   }
   const priced = priceBody(response, { ...options, mappings: await configuredMappings() })
-  const { cost, usage } = await Effect.runPromise(Effect.provideService(priced, PriceSource, watched))
+  const { cost, usage } = await priced.pipe(
+    Effect.provideService(PriceSource, watched),
+    Effect.catchTag("ModelNotFoundError", (error) => Effect.fail(inOriginalTerms(error, options))),
+    Effect.runPromise,
+  )
   if (!card?.toolUseSystemPromptTokens || !callsTool(response)) return { currency: "USD", cost }
   const { input = 0 } = ratesInForce(card, { at: Date.now(), promptTokens: usage.inputTokens }).rates
   return { currency: "USD", cost, toolCallCost: roundUsd((card.toolUseSystemPromptTokens * input) / 1e6) }
@@ -177,6 +199,13 @@ export class HeliconeBasedCalculator extends Calculator {
 /** Prices with the table that ships with snap. */
 export class OfflineCalculator extends Calculator {}
 
+/** Only LiteLLM lists the size of the prompt for tools, and an earlier source may well have priced the reply. */
+const withToolCallCost = async (result: CostResult, response: unknown, options: CostOptions): Promise<CostResult> => {
+  if (result.toolCallCost !== undefined || !callsTool(response)) return result
+  const { toolCallCost } = await BerrilmBasedCalculator.getCost(response, options).catch(() => result)
+  return toolCallCost === undefined ? result : { ...result, toolCallCost }
+}
+
 /** Tries each of `calculators` in turn, and gives the first cost. */
 export class BestEffortCalculator extends Calculator {
   static calculators: Array<Pick<typeof Calculator, "getCost">> = [
@@ -191,9 +220,12 @@ export class BestEffortCalculator extends Calculator {
     if (options.pricing !== undefined) return OfflineCalculator.getCost(response, options)
     const causes: Array<Error> = []
     // biome-ignore lint/complexity/noThisInStatic: a subclass may have its own order
-    for (const calculator of this.calculators) {
+    const { calculators } = this
+    for (const [index, calculator] of calculators.entries()) {
       try {
-        return await calculator.getCost(response, options)
+        const result = await calculator.getCost(response, options)
+        const isLiteLlmLeft = calculators.includes(BerrilmBasedCalculator, index + 1)
+        return isLiteLlmLeft ? await withToolCallCost(result, response, options) : result
       } catch (error) {
         causes.push(error instanceof Error ? error : new Error(String(error)))
       }

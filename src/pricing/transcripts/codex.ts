@@ -2,7 +2,7 @@
 import { basename } from "node:path"
 import { callsOf } from "../calls.ts"
 import { type Fields, fields, isFields, text } from "../digest.ts"
-import { readCount } from "../usage.ts"
+import { readCount, unknownCountsIn } from "../usage.ts"
 import { type TranscriptReply, timeOfLine } from "./reply.ts"
 
 const countKeys = [
@@ -15,7 +15,9 @@ const countKeys = [
 
 type Totals = ReadonlyArray<number>
 
-const totalsOf = (usage: Fields): Totals => countKeys.map((key) => readCount(usage[key], key) ?? 0)
+/** A count that is null stays as it was `before`. Taken as 0, it would look like a reset. */
+const totalsOf = (usage: Fields, before: Totals = []): Totals =>
+  countKeys.map((key, index) => readCount(usage[key], key) ?? (usage[key] === null ? before[index] : 0) ?? 0)
 
 /** A total that falls has been reset, and counts from zero again. */
 const since = (before: Totals, now: Totals): Totals => {
@@ -77,14 +79,17 @@ export class CodexSession {
 
   #count(info: Fields, at: number | undefined): TranscriptReply | undefined {
     let used = isFields(info.last_token_usage) ? totalsOf(info.last_token_usage) : undefined
+    const given = fields(used === undefined ? info.total_token_usage : info.last_token_usage)
+    const unknown = unknownCountsIn(given)
     if (isFields(info.total_token_usage)) {
-      const totals = totalsOf(info.total_token_usage)
-      if (totals.every((count, index) => count === this.#totals[index])) return undefined
+      const totals = totalsOf(info.total_token_usage, this.#totals)
+      const isRepeat = totals.every((count, index) => count === this.#totals[index])
+      if (isRepeat && readCount(info.total_token_usage.input_tokens, "input_tokens") !== undefined) return undefined
       used ??= since(this.#totals, totals)
       this.#totals = totals
     }
-    if (used === undefined || used.every((count) => count === 0)) return undefined
-    const usage = Object.fromEntries(countKeys.map((key, index) => [key, used[index]]))
+    if (used === undefined || (unknown.length === 0 && used.every((count) => count === 0))) return undefined
+    const usage = Object.fromEntries(countKeys.map((key, index) => [key, unknown.includes(key) ? null : used[index]]))
     const calls = callsOf({ usage }, { model: this.#model, provider: this.#provider })
     return { agent: "codex", session: this.#id, project: this.#project, at, calls }
   }

@@ -2,11 +2,13 @@
 import { existsSync } from "node:fs"
 import { basename, join } from "node:path"
 import * as Effect from "effect/Effect"
+import { warn } from "../../graph/warnings.ts"
 import { type InputError, inputError, reading } from "../../input/error.ts"
 import { formatUsd } from "../../input/money.ts"
 import { priceCalls, usageOfCalls } from "../../pricing/price.ts"
 import { findTranscripts } from "../../pricing/transcripts/find.ts"
 import { readTranscripts } from "../../pricing/transcripts/read.ts"
+import { UnknownCounts } from "../../pricing/transcripts/unknown-counts.ts"
 import { addUsage } from "../../pricing/usage.ts"
 import { now, write } from "../../store/database.ts"
 import { storedAliases } from "../../store/estimates/aliases.ts"
@@ -29,15 +31,15 @@ const repliesDuring = Effect.fnUntraced(function* (
 ) {
   const replies = yield* reading(() => Array.fromAsync(readTranscripts(files, onSkip)))
   const until = estimate.closedAt ?? Number.POSITIVE_INFINITY
-  return yield* Effect.forEach(
-    replies.flatMap(({ at, calls }) =>
-      at !== undefined && at >= estimate.createdAt && at < until ? { at, calls } : [],
+  const during = replies.filter(({ at }) => at !== undefined && at >= estimate.createdAt && at < until)
+  const unknownCounts = new UnknownCounts()
+  for (const reply of during) unknownCounts.add(reply)
+  yield* Effect.forEach(unknownCounts.warnings, warn)
+  return yield* Effect.forEach(during, ({ at = 0, calls }) =>
+    Effect.map(
+      Effect.orElseSucceed(priceCalls(calls, { at }), () => undefined),
+      (price) => ({ at, model: calls[0]?.model, usage: usageOfCalls(calls), price }),
     ),
-    ({ at, calls }) =>
-      Effect.map(
-        Effect.orElseSucceed(priceCalls(calls, { at }), () => undefined),
-        (price) => ({ at, model: calls[0]?.model, usage: usageOfCalls(calls), price }),
-      ),
   ).pipe(Effect.map((priced) => priced.filter(({ usage }) => usage.totalTokens > 0)))
 })
 
