@@ -19,9 +19,8 @@ export interface Vocabulary {
   readonly ids: { readonly words: number; readonly style: IdCase }
 }
 
-/** Reads the configuration. Workers choose their own playbooks, so a status may be that of any. */
-export const loadVocabulary = Effect.fnUntraced(function* (options: ProjectOptions = {}) {
-  const project = yield* loadProject(options)
+/** Workers choose their own playbooks, so a status may be that of any. */
+export const vocabularyOf = Effect.fnUntraced(function* (project: Project["Service"]) {
   const inProject = Effect.provideService(Project, project)
   const playbook = yield* inProject(choosePlaybook())
   const others = yield* Effect.forEach(
@@ -41,3 +40,6 @@ export const loadVocabulary = Effect.fnUntraced(function* (options: ProjectOptio
   }
   return vocabulary
 })
+
+/** Reads the configuration for {@link vocabularyOf}. */
+export const loadVocabulary = (options: ProjectOptions = {}) => Effect.flatMap(loadProject(options), vocabularyOf)

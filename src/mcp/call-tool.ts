@@ -8,6 +8,7 @@ import { invalid, Refusal } from "../agents/refusal.ts"
 import { gatheringWarnings, raisedWarnings, withWarnings } from "../graph/warnings.ts"
 import { defaultMaxDepth, isDeeperThan } from "../input/json.ts"
 import { entryOf } from "../values/maps.ts"
+import { warnOfOldTasks } from "./old-tasks.ts"
 import { Session, type Tool, type ToolError, type ToolServices } from "./tool.ts"
 
 const codesOfTags: Readonly<Record<string, string>> = {
@@ -48,6 +49,9 @@ const noteSignOfLife = Effect.fnUntraced(function* (tool: Tool, args: Readonly<R
   yield* heartbeat(id, leaseOf(yield* Project))
 })
 
+/** The calls by which an agent learns what there is to do. Few clients show a server's stderr. */
+const firstLooks = new Set(["connect", "list_tasks", "claim_next"])
+
 /** Never fails: a refusal, and even a bug, is a reply that the agent can read. */
 export const callTool = (
   tool: Tool | undefined,
@@ -60,6 +64,7 @@ export const callTool = (
     if (tooDeep !== undefined)
       return yield* invalid(tooDeep, `${tooDeep} is nested more than ${defaultMaxDepth} levels deep.`)
     yield* Effect.logDebug(`Tool call: ${name}`)
+    if (firstLooks.has(name)) yield* warnOfOldTasks
     yield* expireAgentLeases
     yield* noteSignOfLife(tool, args)
     return yield* reply(yield* tool.call(args), false)

@@ -4,6 +4,7 @@ import { isAbsolute, resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { Project } from "../agents/project.ts"
+import { warn } from "../graph/warnings.ts"
 import { isSuperseded, successorOf } from "../importers/successor.ts"
 import { hereOrInMainCheckout } from "../platform/project-place.ts"
 import type { Database } from "../store/database.ts"
@@ -39,7 +40,7 @@ export const serverDatabase = (
       Layer.unwrap(
         error.message.includes("not a snap database")
           ? Effect.as(
-              Effect.logWarning(`${configured} is not snap's, and is left alone; snap import reads it.`),
+              warn(`${configured} is not snap's database, and is left alone. snap uses its usual one instead.`),
               databaseLayer(),
             )
           : Effect.fail(error),

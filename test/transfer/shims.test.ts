@@ -3,10 +3,11 @@ import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync
 import { join } from "node:path"
 import { Client } from "@modelcontextprotocol/sdk/client/index.js"
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js"
-import { cleanEnv, snap, tempFolder } from "../support/cli.ts"
+import { cleanEnv, cliPath, snap, tempFolder } from "../support/cli.ts"
 import { dialects } from "../support/database.ts"
 import { writeProject } from "../support/engine.ts"
 import { startMcp } from "../support/mcp.ts"
+import { until } from "../support/processes.ts"
 import { fingerprint, newStore, sqliteFile, taskGraphSql, taskSpecialistSql } from "./support.ts"
 
 const home = tempFolder()
@@ -157,6 +158,59 @@ test("tokencast-mcp imports its calibration once, and takes its old flags", asyn
   await store.query("DELETE FROM snap.estimates")
   await using later = await serve(home.path, command)
   expect((await later.call("get_cost_history")).records).toEqual([])
+})
+
+test("tokencast-mcp learns across projects, and each keeps its own spending", async () => {
+  using first = tempFolder()
+  using second = tempFolder()
+  using calibration = tempFolder()
+  const old = { timestamp: "2026-01-01T00:00:00Z", expected_cost: 2, actual_cost: 3, excluded: true }
+  writeFileSync(join(calibration.path, "history.jsonl"), JSON.stringify(old))
+  const plan = { size: "S", files: 3, complexity: "medium" }
+  await using one = await serve(first.path, ["tokencast-mcp"])
+  await using two = await serve(second.path, ["tokencast-mcp"])
+  const ids = []
+  for (const server of [one, one, one, two]) {
+    ids.push((await server.call("estimate_cost", plan)).estimate_id)
+    await server.call("report_session", { actual_cost: 9 })
+  }
+  expect(await two.call("estimate_cost", plan)).toMatchObject({
+    estimate: { expected: expect.closeTo(9, 6) },
+    interval: { samples: 4 },
+  })
+  expect((await one.call("get_calibration_status")).health.clean_sample_count).toBe(4)
+  await snap(["calibration", "exclude", ids[0]], { cwd: first.path })
+  expect((await two.call("get_cost_history")).records.map(({ id }) => id)).toEqual(ids.slice(1))
+  expect((await snap(["cost"], { cwd: second.path })).stdout).toMatch(/total.*\$9\.00/i)
+
+  // Another calibration folder was another history, and what two projects import from it counts once.
+  const apart = ["tokencast-mcp", "--calibration-dir", calibration.path]
+  await using _three = await serve(calibration.path, apart)
+  using third = tempFolder()
+  await using four = await serve(third.path, apart)
+  expect((await four.call("get_calibration_status")).window.total_records).toBe(1)
+})
+
+test.each([
+  ["task-graph/tasks.db", "configured", taskGraphSql],
+  ["my data/old.db", "configured", taskGraphSql],
+  ["task-graph/tasks.db", "found", taskGraphSql],
+  [".tasks.db", "found", taskSpecialistSql],
+])("snap mcp gives the command that imports %s, %s, until it has been run", async (place, how, tables) => {
+  using project = tempFolder()
+  sqliteFile(join(project.path, place), tables).close()
+  writeProject(project.path, { "task-graph/config.yaml": how === "configured" ? `server:\n  db_path: ${place}\n` : "" })
+  await using server = await startMcp({ cwd: project.path })
+  const { warnings } = await server.call("connect")
+  const [, command] = /does not serve its \d tasks.* run: snap (import .*)/.exec(warnings?.join("\n")) ?? []
+  expect(command).toContain(place)
+  expect((await server.call("list_tasks")).warnings).toEqual(warnings)
+  await until(() => server.stderr().includes(command))
+
+  await Bun.$`sh -c ${`"$0" "$1" ${command}`} ${process.execPath} ${cliPath}`.cwd(project.path).env(envWith()).quiet()
+  const after = await server.call("list_tasks")
+  expect(after.tasks).not.toBeEmpty()
+  expect(after.warnings).toBeUndefined()
 })
 
 test("snap-scheduler works off the queue in SNAP_ACTIVE_DB_PATH", async () => {

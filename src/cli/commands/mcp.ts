@@ -6,7 +6,9 @@ import * as Layer from "effect/Layer"
 import * as Logger from "effect/Logger"
 import * as References from "effect/References"
 import { watchProject } from "../../agents/config/load.ts"
+import { Project } from "../../agents/project.ts"
 import { serverDatabase } from "../../mcp/database-choice.ts"
+import { warnOfOldTasks } from "../../mcp/old-tasks.ts"
 import { serveStdio } from "../../mcp/stdio.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, textFlag, toggle } from "../flags.ts"
@@ -43,7 +45,10 @@ export const command = Command.make(
   (flags) =>
     Effect.gen(function* () {
       const project = yield* watchProject(flags)
-      yield* Effect.provide(serveStdio({ ...flags, project }), serverDatabase(flags.db, yield* project))
+      yield* Effect.gen(function* () {
+        if (flags.tools !== "cost") yield* Effect.provideServiceEffect(warnOfOldTasks, Project, project)
+        yield* serveStdio({ ...flags, project })
+      }).pipe(Effect.provide(serverDatabase(flags.db, yield* project)))
     }).pipe(
       Effect.provide(logTo(flags.log ?? "stderr")),
       Effect.updateService(References.MinimumLogLevel, (level) => (flags.verbose ? "Debug" : level)),

@@ -2,10 +2,12 @@ import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import { watchProject } from "../../agents/config/load.ts"
+import { Project } from "../../agents/project.ts"
 import { accessProblem } from "../../dashboard/guard.ts"
 import { defaultPort, serveDashboard } from "../../dashboard/server.ts"
 import { stopRequests } from "../../engine/signals.ts"
 import { serverDatabase } from "../../mcp/database-choice.ts"
+import { warnOfOldTasks } from "../../mcp/old-tasks.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, jsonFlag, portFlag, repeatedFlag } from "../flags.ts"
 import { mcpFlags } from "../mcp-flags.ts"
@@ -37,6 +39,7 @@ export const command = Command.make(
 
     yield* Effect.gen(function* () {
       const stop = yield* stopRequests
+      yield* Effect.provideServiceEffect(warnOfOldTasks, Project, project)
       const url = yield* serveDashboard({ ...flags, port, token, project })
       const [mcp, metrics] = [`${url}/mcp`, `${url}/metrics`]
       yield* print(flags.json ? JSON.stringify({ url, mcp, metrics }) : `The dashboard is at ${url}`)

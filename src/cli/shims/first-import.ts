@@ -3,13 +3,12 @@ import * as Effect from "effect/Effect"
 import type { ProjectOptions } from "../../agents/config/load.ts"
 import { firstFew } from "../../importers/findings.ts"
 import { type ImportReport, importSource } from "../../importers/import.ts"
+import { hasAnyTask, taskKeysOf } from "../../importers/left-behind.ts"
 import { hasReceipt, writeReceipt } from "../../importers/receipts.ts"
 import { describeImport, describeTokencast } from "../../importers/report-text.ts"
 import { readSource } from "../../importers/source.ts"
 import { loadVocabulary } from "../../importers/vocabulary.ts"
 import { Database, write } from "../../store/database.ts"
-import { presentRows } from "../../store/transfer/load.ts"
-import { keyOf, rowsIn } from "../../store/transfer/tables.ts"
 import { withDatabase } from "../database.ts"
 import { loggerLayer } from "../logging.ts"
 import { note, oneLine } from "../output.ts"
@@ -38,8 +37,6 @@ const once = <A, E>(
     Effect.provide(loggerLayer()),
   )
 
-const sameTask = ["id", "created_at"]
-
 /** Adds a task tracker's tasks, unless some of them are there: then someone has imported the file before. */
 export const importTracker = async (
   old: string,
@@ -50,8 +47,7 @@ export const importTracker = async (
   const vocabulary = await Effect.runPromise(loadVocabulary(options))
   const source = await Effect.runPromise(readSource(old, vocabulary))
   const ifNew = Effect.gen(function* () {
-    const present = new Set((yield* presentRows).tasks.map((task) => keyOf(task, sameTask)))
-    if (rowsIn(source.dump, "tasks").some((task) => present.has(keyOf(task, sameTask)))) return undefined
+    if (yield* hasAnyTask(taskKeysOf(source))) return undefined
     const report = yield* importSource(source, vocabulary, { merge: true, keepHistory: true })
     return report.added.tasks === 0 ? undefined : report
   })
