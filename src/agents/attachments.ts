@@ -2,6 +2,7 @@
 import { existsSync, mkdirSync, rmSync, statSync, writeFileSync } from "node:fs"
 import { join, resolve } from "node:path"
 import * as Effect from "effect/Effect"
+import { warn } from "../graph/warnings.ts"
 import { formatBytes } from "../input/bytes.ts"
 import { InputError } from "../input/error.ts"
 import { jsonOrError } from "../input/json.ts"
@@ -17,6 +18,7 @@ import { type Actor, refuseLateWrite } from "./actor.ts"
 import { locatePath, within } from "./paths.ts"
 import { attachmentTypesOf, Project, vetNames } from "./project.ts"
 import { invalid, missing, Refusal } from "./refusal.ts"
+import { requireResultOpen } from "./results.ts"
 
 /** The most that one attachment may hold. */
 const maxAttachmentBytes = 4 * 1024 * 1024
@@ -58,6 +60,8 @@ export const vetAttachment = Effect.fnUntraced(function* (actor: Actor, given: N
   if (file !== undefined && !(existsSync(file.absolute) && statSync(file.absolute).isFile())) {
     return yield* new Refusal({ code: "FILE_NOT_FOUND", field: "file", message: `There is no file ${file.absolute}.` })
   }
+  if (file === undefined && content?.trim() === "" && (type.startsWith("gate/") || gateTypesOf(actor).includes(type)))
+    yield* warn(`The attachment ${type} is empty. It meets its gate, but shows nothing to whoever reviews the task.`)
   const rule = { field: "type", noun: "attachment type", strictness: project.config.attachments?.unknown_key }
   const warnings = yield* vetNames(rule, [type], [...new Set([...Object.keys(types), ...gateTypesOf(actor)])])
   return {
@@ -164,7 +168,7 @@ export const addAttachment = Effect.fnUntraced(function* (
   return { taskId: task.id, type, sequence, name, mime, filePath, warnings: [...vetted.warnings, ...given.warnings] }
 })
 
-/** Attaches the same thing to each task, or to none. Anyone may, but for an agent that has lost the task. */
+/** Attaches the same thing to each task, or to none. Anyone may, but for an agent that has lost the task, and but for a result. */
 export const attach = Effect.fnUntraced(function* (
   actor: Actor,
   references: ReadonlyArray<string>,
@@ -172,7 +176,10 @@ export const attach = Effect.fnUntraced(function* (
 ) {
   const vetted = yield* vetAttachment(actor, given)
   const tasks = yield* Effect.forEach(new Set(references), getRecord)
-  for (const task of tasks) yield* refuseLateWrite(actor, task)
+  for (const task of tasks) {
+    yield* refuseLateWrite(actor, task)
+    if (vetted.type === "result") yield* requireResultOpen(actor, task, vetted)
+  }
   const written: Array<string> = []
   return yield* Effect.onError(
     Effect.forEach(tasks, (task) => addAttachment(task, vetted, written)),
@@ -184,6 +191,7 @@ export const attach = Effect.fnUntraced(function* (
 export const detach = Effect.fnUntraced(function* (actor: Actor, reference: string, type: string, deleteFiles = false) {
   const task = yield* getRecord(reference)
   yield* refuseLateWrite(actor, task)
+  if (type === "result") yield* requireResultOpen(actor, task)
   const removed = yield* deleteAttachments(task.num, type)
   if (removed.length > 0) yield* setFields([task.num], type === "result" && task.name === null ? { result: null } : {})
   return { count: removed.length, files: deleteFiles ? yield* deleteMedia(removed) : 0 }

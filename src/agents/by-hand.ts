@@ -1,6 +1,6 @@
-/** What a person does to a task. These moves go by category, so they suit the tasks of every playbook. */
+/** What a person does to a task. Each move goes to the status of that kind in the task's own playbook. */
 import * as Effect from "effect/Effect"
-import type { Category, State } from "../graph/status.ts"
+import type { Category } from "../graph/status.ts"
 import { markStarted, recordsByNum, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
 import { pausedDependentsOf } from "../store/agents/relatives.ts"
 import { write } from "../store/database.ts"
@@ -8,9 +8,12 @@ import { getAgentTask, type NamedActor } from "./actor.ts"
 import { addAttachment, vetAttachment } from "./attachments.ts"
 import { moveAgentTask } from "./moves.ts"
 import { takeBest } from "./next.ts"
+import { wayToWork } from "./playbooks/playbook.ts"
+import { completionOf } from "./playbooks/ways.ts"
 import { Refusal } from "./refusal.ts"
 import { taskCommandNames, taskCommandStates } from "./statuses.ts"
-import { requireUnblocked, transition } from "./transitions.ts"
+import { actorOn } from "./task-playbooks.ts"
+import { moveUnasked, requireUnblocked, transition } from "./transitions.ts"
 
 /** The categories from which a person may make each move. */
 export const legalFrom = {
@@ -33,20 +36,12 @@ const taskFor = Effect.fnUntraced(function* (verb: keyof typeof legalFrom, refer
   })
 })
 
-/** The playbook's own name for a category, so that its gates and its agents know the task. */
-const stateIn = ({ playbook }: NamedActor, fallback: State): State => {
-  if (fallback.category === "waiting") return playbook.initial
-  const listed = [...playbook.states.values()].filter(({ status }) =>
-    playbook.file.settings?.blocking_states?.includes(status),
-  )
-  return (fallback.category === "active" && listed.find((state) => state.category === "active")) || fallback
-}
-
-const begin = (by: NamedActor, task: TaskRecord, name: string | undefined, force?: boolean) =>
-  transition(by, task, stateIn(by, taskCommandStates.in_progress), {
-    force,
-    holder: { ...by, id: name ?? task.assignee ?? by.id },
-  })
+const begin = Effect.fnUntraced(function* (person: NamedActor, task: TaskRecord, name?: string, force?: boolean) {
+  const by = yield* actorOn(person, task)
+  const to = wayToWork(by.playbook, task).at(-1) ?? wayToWork(by.playbook, by.playbook.initial).at(-1)
+  const holder = { ...by, id: name ?? task.assignee ?? by.id }
+  return yield* transition(by, task, to ?? taskCommandStates.in_progress, { force, holder })
+})
 
 /** Starts a task that nothing blocks. The claim has no lease. */
 export const startByHand = Effect.fnUntraced(function* (by: NamedActor, reference: string, force?: boolean) {
@@ -80,23 +75,25 @@ export const blockByHand = Effect.fnUntraced(function* (
 ) {
   const task = yield* taskFor("block", reference)
   yield* addNote(by, task, `BLOCKED: ${reason}`)
-  yield* transition(by, task, taskCommandStates.blocked, { reason, force })
+  yield* transition(yield* actorOn(by, task), task, taskCommandStates.blocked, { reason, force })
   return task
 }, write)
 
 /** Returns a task that was set aside to the queue. */
 export const unblockByHand = Effect.fnUntraced(function* (by: NamedActor, reference: string, force?: boolean) {
   const task = yield* taskFor("unblock", reference)
-  yield* transition(by, task, stateIn(by, taskCommandStates.pending), { force })
+  const actor = yield* actorOn(by, task)
+  yield* transition(actor, task, actor.playbook.initial, { force })
   return task
 }, write)
 
 /** Returns a started or ended task to the queue, for anyone to take. This also releases an agent's claim. */
 export const restartByHand = Effect.fnUntraced(function* (by: NamedActor, reference: string) {
   const task = yield* taskFor("restart", reference)
+  const { onDisconnect, initial } = (yield* actorOn(by, task)).playbook
   // Like a disconnect, giving a task back is open whatever its gates say.
   yield* moveAgentTask(task, {
-    to: by.playbook.onDisconnect,
+    to: onDisconnect.category === "waiting" ? onDisconnect : initial,
     workerId: by.id,
     reason: "restarted",
     dispossesses: task.leaseUntil !== null,
@@ -112,16 +109,16 @@ export const completeByHand = Effect.fnUntraced(function* (
   { result, force }: { readonly result?: string | undefined; readonly force?: boolean | undefined } = {},
 ) {
   const task = yield* taskFor("complete", reference)
-  // Approving a step early would let its run go on past work that is not done.
-  if (task.runId !== null) yield* requireUnblocked(task)
+  const actor = yield* actorOn(by, task)
   if (result !== undefined) {
     yield* addAttachment(task, yield* vetAttachment(by, { type: "result", content: result, mime: "application/json" }))
   }
-  yield* transition(by, task, taskCommandStates.done, { force })
+  yield* transition(actor, task, completionOf(actor.playbook), { force })
   yield* markStarted(task.num)
-  const freed = yield* recordsByNum(yield* pausedDependentsOf(task.num))
-  for (const dependent of freed) {
-    yield* moveAgentTask(dependent, { to: by.playbook.initial, workerId: by.id, reason: "all dependencies satisfied" })
+  const freed: Array<TaskRecord> = []
+  for (const dependent of yield* recordsByNum(yield* pausedDependentsOf(task.num))) {
+    const { initial } = (yield* actorOn(by, dependent)).playbook
+    if (yield* moveUnasked(by, dependent, initial, "all dependencies satisfied")) freed.push(dependent)
   }
   return { task, freed }
 }, write)

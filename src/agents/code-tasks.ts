@@ -4,18 +4,24 @@ import { join } from "node:path"
 import * as Effect from "effect/Effect"
 import { draftChecked, enqueueDrafts } from "../client/enqueue.ts"
 import { type Catalog, defaultTaskFolder, loadCatalog } from "../engine/catalog.ts"
+import { repositoryOf } from "../platform/repository.ts"
+import { saveCheckout } from "../store/agents/checkouts.ts"
 import { getRecord } from "../store/agents/records.ts"
 import { checkEdge } from "../store/agents/relatives.ts"
 import { write } from "../store/database.ts"
 import { addEdges } from "../store/edges.ts"
 import { type Actor, getAgentTask, requireAccess } from "./actor.ts"
-import { gateCheckedBy } from "./gates.ts"
+import { claimantsCheckout } from "./checks.ts"
+import { checkedGatesOf } from "./gates.ts"
 import { Project } from "./project.ts"
 import { invalid, unknown } from "./refusal.ts"
 
 /** The code tasks that some files define; by default, those in the project's `workflows/`. */
 export const definedTasks = Effect.fnUntraced(function* (paths: ReadonlyArray<string>) {
-  const usual = [defaultTaskFolder, join((yield* Project).paths.root, defaultTaskFolder)].find(existsSync)
+  const { root } = (yield* Project).paths
+  const usual = [".", root, repositoryOf(root)?.main ?? root]
+    .map((top) => join(top, defaultTaskFolder))
+    .find(existsSync)
   return yield* loadCatalog(paths.length > 0 || usual === undefined ? paths : [usual])
 })
 
@@ -37,7 +43,8 @@ export const enqueueCode = Effect.fnUntraced(function* (actor: Actor, catalog: C
   if (handler === undefined) return yield* unknown("name", "code task", name, catalog.keys())
   if (forTask !== undefined && key !== undefined)
     return yield* invalid("key", "A check must run anew, so it takes no key.")
-  const input = (forTask === undefined ? undefined : gateCheckedBy(actor.playbook, name)?.input) ?? request.input
+  const gates = forTask === undefined ? [] : yield* checkedGatesOf(actor, yield* getAgentTask(forTask))
+  const input = gates.find((gate) => gate.task === name && gate.input !== undefined)?.input ?? request.input
   const drafts = yield* draftChecked(handler.task, [input], {
     dependsOn,
     ...(priority !== undefined && { priority }),
@@ -50,7 +57,10 @@ export const enqueueCode = Effect.fnUntraced(function* (actor: Actor, catalog: C
       if (checked) yield* requireAccess(actor, checked, "change")
       const [id = ""] = yield* enqueueDrafts(drafts, { workerId: actor.id })
       const task = yield* getRecord(id)
-      if (checked) yield* addEdges([checkEdge(task.num, checked.num)])
+      if (checked) {
+        yield* addEdges([checkEdge(task.num, checked.num)])
+        yield* saveCheckout(task.num, claimantsCheckout(actor, checked))
+      }
       return { task, existed: id !== drafts[0]?.id }
     }),
   )

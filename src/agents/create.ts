@@ -10,6 +10,7 @@ import { checkId, freshId } from "./ids.ts"
 import { linkPair, ruleOf } from "./links.ts"
 import { Project, vetPhase, vetTags } from "./project.ts"
 import { invalid, missing, Refusal } from "./refusal.ts"
+import { passOnPlaybook } from "./task-playbooks.ts"
 
 /** A task to add. It needs a title or a description. */
 export interface NewTask extends Omit<Fields, "result" | "metrics" | "thought"> {
@@ -76,6 +77,7 @@ export const createTask = Effect.fnUntraced(function* (actor: Actor, given: NewT
 
   const { initial } = actor.playbook
   const num = yield* insertAgentTask(id, initial, { ...fields, priority: fields.priority ?? 5 })
+  yield* passOnPlaybook(num, actor)
   yield* recordEvents([{ num, status: initial.status, phase: fields.phase ?? undefined, workerId: actor.id }])
   if (container) yield* linkPair(container, { num, id, name: null }, "contains")
   yield* addNeeds({ num, id, name: null }, given.dependsOn)

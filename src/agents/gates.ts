@@ -1,16 +1,19 @@
 /** What a task must have before it moves on. */
 import * as Effect from "effect/Effect"
-import { hasEnded, type State } from "../graph/status.ts"
-import { attachmentsOf } from "../store/agents/attachments.ts"
+import type { State } from "../graph/status.ts"
+import { warn } from "../graph/warnings.ts"
+import { type Attachment, attachmentsOf } from "../store/agents/attachments.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
-import { latestCheck } from "../store/agents/relatives.ts"
-import { payloadsOf } from "../store/tasks.ts"
-import { unseal } from "../store/vault.ts"
-import { decode } from "../values/codec.ts"
 import { entryOf } from "../values/maps.ts"
+import type { Actor } from "./actor.ts"
+import { type Standing, standingOfCheck } from "./checks.ts"
 import type { Gate, Strictness } from "./config/schema.ts"
-import { exitsOf, type Playbook } from "./playbooks/playbook.ts"
+import { exitsOf, isChecked, type Playbook } from "./playbooks/playbook.ts"
+import { statusesGuarding } from "./playbooks/ways.ts"
+import { choosePlaybook } from "./project.ts"
 import { Refusal } from "./refusal.ts"
+import { isOutdated } from "./results.ts"
+import { playbooksOf } from "./task-playbooks.ts"
 
 /** A gate that is not met, and how to meet it. */
 export interface UnmetGate extends Gate {
@@ -24,71 +27,76 @@ export interface Departure {
   readonly leavesPhase?: boolean | undefined
 }
 
-const gatesAt = ({ file }: Playbook, place: string): ReadonlyArray<Gate> => entryOf(file.gates, place) ?? []
+const enforcementOf = (gate: Gate): Strictness => gate.enforcement ?? (isChecked(gate) ? "reject" : "warn")
 
-/** Gates guard the way out of a status or phase. Nothing follows completion, so its gates guard the way in. */
-const gatesOf = (playbook: Playbook, task: TaskRecord, { to, leavesPhase }: Departure): Array<Gate> => {
-  const isMoving = to !== undefined && to.status !== task.status
+const gatesIn = (playbook: Playbook, task: TaskRecord, { to, leavesPhase }: Departure): Array<Gate> => {
+  const at = (place: string): ReadonlyArray<Gate> => entryOf(playbook.file.gates, place) ?? []
   // A failing check must not keep a task from being failed or given back.
   const givesUp = to?.category !== "succeeded" && to?.category !== "active"
-  const leaving = isMoving && task.category !== "succeeded" ? gatesAt(playbook, `status:${task.status}`) : []
-  const completions = isMoving && to.category === "succeeded" ? [...new Set([to.status, "completed"])] : []
   return [
-    ...leaving.filter((gate) => gate.task === undefined || !givesUp),
-    ...completions.flatMap((status) => gatesAt(playbook, `status:${status}`)),
-    ...(leavesPhase && task.phase !== null ? gatesAt(playbook, `phase:${task.phase}`) : []),
+    ...(to === undefined ? [] : statusesGuarding(playbook, task, to))
+      .flatMap((status) => at(`status:${status}`))
+      .filter((gate) => !(givesUp && isChecked(gate))),
+    ...(leavesPhase && task.phase !== null ? at(`phase:${task.phase}`) : []),
   ]
 }
 
-/** Why a code task's success does not vouch for the task yet; `undefined` if it does. */
-const whyUnchecked = Effect.fnUntraced(function* (task: TaskRecord, gate: Gate, name: string) {
-  const again = `call enqueue with name "${name}" and for_task "${task.id}"`
-  const check = yield* latestCheck(task.num, name)
-  if (check === undefined) return again
-  if (check.createdAt < (task.claimedAt ?? 0)) return `${name} #${check.num} ran before this claim; ${again}`
-  if (!hasEnded(check.category)) return `wait for ${name} #${check.num}, which is ${check.status}`
-  if (check.category !== "succeeded") return `${name} #${check.num} is ${check.status}; fix the cause, then ${again}`
-  if (gate.input === undefined) return undefined
-  const [payload] = yield* payloadsOf([check.num])
-  const input = decode(yield* unseal(payload?.input ?? "null"))
-  // Loaded here, as it would add to the start-up of every `snap task`.
-  const { isDeepStrictEqual } = process.getBuiltinModule("node:util")
-  return isDeepStrictEqual(input, gate.input)
-    ? undefined
-    : `${name} #${check.num} had another input than the gate's; ${again}`
+/** The playbooks that have a say in a task, each with those of its gates that count. None is shed by choosing another. */
+const rulesFor = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord) {
+  const binds = (gate: Gate): boolean => isChecked(gate) || enforcementOf(gate) === "reject"
+  const others = [...(yield* playbooksOf(task)), ...(actor.kind === "person" ? [yield* choosePlaybook()] : [])]
+  return [
+    { playbook: actor.playbook, counts: (): boolean => true },
+    ...others.map((playbook) => ({ playbook, counts: binds })),
+    { playbook: yield* choosePlaybook("default"), counts: isChecked },
+  ]
 })
 
-const unmetAmong = Effect.fnUntraced(function* (task: TaskRecord, gates: ReadonlyArray<Gate>) {
-  const unmet: Array<UnmetGate> = []
-  const attached = gates.length === 0 ? [] : yield* attachmentsOf([task.num])
-  for (const gate of new Set(gates)) {
-    const remedy =
-      gate.task !== undefined
-        ? yield* whyUnchecked(task, gate, gate.task)
-        : attached.some(({ type }) => type === gate.type)
-          ? undefined
-          : `attach one of the type "${gate.type}"${gate.description ? ` (${gate.description})` : ""}`
-    const enforcement = gate.enforcement ?? (gate.task === undefined ? "warn" : "reject")
-    if (remedy !== undefined) unmet.push({ ...gate, enforcement, remedy })
-  }
-  return unmet
-})
+const standingOfEvidence = (task: TaskRecord, gate: Gate, attached: ReadonlyArray<Attachment>): Standing => {
+  const evidence = attached.filter(({ type }) => type === gate.type)
+  if (evidence.some((each) => !isOutdated(task, each))) return {}
+  const old = evidence.length === 0 ? "" : ", as the last is from before the task was reopened"
+  return { remedy: `attach one of the type "${gate.type}"${gate.description ? ` (${gate.description})` : ""}${old}` }
+}
 
-/** The unmet gates on any way out of a task's present status and phase. */
-export const pendingGates = (playbook: Playbook, task: TaskRecord) =>
-  unmetAmong(
-    task,
-    [undefined, ...exitsOf(playbook, task)].flatMap((to) => gatesOf(playbook, task, { to, leavesPhase: true })),
+const examine = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord, departures: ReadonlyArray<Departure>) {
+  const found = (yield* rulesFor(actor, task)).flatMap(({ playbook, counts }) =>
+    departures.flatMap((departure) => gatesIn(playbook, task, departure)).filter(counts),
   )
+  const gates = new Map(
+    found.map((gate) => [JSON.stringify([gate.type, gate.task, gate.input, enforcementOf(gate)]), gate]),
+  )
+  const attached = gates.size === 0 ? [] : yield* attachmentsOf([task.num])
+  const [unmet, caveats]: [Array<UnmetGate>, Array<string>] = [[], []]
+  for (const gate of gates.values()) {
+    const { remedy, caveat } =
+      gate.task === undefined
+        ? standingOfEvidence(task, gate, attached)
+        : yield* standingOfCheck(actor, task, gate, gate.task)
+    if (remedy !== undefined) unmet.push({ ...gate, enforcement: enforcementOf(gate), remedy })
+    if (caveat !== undefined) caveats.push(caveat)
+  }
+  yield* Effect.forEach(caveats, warn)
+  return { unmet, caveats }
+})
 
-/** Refuses a change that a gate holds back. Gives warnings, and words for the history if `force` skipped a gate. */
+/** The unmet gates on any way out of a task's present status and phase, and on the way to any `further` one. */
+export const pendingGates = (actor: Actor, task: TaskRecord, further?: State) => {
+  const departures = [further, ...exitsOf(actor.playbook, task)].map((to) => ({ to, leavesPhase: true }))
+  return Effect.map(examine(actor, task, departures), ({ unmet }) => unmet)
+}
+
+/**
+ * Refuses a change that a gate holds back. Gives warnings, words for the history if `force` skipped a gate, and the
+ * caveats of those that are met.
+ */
 export const passGates = Effect.fnUntraced(function* (
-  playbook: Playbook,
+  actor: Actor,
   task: TaskRecord,
   departure: Departure,
   force = false,
 ) {
-  const unmet = yield* unmetAmong(task, gatesOf(playbook, task, departure))
+  const { unmet, caveats } = yield* examine(actor, task, [departure])
   const names = (gates: ReadonlyArray<UnmetGate>): string => gates.map((gate) => gate.type).join(", ")
   const holding = unmet.filter(({ enforcement }) => enforcement === "reject" || (enforcement === "warn" && !force))
   if (holding.length > 0) {
@@ -102,14 +110,14 @@ export const passGates = Effect.fnUntraced(function* (
     })
   }
   const skipped = unmet.filter((gate) => gate.enforcement === "warn")
-  return {
-    warnings: unmet.map((gate) => `The gate ${gate.type} is not met: ${gate.remedy}.`),
-    skipped: skipped.length === 0 ? undefined : `skipped gates: ${names(skipped)}`,
-  }
+  const warnings = unmet.map((gate) => `The gate ${gate.type} is not met: ${gate.remedy}.`)
+  // An agent's reply has a field of its own for these.
+  if (actor.kind === "person") yield* Effect.forEach(warnings, warn)
+  return { warnings, caveats, skipped: skipped.length === 0 ? undefined : `skipped gates: ${names(skipped)}` }
 })
 
-/** The gate, anywhere in a playbook, that a code task checks with a fixed input. */
-export const gateCheckedBy = ({ file }: Playbook, name: string): Gate | undefined =>
-  Object.values(file.gates ?? {})
-    .flat()
-    .find((gate) => gate.task === name && gate.input !== undefined)
+/** Every gate of a task that a code task checks, wherever in its playbooks. */
+export const checkedGatesOf = (actor: Actor, task: TaskRecord) =>
+  Effect.map(rulesFor(actor, task), (rules) =>
+    rules.flatMap(({ playbook }) => Object.values(playbook.file.gates ?? {}).flat()).filter(isChecked),
+  )

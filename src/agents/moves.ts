@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { type AttemptOutcome, type Category, hasEnded, type State } from "../graph/status.ts"
 import { endClaims, type Hold, hold, stopClocks } from "../store/agents/claims.ts"
 import { dropMarks } from "../store/agents/marks.ts"
-import type { TaskRecord } from "../store/agents/records.ts"
+import { markReopened, type TaskRecord } from "../store/agents/records.ts"
 import { type Attribution, moveTasks } from "../store/moves.ts"
 
 const outcomes: Record<Category, AttemptOutcome> = {
@@ -32,6 +32,7 @@ export const moveAgentTask = Effect.fnUntraced(function* (task: TaskRecord, move
     yield* endClaims([task.num], move.dispossesses ? "lost" : outcomes[to.category])
   }
   const unblocked = yield* moveTasks([task.num], to, { workerId, reason })
+  if (hasEnded(task.category) && !hasEnded(to.category)) yield* markReopened(task.num)
   if (holder !== undefined) yield* hold(task.num, holder, !keepsHolder || task.category !== "active")
   if (hasEnded(to.category)) yield* dropMarks({ nums: [task.num] }, `task ${to.status}`)
   else if (move.dispossesses) yield* dropMarks({ nums: [task.num], workerId: task.workerId ?? "" }, reason)

@@ -48,7 +48,7 @@ const startWork = Effect.fnUntraced(function* (agent: NamedActor, first: TaskRec
   if (way.length === 0) return undefined
   // All that could refuse a later step is asked before the first is taken.
   yield* refuseIfExhausted(first.num)
-  for (const [index, to] of way.entries()) yield* passGates(agent.playbook, { ...first, ...way[index - 1] }, { to })
+  for (const [index, to] of way.entries()) yield* passGates(agent, { ...first, ...way[index - 1] }, { to })
   let task = first
   for (const to of way) {
     yield* transition(agent, task, to, { holder: agent })

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import { builtInEdgeTypes, type EdgeRule } from "../graph/edges.ts"
 import { merge } from "./config/merge.ts"
 import type { ConfigFile, PlaybookFile, PromptsFile, Strictness } from "./config/schema.ts"
-import { applyOverlay, compile, extend, type Playbook } from "./playbooks/playbook.ts"
+import { applyOverlay, compile, extend, isChecked, type Playbook } from "./playbooks/playbook.ts"
 import { invalid, type Refusal, unknown } from "./refusal.ts"
 
 /** A named playbook or an overlay. `source` is its file, unless it is bundled. */
@@ -61,6 +61,12 @@ export const choosePlaybook = Effect.fnUntraced(function* (
   if (typeof playbook !== "string") return playbook
   return yield* invalid("workflow", `The workflow ${[name, ...overlays].join(" + ")} cannot be used: ${playbook}.`)
 })
+
+/** Whether any playbook or overlay has a gate that a code task checks. */
+export const hasCheckedGates = ({ base, playbooks, overlays }: Settings): boolean =>
+  [base, ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file)].some(({ gates = {} }) =>
+    Object.values(gates).flat().some(isChecked),
+  )
 
 /** How long an agent may be silent before its tasks return, in milliseconds. */
 export const leaseOf = ({ config }: Settings): number =>

@@ -1,20 +1,26 @@
 /** Whether an agent task may move: the checks that every face shares. Call inside a transaction. */
 import * as Effect from "effect/Effect"
 import { hasEnded, type State } from "../graph/status.ts"
+import { warn } from "../graph/warnings.ts"
 import { refuseIfExhausted } from "../spend/budgets.ts"
+import { saveCheckout } from "../store/agents/checkouts.ts"
 import type { Hold } from "../store/agents/claims.ts"
 import { heldBy } from "../store/agents/lists.ts"
 import { recordsByNum, type TaskRecord } from "../store/agents/records.ts"
 import { childrenOf } from "../store/agents/relatives.ts"
 import { openBlockers } from "../store/edges.ts"
 import type { TaskRow } from "../store/tasks.ts"
+import { recordWarnings } from "../store/warnings.ts"
 import { type Actor, claimLimitOf, type NamedActor, notConnected } from "./actor.ts"
 import { warnOfFailedPrerequisites, whyWithheld } from "./blockers.ts"
+import { ownWorktree } from "./checks.ts"
 import { passGates } from "./gates.ts"
 import { moveAgentTask } from "./moves.ts"
 import { exitsOf, isTerminal, type Playbook, type PlaybookState, stateOf } from "./playbooks/playbook.ts"
 import { leaseOf, Project } from "./project.ts"
 import { Refusal, unknown } from "./refusal.ts"
+import { warnOfOldResult } from "./results.ts"
+import { actorOn, adoptPlaybook } from "./task-playbooks.ts"
 
 /** The refusal of a move that the playbook does not list. */
 export const illegalMove = (playbook: Playbook, task: TaskRecord, target: string): Refusal =>
@@ -75,6 +81,12 @@ const requireChildrenEnded = Effect.fnUntraced(function* (task: TaskRecord) {
   if (open.length > 0) return yield* inTheWay(task, "children", open)
 })
 
+/** What every move must pass, whoever makes it: the task's children and its gates. */
+const vetMove = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord, to: State, force: boolean) {
+  if (to.category === "succeeded" || isTerminal(stateOf(actor.playbook, to))) yield* requireChildrenEnded(task)
+  return yield* passGates(actor, task, { to }, force)
+})
+
 const tagMismatch = (task: TaskRecord, tags: ReadonlyArray<string>): string | undefined => {
   const lacking = task.neededTags.filter((tag) => !tags.includes(tag))
   if (lacking.length > 0) return `the tags ${lacking.join(", ")}`
@@ -114,6 +126,17 @@ const admit = Effect.fnUntraced(function* (holder: Actor, task: TaskRecord, to: 
   return { workerId: id, lease: kind === "agent" ? lease : undefined } satisfies Hold
 })
 
+/** Makes a move that nobody asked for, unless the task's gates or children hold it back. Says whether it moved. */
+export const moveUnasked = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord, to: State, reason: string) {
+  const refusal = yield* vetMove(yield* actorOn({ ...actor, kind: "person" }, task), task, to, false).pipe(
+    Effect.as(undefined),
+    Effect.catchTag("Refusal", Effect.succeed),
+  )
+  if (refusal === undefined) yield* moveAgentTask(task, { to, workerId: actor.id, reason })
+  else yield* warn(`Task "${task.id}" stays ${task.status}, though nothing blocks it now. ${refusal.message}`)
+  return refusal === undefined
+})
+
 /** The agent tasks among `nums` that are now free to claim, and those of them that the project has move on. */
 const announceFreed = Effect.fnUntraced(function* (actor: Actor, nums: ReadonlyArray<number>) {
   const unblocked = (yield* recordsByNum(nums)).filter(
@@ -123,11 +146,17 @@ const announceFreed = Effect.fnUntraced(function* (actor: Actor, nums: ReadonlyA
   const advanced: Array<TaskRecord> = []
   for (const task of enabled ? unblocked : []) {
     const to = exitsOf(actor.playbook, task).find((exit) => exit.status === target_state)
-    if (to === undefined) continue
-    yield* moveAgentTask(task, { to, workerId: actor.id, reason: "advanced, as nothing blocks it now" })
-    advanced.push(task)
+    if (to && (yield* moveUnasked(actor, task, to, "advanced, as nothing blocks it now"))) advanced.push(task)
   }
   return { unblocked, advanced }
+})
+
+/** A claimant works where it claims from. One that is handed a task has yet to show where that is. */
+const noteWorktree = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord, { workerId }: Hold) {
+  const isNew = workerId !== task.workerId
+  const isOwnMove = workerId === actor.id || (actor.kind === "person" && isNew)
+  const worktree = (isOwnMove ? ownWorktree() : null) ?? (isNew ? null : task.checkout)
+  if (worktree !== task.checkout) yield* saveCheckout(task.num, worktree)
 })
 
 /** How to make a transition. */
@@ -154,8 +183,9 @@ export const transition = Effect.fnUntraced(function* (
   const { force = false } = options
   const next = options.holder ?? (to.category === "active" ? actor : undefined)
   const holder = next && (yield* admit(next, task, to, force))
-  if (to.category === "succeeded" || isTerminal(stateOf(actor.playbook, to))) yield* requireChildrenEnded(task)
-  const gates = yield* passGates(actor.playbook, task, { to }, force)
+  // Approving a step early would let its run go on past work that is not done.
+  if (to.category === "succeeded" && task.runId !== null) yield* requireUnblocked(task)
+  const gates = yield* vetMove(actor, task, to, force)
 
   const takesOver = task.workerId !== null && ![actor.id, holder?.workerId].includes(task.workerId)
   const dispossesses = takesOver && task.leaseUntil !== null
@@ -175,6 +205,10 @@ export const transition = Effect.fnUntraced(function* (
     reason: remarks.filter(Boolean).join("; ") || undefined,
     dispossesses: dispossesses || options.evicts,
   })
+  if (next !== undefined || task.workerId === actor.id) yield* adoptPlaybook(task, next ?? actor)
+  if (holder !== undefined) yield* noteWorktree(actor, task, holder)
+  if (to.category === "succeeded") yield* warnOfOldResult(task)
+  yield* recordWarnings(gates.caveats.map((text) => ({ num: task.num, attempt: task.attempt, text })))
   if (to.category === "active" && task.category !== "active") yield* warnOfFailedPrerequisites(task)
   return { ...(yield* announceFreed(actor, freed)), gateWarnings: gates.warnings }
 })

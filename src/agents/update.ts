@@ -1,5 +1,6 @@
 /** Changing an agent task under the actor's playbook: its fields, attachments, phase, holder and status at once. */
 import * as Effect from "effect/Effect"
+import { hasEnded } from "../graph/status.ts"
 import { type Fields, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
 import { write } from "../store/database.ts"
 import { recordEvents } from "../store/events.ts"
@@ -12,6 +13,8 @@ import { handoverStatus } from "./handover.ts"
 import { exitsOf, stateOf } from "./playbooks/playbook.ts"
 import { promptsFor } from "./playbooks/prompts.ts"
 import { invalid } from "./refusal.ts"
+import { requireResultOpen } from "./results.ts"
+import { actorOn } from "./task-playbooks.ts"
 import { illegalMove, legalTarget, transition } from "./transitions.ts"
 
 /** What to change. All of it happens, or none. */
@@ -47,15 +50,16 @@ const attachAll = Effect.fnUntraced(function* (
 })
 
 const changePhase = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord, phase: string | null, change: Change) {
-  const gates = yield* passGates(actor.playbook, task, { leavesPhase: true }, change.force)
+  const gates = yield* passGates(actor, task, { leavesPhase: true }, change.force)
   const reason = [change.reason, gates.skipped].filter(Boolean).join("; ") || undefined
   yield* recordEvents([{ num: task.num, phase: phase ?? undefined, workerId: actor.id, reason }])
   return gates.warnings
 })
 
 /** Changes a task, and gives it as it is stored afterwards, with all that the actor should be told. */
-export const updateTask = Effect.fnUntraced(function* (actor: Actor, reference: string, change: Change) {
+export const updateTask = Effect.fnUntraced(function* (caller: Actor, reference: string, change: Change) {
   const before = yield* getAgentTask(reference)
+  const actor = yield* actorOn(caller, before)
   const status =
     change.status ??
     (change.assignee === undefined ? undefined : yield* handoverStatus(actor.playbook, before, change.assignee))
@@ -66,6 +70,11 @@ export const updateTask = Effect.fnUntraced(function* (actor: Actor, reference: 
   const assignee = change.assignee === undefined ? undefined : yield* connectedActor(change.assignee, "assignee")
   if (assignee && to?.category !== "waiting" && to?.category !== "active") {
     return yield* invalid("assignee", `A task that is ${status} cannot have an assignee.`)
+  }
+
+  const reopens = hasEnded(before.category) && to !== undefined && !hasEnded(to.category)
+  for (const { type, content } of reopens ? [] : (change.attachments ?? [])) {
+    if (type === "result") yield* requireResultOpen(actor, before, { content: content ?? "", force: change.force })
   }
 
   const { fields, phaseWarnings, tagWarnings } = yield* vetFields(actor, change.fields ?? {})

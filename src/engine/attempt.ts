@@ -11,6 +11,7 @@ import { type SecretKeyError, seal, unseal, unsealName } from "../store/vault.ts
 import { isTooLarge, tooLarge } from "../values/codec.ts"
 import { recordError } from "../values/error-record.ts"
 import type { Job } from "../worker/protocol.ts"
+import { placeCheck } from "./check.ts"
 import type { ErrandRunner } from "./errands.ts"
 import type { Ending, Execution, ProcessFacts, Supervision } from "./execution.ts"
 import type { Handler } from "./handler.ts"
@@ -104,12 +105,27 @@ const conclude = (
   )
 }
 
+const runHere = (workplace: Workplace, attempt: RunningAttempt, job: Job): Effect.Effect<Ending> =>
+  attempt.execute((supervision) => start(workplace, attempt.handler, job, supervision))
+
+/** A working folder is the whole process's, so a check in a worktree gets a new one whatever its isolation. */
+const runCheck = Effect.fnUntraced(function* (workplace: Workplace, attempt: RunningAttempt, job: Job) {
+  const folder = yield* placeCheck(attempt.claim, attempt.handler, job)
+  if (folder === undefined) return yield* runHere(workplace, attempt, job)
+  const ending = yield* attempt.execute((watch) => workplace.pool.runIn(folder, attempt.handler.file, job, watch))
+  // The file has loaded in the engine's folder, so it is the worktree that is at fault.
+  const failed: Ending | false = ending.type === "broken" && {
+    type: "finished",
+    outcome: { type: "threw", error: ending.error, retryable: false },
+  }
+  return failed || ending
+})
+
 /** This runs for every task, and the eager combinators skip the fiber's loop for each step that has nothing to wait for. */
 const runHandler = (workplace: Workplace, attempt: RunningAttempt) => {
   const job = prepareJob(workplace, attempt)
-  const ending = Effect.flatMapEager(job, (ready) =>
-    attempt.execute((supervision) => start(workplace, attempt.handler, ready, supervision)),
-  )
+  const run = attempt.claim.checkout === null ? runHere : runCheck
+  const ending = Effect.flatMapEager(job, (ready): Stored<Ending, Failure> => run(workplace, attempt, ready))
   return Effect.flatMap(ending, (ended) => conclude(workplace, attempt, ended))
 }
 

@@ -52,11 +52,11 @@ export class Child {
   private timer: ReturnType<typeof setTimeout>
 
   /** Throws if the process cannot be started. */
-  constructor(script: string, file: string, kind: ChildKind, events: ChildEvents) {
+  constructor(script: string, file: string, kind: ChildKind, events: ChildEvents, folder?: string) {
     this.file = file
     this.kind = kind
     this.events = events
-    this.process = spawnScript([script, kind, file], {
+    this.process = spawnScript([script, kind, file, ...(folder === undefined ? [] : [folder])], {
       onMessage: (raw) => Option.map(decodeChildMessage(raw), (message) => this.onMessage(message)),
       onOutput: (stream, bytes) => {
         this.decoders[stream] ??= new TextDecoder()

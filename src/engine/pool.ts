@@ -80,6 +80,17 @@ export class Pool {
     return execution
   }
 
+  /** Runs a job in a new process with another working folder. If that breaks, the file's other tasks go on. */
+  runIn(folder: string, file: string, job: Job, supervision: Supervision): Execution {
+    try {
+      const events = { ...this.childEvents, onBroken: () => {} }
+      return this.adopt(() => new Child(this.script(), file, "process", events, folder)).run(job, supervision)
+    } catch (thrown) {
+      queueMicrotask(() => supervision.onEnd({ type: "broken", error: recordError(thrown) }))
+      return noExecution
+    }
+  }
+
   private replenish(file: string, wasLate: boolean): void {
     const hasRoom = (): boolean =>
       !this.isTroubled(file) &&
@@ -103,13 +114,17 @@ export class Pool {
     if (index >= 0) this.idle[child.kind].splice(index, 1)
   }
 
+  private adopt(make: () => Child): Child {
+    this.reaper ??= startReaper()
+    const child = make()
+    this.children.set(child.pid, child)
+    this.updateReaper()
+    return child
+  }
+
   private start(file: string, kind: ChildKind): Child | ErrorRecord {
     try {
-      this.reaper ??= startReaper()
-      const child = new Child(this.script(), file, kind, this.childEvents)
-      this.children.set(child.pid, child)
-      this.updateReaper()
-      return child
+      return this.adopt(() => new Child(this.script(), file, kind, this.childEvents))
     } catch (thrown) {
       const error = recordError(thrown)
       this.noteTrouble(file, kind, error)

@@ -12,7 +12,7 @@ import { callTool } from "./call-tool.ts"
 import { describeTool } from "./describe-tool.ts"
 import { notFoundErrors, readResource, registerResources } from "./resources/serve.ts"
 import { Session, type Tool, type ToolGroup } from "./tool.ts"
-import { allTools } from "./tools/all.ts"
+import { offeredTools } from "./tools/all.ts"
 
 /** What `--tools` may choose. */
 export const toolSets = ["core", "graph", "cost", "all"] as const
@@ -54,8 +54,7 @@ export const makeRunner = (options: ServerOptions) =>
 const register = Effect.fnUntraced(function* (options: ServerOptions, session: Session["Service"]) {
   const [server, run] = [yield* McpServer.McpServer, yield* makeRunner(options)]
   const groups = groupsOf[options.tools ?? "all"]
-  const offered = (project: Project["Service"]): Array<Tool> =>
-    allTools.filter((tool) => groups.includes(tool.group) && (tool.enabled?.(project) ?? true))
+  const offered = (project: Project["Service"]): Array<Tool> => offeredTools(groups, project)
 
   yield* server.addToolSource({
     list: Effect.map(options.project, (project) => offered(project).map((tool) => describeTool(tool, project.prompts))),

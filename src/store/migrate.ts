@@ -8,11 +8,12 @@ import { spend } from "./migrations/3-spend.ts"
 import { estimates } from "./migrations/4-estimates.ts"
 import { warnings } from "./migrations/5-warnings.ts"
 import { withheldChildren } from "./migrations/6-withheld.ts"
+import { gates } from "./migrations/7-gates.ts"
 import type { Migration } from "./migrations/migration.ts"
 import { byDialect, literal, sql } from "./sql.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
-export const migrations: ReadonlyArray<Migration> = [graph, agents, spend, estimates, warnings, withheldChildren]
+export const migrations: ReadonlyArray<Migration> = [graph, agents, spend, estimates, warnings, withheldChildren, gates]
 
 export const schemaVersion: number = migrations.length
 

@@ -7,7 +7,7 @@ import { Attempt, failure, toError } from "./attempt.ts"
 import type { Answer, ChildMessage, EngineMessage, Job, Link, Outcome } from "./protocol.ts"
 import { watchFetch } from "./watch-fetch.ts"
 
-const [isolation, file = ""] = process.argv.slice(2)
+const [isolation, file = "", folder] = process.argv.slice(2)
 const sendRaw = process.send?.bind(process)
 const send = (message: ChildMessage): void => void sendRaw?.(message)
 
@@ -107,6 +107,11 @@ export const serve = async (): Promise<void> => {
   process.on("unhandledRejection", onEscapedError)
 
   try {
+    // Only now, or the runtime would have taken its settings, and code to preload, from that folder.
+    if (folder !== undefined) {
+      process.chdir(folder)
+      process.env.PWD = folder
+    }
     await import(file)
     send({ type: "ready" })
   } catch (thrown) {

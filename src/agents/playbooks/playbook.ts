@@ -22,7 +22,8 @@ export interface Playbook {
   readonly unknownPhase: Strictness
 }
 
-const isChecked = (gate: Gate): boolean => gate.task !== undefined
+/** Whether a code task checks a gate. */
+export const isChecked = (gate: Gate): boolean => gate.task !== undefined
 
 /** Lays a playbook over another. Lists replace, but a gate that a code task checks cannot be shed by choosing a playbook. */
 export const extend = (base: PlaybookFile, over: PlaybookFile): PlaybookFile => {
@@ -91,7 +92,10 @@ export const compile = (file: PlaybookFile): Playbook | string => {
   if (onDisconnect.category === "active") return `its disconnect state, "${disconnect_state}", must not be timed`
   if (![...states.values()].some(isTerminal)) return "some state must have no exits"
   const phases = Object.keys(file.phases ?? {}).sort()
-  return { file, states, initial, onDisconnect, phases, unknownPhase: unknown_phase ?? "warn" }
+  // Giving a task back asks no gate, so it must not be a way to complete one that has gates.
+  const skipsGates = onDisconnect.category === "succeeded" && Object.values(file.gates ?? {}).flat().length > 0
+  const unknownPhase = unknown_phase ?? "warn"
+  return { file, states, initial, onDisconnect: skipsGates ? initial : onDisconnect, phases, unknownPhase }
 }
 
 /** Whether nothing follows a status. */

@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs"
 import { resolve } from "node:path"
 import { indexOfDb } from "../task/arguments.ts"
+import { shellWord } from "../task/invocation.ts"
 import { runTaskCli } from "../task/main.ts"
 import { chosenBySnap, databaseFor, importOnce } from "./old-database.ts"
 
@@ -20,9 +21,10 @@ const prepare = async (args: ReadonlyArray<string>): Promise<string | undefined>
 export const task = async (args: ReadonlyArray<string>): Promise<never> => {
   const isHelp = ["help", "--help", "-h"].includes(args[0] ?? "help")
   // `--db` is snap's own option, and whoever gives it is past the old file.
-  if (isHelp || indexOfDb(args) !== -1) return runTaskCli(args)
+  if (isHelp || indexOfDb(args) !== -1) return runTaskCli(args, { program: "task" })
   const db = await prepare(args).catch(async (error) => (await import("./ending.ts")).giveUp("Error", error))
-  return runTaskCli(args, { db })
+  const named = process.env.TASK_DB
+  return runTaskCli(args, { db, program: named ? `TASK_DB=${shellWord(named)} task` : "task" })
 }
 
 /** `task-heartbeat ARGS`. */

@@ -24,6 +24,7 @@ import { write } from "../../store/database.ts"
 import { findTask, taskLabel } from "../../store/tasks.ts"
 import { oneLine, plainText } from "../output.ts"
 import { dayOf, type Given, priorityOf, refuse } from "./arguments.ts"
+import { check } from "./check.ts"
 import { done, type TaskCommand, warning } from "./command.ts"
 import { stalledTable } from "./layout.ts"
 import { stalledTasks } from "./reports.ts"
@@ -97,7 +98,7 @@ const claim: TaskCommand = {
   summary: "Start the most urgent task that is free",
   operands: "",
   options: ["agent=NAME"],
-  run: Effect.fnUntraced(function* ({ options }, by) {
+  run: Effect.fnUntraced(function* ({ options }, by, hint) {
     const task = yield* claimByHand(by, options.agent || undefined)
     if (task === undefined) return ["(No unblocked tasks available to claim)"]
     const row = rowOf(task)
@@ -108,7 +109,8 @@ const claim: TaskCommand = {
       `  Priority    : ${row.priority}`,
       ...(row.assignee === null ? [] : [`  Assignee    : ${row.assignee}`]),
       "",
-      `Read it with "snap task show ${row.id}", and finish with "snap task complete ${row.id}".`,
+      hint(`Read it with "snap task show ${row.id}", and finish with "snap task complete ${row.id}".`),
+      ...(process.env.SNAP_DB ? ["The number is this list's own, so keep SNAP_DB as it is."] : []),
     ].map(plainText)
   }),
 }
@@ -260,6 +262,7 @@ export const changes = {
   start,
   block,
   unblock,
+  check,
   complete,
   restart,
   note,

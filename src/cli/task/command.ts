@@ -15,6 +15,8 @@ export interface TaskCommand extends Syntax {
   readonly run: (
     given: Given,
     by: NamedActor,
+    /** Fits the commands that a message quotes to the one that was run. */
+    hint: (message: string) => string,
   ) => Effect.Effect<Outcome, { readonly message: string }, Database | Project>
 }
 

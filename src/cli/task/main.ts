@@ -16,6 +16,7 @@ import { exitWhenFlushed, oneLine, plainText, printAll, showingWarnings, write }
 import { indexOfDb, parseArguments, refuse, synopsis } from "./arguments.ts"
 import { changes } from "./changes.ts"
 import { type TaskCommand, warning } from "./command.ts"
+import { asInvoked, type Invocation } from "./invocation.ts"
 import { reports } from "./reports.ts"
 
 /** The commands of `snap task`, by name. */
@@ -24,16 +25,16 @@ export const commands: Readonly<Record<string, TaskCommand>> = { ...changes, ...
 const describe = (name: string, command: TaskCommand): string =>
   `  ${synopsis(name, command)}\n      ${command.summary}`
 
-const usage = (): Array<string> => [
-  "Usage: snap task COMMAND [--db=FILE_OR_URL]",
+const usage = ({ program }: Invocation): Array<string> => [
+  `Usage: ${program} COMMAND [--db=FILE_OR_URL]`,
   "",
   ...Object.entries(commands).map(([name, command]) => describe(name, command)),
   "",
   "Options are written --name=value. Statuses: pending, in_progress, blocked, done.",
   "",
   "Examples:",
-  '  snap task create "Write the changelog" --priority=8',
-  "  snap task claim --agent=ann",
+  `  ${program} create "Write the changelog" --priority=8`,
+  `  ${program} claim --agent=ann`,
 ]
 
 const isHelp = (arg: string | undefined): boolean => arg === "--help" || arg === "-h"
@@ -59,8 +60,9 @@ const inNumbers = Effect.fnUntraced(function* (
   }
 })
 
-const run = Effect.fnUntraced(function* ([name, ...args]: ReadonlyArray<string>, db: string | undefined) {
-  if (name === undefined || name === "help" || isHelp(name)) return usage()
+const run = Effect.fnUntraced(function* ([name, ...args]: ReadonlyArray<string>, invocation: Invocation) {
+  const { db } = invocation
+  if (name === undefined || name === "help" || isHelp(name)) return usage(invocation)
   const command = entryOf(commands, name)
   if (command === undefined) return yield* refuse(`Unknown command: ${name}. See "snap task help"`)
   if (isHelp(args[0])) return [describe(name, command)]
@@ -68,7 +70,7 @@ const run = Effect.fnUntraced(function* ([name, ...args]: ReadonlyArray<string>,
   const project = yield* Effect.flatMap(loadProject({ db: given.options.db ?? db }), warnOfProject)
   return yield* expireAgentLeases.pipe(
     Effect.andThen(person(given.options.agent || "cli")),
-    Effect.flatMap((by) => command.run(given, by)),
+    Effect.flatMap((by) => command.run(given, by, (message) => asInvoked(invocation, message))),
     Effect.catch((error) => inNumbers(error, name, given.operands[0])),
     Effect.provideService(Project, project),
     Effect.provide(databaseLayer({ db: given.options.db ?? db })),
@@ -90,17 +92,18 @@ const explain = (cause: Cause.Cause<{ readonly message: string }>): string => {
  */
 export const runTaskCli = async (
   args: ReadonlyArray<string>,
-  options: { readonly db?: string | undefined } = {},
+  options: { readonly db?: string | undefined; readonly program?: string } = {},
 ): Promise<never> => {
   // Every other snap command takes `--db FILE`, and a wrapper may put it first.
   const at = indexOfDb(args)
   const isApart = args[at] === "--db" && at + 1 < args.length
-  const db = isApart ? args[at + 1] : at === 0 ? args[0]?.slice("--db=".length) : options.db
+  const db = isApart ? args[at + 1] : args[at]?.startsWith("--db=") ? args[at].slice("--db=".length) : options.db
   const rest = isApart ? args.toSpliced(at, 2) : args.slice(at === 0 ? 1 : 0)
+  const invocation = { program: options.program ?? "snap task", db, isFlag: at !== -1 }
 
-  const exit = await Effect.runPromiseExit(Effect.provide(showingWarnings(run(rest, db)), loggerLayer()))
+  const exit = await Effect.runPromiseExit(Effect.provide(showingWarnings(run(rest, invocation)), loggerLayer()))
   if (Exit.isFailure(exit)) {
-    void write(process.stderr, `Error: ${plainText(explain(exit.cause))}\n`)
+    void write(process.stderr, `Error: ${plainText(asInvoked(invocation, explain(exit.cause)))}\n`)
     return exitWhenFlushed(1)
   }
   const { lines, code } = "code" in exit.value ? exit.value : { lines: exit.value, code: 0 }

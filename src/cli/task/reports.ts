@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { taskCommandNames } from "../../agents/statuses.ts"
 import { categories, hasEnded } from "../../graph/status.ts"
+import { splitTags } from "../../input/tags.ts"
 import { parseTime } from "../../input/time.ts"
 import { listRecords, type RecordFilter } from "../../store/agents/lists.ts"
 import { getRecord, type TaskRecord } from "../../store/agents/records.ts"
@@ -18,19 +19,25 @@ import { rowOf, wholeRows } from "./rows.ts"
 /** Oldest first. */
 const tasksWhere = (filter: RecordFilter) => Effect.map(listRecords(filter, { ascending: true }), ({ tasks }) => tasks)
 
+const folded = (text: string): string => text.normalize().toLowerCase()
+
 const chosenTasks = Effect.fnUntraced(function* ({ status, parent, project, tag, since }: Given["options"]) {
   const chosen = categories.filter((category) => status === undefined || taskCommandNames[category] === status)
   if (chosen.length === 0)
     return yield* refuse(`Unknown status "${status}". Use ${Object.values(taskCommandNames).join(", ")}`)
   const day = yield* dayOf("since", since)
-  return yield* tasksWhere({
+  const tasks = yield* tasksWhere({
     kind: "agent",
     categories: chosen,
     parent: parent === undefined ? undefined : (yield* getTask(parent)).num,
     project,
-    tagsAll: tag === undefined ? undefined : [tag.trim()],
     updatedSince: day === undefined ? undefined : parseTime(day, "utc"),
   })
+  // Here and not in SQL, where SQLite knows the cases of ASCII letters only.
+  const wanted = tag === undefined ? [] : splitTags(folded(tag))
+  return tag === undefined
+    ? tasks
+    : tasks.filter(({ tags }) => wanted.length > 0 && wanted.every((each) => tags.map(folded).includes(each)))
 })
 
 const asJson = (tasks: ReadonlyArray<TaskRecord>) =>

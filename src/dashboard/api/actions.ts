@@ -11,6 +11,7 @@ import { deleteTask } from "../../agents/remove.ts"
 import { updateTask } from "../../agents/update.ts"
 import { disconnect, evictSilent } from "../../agents/workers.ts"
 import { changeTasks } from "../../client/change-tasks.ts"
+import { gatheringWarnings, withWarnings } from "../../graph/warnings.ts"
 import { parseJson } from "../../input/json.ts"
 import { parseUsd } from "../../input/money.ts"
 import { scopeOf } from "../../spend/budget-scope.ts"
@@ -24,6 +25,14 @@ import type { Answers } from "./reads.ts"
 /** The name under which the history records what is done here. */
 const visitor = "dashboard"
 const asVisitor = person(visitor)
+
+/** An endpoint whose reply lists the warnings that it raised. */
+const action = <Input, A extends object>(input: Schema.Codec<Input, unknown>, answer: (input: Input) => Answer<A>) =>
+  endpoint(
+    input,
+    (given): Answer<A & { readonly warnings?: ReadonlyArray<string> }> =>
+      answer(given).pipe(Effect.flatMap(withWarnings), gatheringWarnings()),
+  )
 
 const verbs = ["retry", "cancel", "pause", "resume", "start", "complete", "release", "move", "delete"] as const
 /** What can be done to tasks. The first four also take runs. */
@@ -69,7 +78,7 @@ const apply = (by: NamedActor, target: string, change: typeof Change.Type): Answ
 }
 
 /** Each target is changed or refused by itself, so one that cannot be changed does not hold up the rest. */
-const change = endpoint(
+const change = action(
   Change,
   Effect.fnUntraced(function* (input) {
     if (input.result !== undefined) yield* parseJson(input.result, { name: "The result" })
@@ -93,7 +102,7 @@ const Fields = Schema.Struct({
 })
 
 /** Edits an agent task, or without `task` adds one. */
-const save = endpoint(
+const save = action(
   Schema.Struct({ task: Text, fields: Fields }),
   Effect.fnUntraced(function* ({ task, fields }) {
     const by = yield* asVisitor
@@ -102,7 +111,7 @@ const save = endpoint(
   }),
 )
 
-const note = endpoint(
+const note = action(
   Schema.Struct({ task: Schema.String, content: Schema.NonEmptyString }),
   Effect.fnUntraced(
     function* ({ task, content }) {
@@ -114,7 +123,7 @@ const note = endpoint(
 )
 
 /** Sets a budget, or without `usd` removes it. */
-const budget = endpoint(
+const budget = action(
   Schema.Struct({ scope: Schema.String, usd: Text }),
   Effect.fnUntraced(function* (input) {
     const { usd = null, problem } = input.usd === undefined ? {} : parseUsd(input.usd)
@@ -126,10 +135,10 @@ const budget = endpoint(
 /** By name. */
 export const actions = {
   ...{ change, save, note, budget },
-  disconnect: endpoint(Schema.Struct({ worker: Schema.String }), ({ worker }) =>
+  disconnect: action(Schema.Struct({ worker: Schema.String }), ({ worker }) =>
     disconnect(worker, { evictedFor: "disconnected from the dashboard" }),
   ),
-  evict: endpoint(Schema.Struct({ seconds: Schema.Finite.check(Schema.isGreaterThanOrEqualTo(0)) }), ({ seconds }) =>
+  evict: action(Schema.Struct({ seconds: Schema.Finite.check(Schema.isGreaterThanOrEqualTo(0)) }), ({ seconds }) =>
     evictSilent(seconds),
   ),
   unmark: endpoint(Schema.Struct({ path: Schema.String }), ({ path }) =>

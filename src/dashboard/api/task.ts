@@ -1,10 +1,11 @@
 /** One task. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { person } from "../../agents/actor.ts"
 import { contentOf } from "../../agents/attachments.ts"
 import { legalFrom } from "../../agents/by-hand.ts"
 import { exitsOf } from "../../agents/playbooks/playbook.ts"
-import { choosePlaybook } from "../../agents/project.ts"
+import { actorOn } from "../../agents/task-playbooks.ts"
 import { plainText } from "../../cli/output.ts"
 import { describeTask } from "../../client/describe.ts"
 import { type Category, hasEnded } from "../../graph/status.ts"
@@ -58,7 +59,10 @@ export const task = endpoint(
       spend: yield* spendBy("model", { subtree: record.num }),
       budgets: (yield* budgetsOver(record.num)).map(toBudget),
       verbs: verbsFor(record),
-      moves: record.name === null ? exitsOf(yield* choosePlaybook(), record).map(({ status }) => status) : [],
+      moves:
+        record.name === null
+          ? exitsOf((yield* actorOn(yield* person(""), record)).playbook, record).map(({ status }) => status)
+          : [],
     }
   }),
 )

@@ -1,4 +1,5 @@
-import type { Tool } from "../tool.ts"
+import { hasCheckedGates, type Project } from "../../agents/project.ts"
+import type { Tool, ToolGroup } from "../tool.ts"
 import { attachmentTools } from "./attachments.ts"
 import { budgetTool } from "./budget.ts"
 import { costTools } from "./cost.ts"
@@ -12,7 +13,7 @@ import { workerTools } from "./workers.ts"
 import { workingTools } from "./working.ts"
 
 /** Every tool, in the order of `tools/list`. */
-export const allTools: ReadonlyArray<Tool> = [
+const allTools: ReadonlyArray<Tool> = [
   ...workerTools,
   ...workingTools,
   ...planningTools,
@@ -25,3 +26,10 @@ export const allTools: ReadonlyArray<Tool> = [
   ...costTools,
   budgetTool,
 ]
+
+/** The tools of some groups that a project has a use for. Without `enqueue`, no agent could meet a checked gate. */
+export const offeredTools = (groups: ReadonlyArray<ToolGroup>, project: Project["Service"]): Array<Tool> => {
+  const groupOf = ({ name, group }: Tool): ToolGroup =>
+    name === "enqueue" && hasCheckedGates(project) ? "core" : group
+  return allTools.filter((tool) => groups.includes(groupOf(tool)) && (tool.enabled?.(project) ?? true))
+}

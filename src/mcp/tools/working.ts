@@ -72,7 +72,7 @@ const claimNextTool = defineTool({
       task: taskView(taken.task),
       ...(yield* briefingFor(taken.task)),
       holding: yield* holdingView(worker_id, taken.task),
-      gates: unlessEmpty((yield* pendingGates(agent.playbook, taken.task)).map(gateView)),
+      gates: unlessEmpty((yield* pendingGates(agent, taken.task)).map(gateView)),
       prompts: unlessEmpty(taken.prompts),
     }
   },
@@ -164,8 +164,8 @@ const checkGates = defineTool({
   input: { task: Ref, worker_id: optional(Text) },
   *run(args) {
     const task = yield* getRecord(args.task)
-    const { playbook } = yield* callerOf(args.worker_id ?? task.workerId ?? undefined)
-    const gates = task.name === null ? yield* pendingGates(playbook, task) : []
+    const actor = yield* callerOf(args.worker_id ?? task.workerId ?? undefined)
+    const gates = task.name === null ? yield* pendingGates(actor, task) : []
     const has = (enforcement: string): boolean => gates.some((gate) => gate.enforcement === enforcement)
     return { status: has("reject") ? "fail" : has("warn") ? "warn" : "pass", gates: gates.map(gateView) }
   },

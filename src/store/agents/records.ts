@@ -1,6 +1,7 @@
 /** Tasks with the fields that agents and people see, and changes to those fields. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { CheckoutColumn, TestedColumn } from "../../graph/checkout.ts"
 import { TaskNotFound } from "../../graph/errors.ts"
 import type { State } from "../../graph/status.ts"
 import { Database, execute, exists, now, type Stored, selectAll, selectNumber } from "../database.ts"
@@ -23,6 +24,7 @@ const Columns = Schema.Struct({
   verifyCommand: OptionalText,
   dueDate: OptionalText,
   typedTags: OptionalText,
+  reopenedAt: OptionalNumber,
 })
 
 /** A JSON array of text. */
@@ -35,14 +37,17 @@ const TaskRecord = Schema.Struct({
   neededTags: ListColumn,
   wantedTags: ListColumn,
   metrics: Schema.fromJsonString(Schema.Array(Schema.Number)),
+  playbooks: Schema.fromJsonString(Schema.Array(Schema.Array(Schema.String))),
+  checkout: CheckoutColumn,
+  tested: TestedColumn,
   nanoUsd: Schema.Number,
 })
-/** A task of either kind. The columns are explained in the first two migrations. */
+/** A task of either kind. The columns are explained in the migrations. */
 export type TaskRecord = typeof TaskRecord.Type
 
 const columns = sql`${columnsOf(Columns, "t")}, t.return_category AS "returnCategory", COALESCE(t.tags, '[]') AS tags,
   COALESCE(t.needed_tags, '[]') AS "neededTags", COALESCE(t.wanted_tags, '[]') AS "wantedTags",
-  COALESCE(t.metrics, '[]') AS metrics,
+  COALESCE(t.metrics, '[]') AS metrics, COALESCE(t.playbooks, '[]') AS playbooks, t.checkout, t.tested,
   (SELECT CAST(COALESCE(SUM(c.nano_usd), 0) AS BIGINT) FROM snap.costs c WHERE c.task_num = t.num) AS "nanoUsd"`
 
 /** Tasks `t`; `rest` is the statement after the table's name. */
@@ -157,6 +162,14 @@ export const obliterate = Effect.fnUntraced(function* (nums: ReadonlyArray<numbe
   if ((yield* Database).dialect === "sqlite") yield* execute(sql`DELETE FROM snap.tasks_fts WHERE rowid ${among(nums)}`)
   yield* eraseTasks(nums)
 })
+
+/** Replaces the playbooks that a task remembers. */
+export const savePlaybooks = (num: number, playbooks: TaskRecord["playbooks"]): Stored<unknown> =>
+  execute(sql`UPDATE snap.tasks SET playbooks = ${JSON.stringify(playbooks)} WHERE num = ${num}`)
+
+/** Notes that a task which had ended has just been taken up again. */
+export const markReopened = (num: number): Stored<unknown> =>
+  execute(sql`UPDATE snap.tasks SET reopened_at = updated_at WHERE num = ${num}`)
 
 /** Fills an empty start time, for a task that was completed without being started. */
 export const markStarted = (num: number): Stored<unknown> =>

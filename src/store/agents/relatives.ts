@@ -68,6 +68,15 @@ export const neighboursOf = (
 /** In order of number. */
 export const childrenOf = (num: number): Stored<Array<TaskRecord>> => neighboursOf([num], "down", ["parent"])
 
+/** One of the tasks that wait on a task, if any has been started. */
+export const startedDependentOf = (num: number): Stored<TaskRecord | undefined> =>
+  Effect.map(
+    selectRecords(sql`
+      WHERE t.num IN (SELECT e.to_num FROM snap.edges e WHERE e.from_num = ${num} AND e.rule ${among(blockingRules)})
+        AND t.started_at IS NOT NULL AND t.deleted_at IS NULL LIMIT 1`),
+    ([dependent]) => dependent,
+  )
+
 /** The paused agent tasks that wait on a task and have no open blocker left. */
 export const pausedDependentsOf = (num: number): Stored<ReadonlyArray<number>> =>
   selectNumbers(sql`
