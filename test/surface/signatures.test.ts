@@ -33,6 +33,8 @@ const broken = {
   neededArgument: ["const $ = (a?: string) => 1", "const $ = (a: string) => 1"],
   lostArgument: ["const $ = (a: string, b?: number) => 1", "const $ = (a: string) => 1"],
   lostInlineOption: ["const $ = (o?: { a?: 1; b?: 1 }) => 1", "const $ = (o?: { a?: 1 }) => 1"],
+  LostUnionOptions: ["interface $ { a?: string | { b?: 1; c?: 1 } }", "interface $ { a?: string | { b?: 1 } }"],
+  LesserOverload: ["interface $ { a(b: 1, c?: 1): 1; a(b: 2): 1 }", "interface $ { a(b: 1): 1; a(b: 2): 1 }"],
   retypedResult: ["const $ = async () => ({ a: 1 })", "const $ = async () => ({ a: '1' })"],
   noLongerGeneric: ["const $ = <A>(a: A) => a", "const $ = (a: unknown) => a"],
   changedHelper: ["const $ = (): Array<Hidden> => []", "const $ = (): Array<Changed> => []"],

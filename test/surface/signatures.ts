@@ -26,7 +26,8 @@ const helpers = `
 type ServiceClass<Self, Id, Shape> = import("effect/Effect").Effect<Shape, never, Self> & (new (_: never) => { readonly key: Id })
 type Keys<T> = T extends unknown ? keyof T : never
 type At<T, K> = T extends unknown ? (K extends keyof T ? T[K] : never) : never
-type Params<T> = T extends (...given: infer A) => unknown ? Required<A> : T extends new (...given: infer A) => unknown ? Required<A> : never
+type Params<T> = T extends { (...a: infer A): unknown; (...b: infer B): unknown; (...c: infer C): unknown } ? Required<A> | Required<B> | Required<C>
+  : T extends new (...given: infer A) => unknown ? Required<A> : never
 type Gives<T> = T extends (...given: never) => infer R ? Awaited<R> : never
 /** The optional fields and last arguments that are gone, which assignability does not notice. */
 type Lost<Was, Now, Path extends string = "", Depth extends 0[] = []> =
@@ -35,7 +36,7 @@ type Lost<Was, Now, Path extends string = "", Depth extends 0[] = []> =
   : Was extends readonly (infer Item)[] ? (number extends Was["length"] ? Lost<Item, At<Now, number>, \`\${Path}[]\`, [0, ...Depth]> : LostKeys<Omit<Was, keyof []>, Now, Path, Depth>)
   : Was extends object ? LostKeys<Was, Now, Path, Depth> : never
 type LostKeys<Was, Now, Path extends string, Depth extends 0[], K = keyof Was> = K extends keyof Was & string
-  ? K extends Keys<Now> ? Lost<Was[K], At<Now, K>, \`\${Path}.\${K}\`, [0, ...Depth]> : number extends At<Now, "length"> ? never : \`\${Path}.\${K}\`
+  ? K extends Keys<Now> ? Lost<Was[K], At<Now, K>, \`\${Path}.\${K}\`, [0, ...Depth]> : number extends At<Extract<Now, readonly unknown[]>, "length"> ? never : \`\${Path}.\${K}\`
   : never
 `
 
