@@ -69,7 +69,10 @@ const locateFiles = (path: string) => {
   })
   if (!statSync(path).isDirectory()) {
     const beside = inFolder(dirname(path))
-    return Effect.succeed(basename(path) === "agent-map.json" ? beside : { ...beside, history: path })
+    return Effect.succeed({
+      ...beside,
+      [basename(path).toLowerCase() === "agent-map.json" ? "aliases" : "history"]: path,
+    })
   }
   const found = [path, join(path, "calibration")].map(inFolder).find((files) => Object.values(files).some(existsSync))
   return found === undefined

@@ -278,3 +278,9 @@ test("a tokencast history may be renamed and compressed, and misshapen files are
   const packed = store.file(gzipSync(`${first}\n${second}\n`), "march.jsonl.gz")
   expect((await store.snap("import", packed, "--json")).json()).toMatchObject({ imported: 2 })
 })
+
+test("tokencast's file of step names is known in any letter case", async () => {
+  await using store = await newStore()
+  const report = await store.snap("import", store.file({ coder: "Implementation" }, "Agent-Map.JSON"), "--json")
+  expect(report.json()).toMatchObject({ kind: "tokencast calibration", aliases: 1 })
+})

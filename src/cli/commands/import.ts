@@ -29,7 +29,7 @@ const isFolder = (path: string): boolean => existsSync(path) && statSync(path).i
 
 /** No other source is a file of lines, so a history may have been renamed or compressed. */
 const isCalibrationFile = (path: string): boolean =>
-  /\.jsonl(\.gz)?$/i.test(path) || basename(path) === "agent-map.json"
+  /\.jsonl(\.gz)?$/i.test(path) || basename(path).toLowerCase() === "agent-map.json"
 
 /** A project's folder stands for the one old database in it. */
 const databasesIn = (folder: string): Array<string> =>
