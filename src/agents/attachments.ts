@@ -1,6 +1,6 @@
 /** Attaching notes, results and files to tasks. */
 import { existsSync, mkdirSync, rmSync, statSync, writeFileSync } from "node:fs"
-import { join, resolve } from "node:path"
+import { join } from "node:path"
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
 import { formatBytes } from "../input/bytes.ts"
@@ -15,7 +15,7 @@ import { encode, maxValueDepth } from "../values/codec.ts"
 import { entryOf } from "../values/maps.ts"
 import { readable } from "../values/readable.ts"
 import { type Actor, refuseLateWrite } from "./actor.ts"
-import { locatePath, within } from "./paths.ts"
+import { inMediaFolder, locatePath, within } from "./paths.ts"
 import { attachmentTypesOf, Project, vetNames } from "./project.ts"
 import { invalid, missing, Refusal } from "./refusal.ts"
 import { requireResultOpen } from "./results.ts"
@@ -78,12 +78,8 @@ export const vetAttachment = Effect.fnUntraced(function* (actor: Actor, given: N
 type Vetted = Effect.Success<ReturnType<typeof vetAttachment>>
 
 /** The file of an attachment, if it is one that snap stored. No other is ever read or deleted. */
-const mediaFile = ({ paths }: Project["Service"], { filePath }: Pick<Attachment, "filePath">): string | undefined => {
-  const path = filePath === null ? undefined : resolve(paths.root, filePath)
-  return path !== undefined && within(paths.media, path) !== undefined && existsSync(path) && statSync(path).isFile()
-    ? path
-    : undefined
-}
+const mediaFile = (project: Project["Service"], { filePath }: Pick<Attachment, "filePath">): string | undefined =>
+  filePath === null ? undefined : inMediaFolder(project, filePath)
 
 /** Deletes the media files of removed attachments once the transaction has committed, and counts them. */
 export const deleteMedia = Effect.fnUntraced(function* (removed: ReadonlyArray<Attachment>) {

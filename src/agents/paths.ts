@@ -1,7 +1,8 @@
 /** Paths as agents give them, kept inside the project and spelled the same in every checkout. */
+import { existsSync, statSync } from "node:fs"
 import { isAbsolute, join, relative, resolve, sep } from "node:path"
 import * as Effect from "effect/Effect"
-import { projectPlaceOf, real } from "../platform/project-place.ts"
+import { inMainCheckout, projectPlaceOf, real } from "../platform/project-place.ts"
 import { Project } from "./project.ts"
 import { Refusal } from "./refusal.ts"
 
@@ -73,6 +74,13 @@ export const locatePath = Effect.fnUntraced(function* (given: string, field: str
     suggestion: "Other folders can be added under paths.mappings in config.yaml.",
   })
 })
+
+/** Where an attachment's file is, if it is in the media folder. Its name may have been stored from another checkout. */
+export const inMediaFolder = ({ paths }: Project["Service"], name: string): string | undefined =>
+  [paths.root, inMainCheckout(paths.root), projectPlaceOf(paths.root)?.root ?? paths.root]
+    .map((root) => resolve(root, name))
+    .filter((path) => [path, inMainCheckout(path)].some((one) => within(paths.media, one) !== undefined))
+    .find((path) => existsSync(path) && statSync(path).isFile())
 
 /** A stored name in the project's chosen style. */
 export const shownPath = ({ config }: Project["Service"], name: string): string =>

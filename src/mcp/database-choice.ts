@@ -7,7 +7,7 @@ import type { Project } from "../agents/project.ts"
 import { warn } from "../graph/warnings.ts"
 import { isSuperseded, successorOf } from "../importers/successor.ts"
 import { hereOrInMainCheckout } from "../platform/project-place.ts"
-import type { Database } from "../store/database.ts"
+import { Database } from "../store/database.ts"
 import type { DatabaseRefused } from "../store/errors.ts"
 import { isUrl, locate } from "../store/location.ts"
 import { databaseLayer } from "../store/open.ts"
@@ -48,3 +48,9 @@ export const serverDatabase = (
     ),
   )
 }
+
+/** An agent never sees the server's stderr, where this was said at the start. */
+export const warnOfDatabase: Effect.Effect<void, never, Database> = Database.use(({ file }) => {
+  const usual = locate()
+  return usual.dialect === "sqlite" && usual.file === file && usual.warning ? warn(usual.warning) : Effect.void
+})

@@ -40,7 +40,7 @@ export const projectPlaceOf = (folder: string): ProjectPlace | undefined => {
 }
 
 /** The same path in the main checkout, if it lies in a linked worktree. */
-const inMainCheckout = (path: string): string => {
+export const inMainCheckout = (path: string): string => {
   const place = projectPlaceOf(path)
   return place?.isLinked ? place.counterpart : path
 }

@@ -76,6 +76,18 @@ const above = (folder: string, { root }: ProjectPlace): DefaultDatabase => {
   return { file, warning: `${warning} ${remedy} ${orChoose(folder)}` }
 }
 
+/** A file that was named. Settings such as "the workspace's .snap/snap.db" name another one in each worktree. */
+export const namedDatabase = (file: string): DefaultDatabase => {
+  const folder = dirname(dirname(file))
+  const place = file === databaseIn(folder) && !existsSync(file) ? projectPlaceOf(folder) : undefined
+  if (!place?.isLinked) return { file }
+  const danger = "Other worktrees do not see it, and it is deleted with this one."
+  return {
+    file,
+    warning: `The new database ${file} is not the repository's. ${danger} To share one, name ${databaseIn(place.root)}.`,
+  }
+}
+
 /** The database for a folder, which may not exist yet. */
 export const defaultDatabase = (start: string): DefaultDatabase => {
   const place = projectPlaceOf(start)

@@ -1,6 +1,6 @@
 /** Which database a command or an engine uses. */
 import { resolve } from "node:path"
-import { type DefaultDatabase, defaultDatabase } from "./default-database.ts"
+import { type DefaultDatabase, defaultDatabase, namedDatabase } from "./default-database.ts"
 
 export type Location =
   ({ readonly dialect: "sqlite" } & DefaultDatabase) | { readonly dialect: "postgres"; readonly url: string }
@@ -10,7 +10,7 @@ export const locate = (db?: string): Location => {
   const chosen = db || process.env.SNAP_DB || process.env.SNAP_ACTIVE_DB_PATH
   if (chosen && /^postgres(ql)?:\/\//i.test(chosen)) return { dialect: "postgres", url: chosen }
   if (chosen === ":memory:" || (chosen && isUrl(chosen))) return { dialect: "sqlite", file: chosen }
-  return { dialect: "sqlite", ...(chosen ? { file: resolve(chosen) } : defaultDatabase(process.cwd())) }
+  return { dialect: "sqlite", ...(chosen ? namedDatabase(resolve(chosen)) : defaultDatabase(process.cwd())) }
 }
 
 export const isUrl = (text: string): boolean => /^[a-z][a-z0-9+]+:\/\//i.test(text)

@@ -183,3 +183,60 @@ test.each([
   await using _ = await home.serve("beside")
   expect(["app", "beside"].map((folder) => existsSync(home.at(`${folder}/${file}`)))).toEqual([true, false])
 })
+
+test("naming a worktree's own database draws a warning when that makes one", async () => {
+  using home = newHome()
+  home.repository("app")
+  home.worktree("app", "beside")
+  const enqueue = async () => (await home.run("beside", "enqueue", "job", "--db", ".snap/snap.db")).stderr
+  expect(await enqueue()).toContain(`To share one, name ${home.db("app")}`)
+  expect(await enqueue()).not.toContain("warning")
+})
+
+test("attachments kept as files are read from every checkout, also after their worktree is gone", async () => {
+  using home = newHome()
+  home.write("app/task-graph/config.yaml", "server:\n  default_page_size: 20\n")
+  home.repository("app")
+  home.worktree("app", "beside")
+  await using main = await home.serve("app")
+  await using linked = await home.serve("beside")
+  await main.call("create", { id: "a", title: "A" })
+  for (const [server, content] of [
+    [main, "from the main checkout"],
+    [linked, "from the worktree"],
+  ])
+    await server.call("attach", { task: "a", type: "note", content, store_as_file: true })
+  const contents = async (server) =>
+    (await server.call("attachments", { task: "a", include_content: true })).attachments.map(({ content }) => content)
+  expect(await contents(linked)).toEqual(["from the main checkout", "from the worktree"])
+  git(home.at("app"), "worktree", "remove", "--force", home.at("beside"))
+  expect(await contents(main)).toEqual(["from the main checkout", "from the worktree"])
+})
+
+test("an agent in a submodule has the superproject's playbooks", async () => {
+  using home = newHome()
+  home.write("app/task-graph/workflow-ours.yaml", "name: ours\n")
+  git(home.repository("app"), "submodule", "add", "-q", home.repository("lib"), "lib")
+  await using server = await home.serve("app/lib")
+  expect((await server.attempt("connect", { workflow: "ours" })).isError).toBe(false)
+})
+
+test("an agent that connects is told of a database above its repository", async () => {
+  using home = newHome()
+  home.oldDatabase(".")
+  home.repository("app")
+  await using server = await home.serve("app")
+  expect((await server.call("connect")).warnings).toEqual([expect.stringContaining("lies above")])
+})
+
+test("tokencast's server, given a folder of a worktree as its project, uses the repository's database", async () => {
+  using home = newHome()
+  home.repository("app")
+  home.worktree("app", "beside")
+  await home.run(".", "shims", "bin", "--only", "tokencast-mcp")
+  Bun.spawnSync([home.at("bin/tokencast-mcp"), "--project-dir", home.at("beside/web")], {
+    cwd: home.path,
+    env: cleanEnv({ ...home.env, XDG_STATE_HOME: home.at("state") }),
+  })
+  expect(["app", "beside/web"].map((folder) => existsSync(home.db(folder)))).toEqual([true, false])
+})

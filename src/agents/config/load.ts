@@ -1,11 +1,12 @@
 /** Finding, merging and reloading a project's configuration files. */
 import { existsSync, readdirSync, statSync } from "node:fs"
-import { basename, dirname, join, relative, resolve } from "node:path"
+import { basename, dirname, join, resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
 import { warn } from "../../graph/warnings.ts"
 import { type InputError, inputError } from "../../input/error.ts"
-import { repositoryOf } from "../../platform/repository.ts"
+import { hereOrInMainCheckout, inMainCheckout, projectPlaceOf } from "../../platform/project-place.ts"
+import { databaseIn } from "../../store/default-database.ts"
 import { bundledOverlays, bundledPlaybooks } from "../playbooks/bundled.ts"
 import { defaultPlaybook } from "../playbooks/default.ts"
 import { compile, extend } from "../playbooks/playbook.ts"
@@ -30,7 +31,7 @@ const variable = (name: string): string | undefined => process.env[`TASK_GRAPH_$
 const findRoot = (start: string, db = process.env.SNAP_DB ?? ""): string => {
   if (existsSync(join(start, "task-graph")) || existsSync(join(start, ".task-graph"))) return start
   for (let folder = start; folder !== dirname(folder); folder = dirname(folder)) {
-    if (existsSync(join(folder, ".snap", "snap.db")) || existsSync(join(folder, ".git"))) return folder
+    if (existsSync(hereOrInMainCheckout(databaseIn(folder))) || existsSync(join(folder, ".git"))) return folder
   }
   // Some clients start their servers in the home folder, or in their own.
   return basename(dirname(db)) === ".snap" ? resolve(db, "../..") : start
@@ -53,10 +54,10 @@ const yamlFilesIn = (folder: string, isChosen = isRead): Array<string> => {
   }
 }
 
-/** A worktree shares the main checkout's tasks. If git has not brought it their rules, it must still keep them. */
+/** A worktree or a submodule shares the main checkout's tasks. If git has not brought it their rules, it must still keep them. */
 const configFolderOf = (root: string): string => {
-  const { worktree = root, main = worktree } = repositoryOf(root) ?? {}
-  const folders = [root, join(main, relative(worktree, root))].flatMap((top) =>
+  const place = existsSync(databaseIn(root)) ? undefined : projectPlaceOf(root)
+  const folders = [root, ...(place ? [place.counterpart, place.checkout, place.root] : [])].flatMap((top) =>
     ["task-graph", ".task-graph"].map((name) => join(top, name)),
   )
   return folders.find((folder) => yamlFilesIn(folder).length > 0) ?? join(root, "task-graph")
@@ -173,14 +174,18 @@ export const loadProject = Effect.fnUntraced(function* (
     const known = [...playbooks.keys()].join(", ")
     return yield* inputError(configPath, "syntax", `server.default_workflow: there is no "${chosen}". Known: ${known}.`)
   }
-  const place = (given: string | undefined, set: string | undefined, usual: string): string =>
-    given === undefined ? resolve(root, set ?? join(folder, usual)) : resolve(given)
+  // What agents write must reach all who share the database, and outlast a worktree.
+  const isApart = existsSync(databaseIn(root))
+  const place = (given: string | undefined, set: string | undefined, usual: string, share = inMainCheckout): string => {
+    const own = resolve(root, set ?? join(folder, usual))
+    return given !== undefined ? resolve(given) : isApart ? own : share(own)
+  }
   const paths = {
     root: resolve(root, config.paths?.root ?? "."),
     folder,
     config: configPath,
     media: place(options.mediaDir ?? variable("MEDIA_DIR"), server.media_dir, "media"),
-    skills: place(variable("SKILLS_DIR"), server.skills_dir, "skills"),
+    skills: place(variable("SKILLS_DIR"), server.skills_dir, "skills", hereOrInMainCheckout),
     logs: place(options.logDir ?? variable("LOG_DIR"), server.log_dir, "logs"),
   }
   const everyPlaybook = [base, ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file)]

@@ -4,8 +4,9 @@ import { existsSync } from "node:fs"
 import { homedir } from "node:os"
 import { join, resolve } from "node:path"
 import { hasReceipt, stateFolder } from "../../importers/receipts.ts"
-import { real } from "../../platform/project-place.ts"
+import { projectPlaceOf, real } from "../../platform/project-place.ts"
 import { shareHistory } from "../../spend/estimates/shared-history.ts"
+import { databaseIn } from "../../store/default-database.ts"
 import { locate } from "../../store/location.ts"
 import { version } from "../../version.ts"
 import { oneLine, write } from "../output.ts"
@@ -23,6 +24,9 @@ without --project-dir) is imported once, and servers that have the same folder l
 
 /** No shell expands the arguments in an MCP client's settings. */
 const pathOf = (given: string): string => resolve(given.replace(/^~(?=$|\/)/, homedir()))
+
+const databaseOfProject = (folder: string): string =>
+  databaseIn(existsSync(databaseIn(folder)) ? folder : (projectPlaceOf(folder)?.root ?? folder))
 
 /** Servers that shared a calibration folder go on learning from each other, whichever project each works in. */
 const learnWithOthers = async (folder: string, db: string): Promise<void> => {
@@ -57,7 +61,7 @@ export const tokencastMcp = async (args: ReadonlyArray<string>): Promise<never> 
 
   const project = values["project-dir"] && pathOf(values["project-dir"])
   if (project) process.env.SNAP_PROJECT_DIR = project
-  const location = locate(chosenBySnap() ?? (project && join(project, ".snap", "snap.db")))
+  const location = locate(chosenBySnap() ?? (project && databaseOfProject(project)))
   const db = location.dialect === "sqlite" ? location.file : location.url
   const folder = pathOf(values["calibration-dir"] ?? join(project || "~/.tokencast", "calibration"))
   if (["history.jsonl", "agent-map.json"].some((file) => existsSync(join(folder, file))) && !hasReceipt(folder, db)) {

@@ -19,6 +19,7 @@ import { type AgentRow, allAgents } from "../../store/agents/workers.ts"
 import { Database, now } from "../../store/database.ts"
 import { version } from "../../version.ts"
 import { Format, optional, Ref, Switch, Text, Texts } from "../arguments.ts"
+import { warnOfDatabase } from "../database-choice.ts"
 import { toMarkdown, wantsMarkdown } from "../markdown.ts"
 import { holdingView } from "../outlook.ts"
 import { defineTool, Session } from "../tool.ts"
@@ -58,6 +59,7 @@ const connectTool = defineTool({
   },
   *run(args) {
     const project = yield* warnOfProject(yield* Project)
+    yield* warnOfDatabase
     const { connected } = yield* Session
     const startsOver = args.worker_id !== undefined && connected?.has(args.worker_id)
     const { agent, actor, tagWarnings } = yield* connect({
