@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { hasEnded, hasStopped } from "../graph/status.ts"
 import { warn } from "../graph/warnings.ts"
+import { listRecords } from "../store/agents/lists.ts"
 import { prerequisitesOf, reasonsFor } from "../store/agents/prerequisites.ts"
 import { ancestorsOf, stoppedAncestorOf } from "../store/agents/relatives.ts"
 import { payloadsOf, type TaskRow } from "../store/tasks.ts"
@@ -26,7 +27,19 @@ export const whyWithheld = Effect.fnUntraced(function* (task: TaskRow) {
   return `withheld, because it is part of #${ancestor.num} "${ancestor.title}", which is ${yield* statusWithReason(ancestor)}`
 })
 
+/** Says so if an unfinished task is withheld. */
+export const warnIfWithheld = Effect.fnUntraced(function* (task: TaskRow) {
+  const withheld = hasEnded(task.category) ? undefined : yield* whyWithheld(task)
+  if (withheld !== undefined) yield* warn(`Task #${task.num} is ${withheld}.`)
+})
+
 const mostNamed = 5
+
+/** Tells whoever finds nothing to claim which of the most urgent blocked tasks are withheld. */
+export const warnOfWithheldTasks = Effect.flatMap(
+  listRecords({ blocked: true }, { sortBy: "priority", limit: mostNamed }),
+  ({ tasks }) => Effect.forEach(tasks, warnIfWithheld, { discard: true }),
+)
 
 /** Tells whoever starts a task of the prerequisites, its ancestors' included, that ended without success. */
 export const warnOfFailedPrerequisites = Effect.fnUntraced(function* (task: TaskRow) {

@@ -75,6 +75,7 @@ For any other source:
 | Symptom | Cause | Remedy |
 |---|---|---|
 | Nothing is ready | \`get\` shows \`blocked_by\`, which includes what blocks a parent | finish the blocker, or \`unlink\` it |
+| \`get\` shows \`withheld\` | a parent is blocked, failed or cancelled | reopen the parent, or \`relink\` the task |
 | Blocked by a failed task | a \`needs\` edge waits for success | set the blocker to \`pending\` and do it again |
 | Ready, but \`claim_next\` passes it over | its \`needed_tags\` or \`wanted_tags\`, or an assignee | connect with those tags, or change them |
 | Only parents are left | parents are not offered | \`claim\` each by id, and complete it |

@@ -1,9 +1,11 @@
 /** Agents enqueue the code tasks that the project's own files define, and nothing else. */
 import { existsSync } from "node:fs"
 import { join } from "node:path"
+import { isDeepStrictEqual } from "node:util"
 import * as Effect from "effect/Effect"
 import { draftChecked, enqueueDrafts } from "../client/enqueue.ts"
 import { type Catalog, defaultTaskFolder, loadCatalog } from "../engine/catalog.ts"
+import { warn } from "../graph/warnings.ts"
 import { repositoryOf } from "../platform/repository.ts"
 import { saveCheckout } from "../store/agents/checkouts.ts"
 import { getRecord } from "../store/agents/records.ts"
@@ -45,6 +47,8 @@ export const enqueueCode = Effect.fnUntraced(function* (actor: Actor, catalog: C
     return yield* invalid("key", "A check must run anew, so it takes no key.")
   const gates = forTask === undefined ? [] : yield* checkedGatesOf(actor, yield* getAgentTask(forTask))
   const input = gates.find((gate) => gate.task === name && gate.input !== undefined)?.input ?? request.input
+  if (!isDeepStrictEqual(input, request.input ?? input))
+    yield* warn(`input was ignored, because the gate fixes it as ${JSON.stringify(input)}.`)
   const drafts = yield* draftChecked(handler.task, [input], {
     dependsOn,
     ...(priority !== undefined && { priority }),

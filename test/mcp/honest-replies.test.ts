@@ -3,7 +3,7 @@ import { dialects } from "../support/database.ts"
 import { sharedServer } from "./server.ts"
 
 describe.each(dialects)("a reply says what was not done, on %s", (dialect) => {
-  const shared = sharedServer(dialect)
+  const shared = sharedServer(dialect, { "a.md": "Notes" })
   const { call, refused, codeOf, add, finish, ids } = shared
   const saying = (...texts) => texts.map((text) => expect.stringContaining(text))
   const update = (task, more) => call("update", { worker_id: "ann", task, ...more })
@@ -71,6 +71,7 @@ describe.each(dialects)("a reply says what was not done, on %s", (dialect) => {
     expect((await call("create", { id: "a", title: "A", priority: 99 })).warnings).toEqual(saying("99 became 10"))
     for (const [name, args, said] of [
       ["create_tree", { tree: { ref: "a", title: "New" } }, "other fields were ignored"],
+      ["attach", { task: "a", type: "note", file: "a.md", content: "More" }, "content was ignored"],
       ["list_tasks", { status: "complete" }, '"complete"'],
       ["list_tasks", { agent: "anne" }, '"anne"'],
       ["list_tasks", { recursive: true }, "needs parent"],

@@ -34,7 +34,13 @@ describe.each(dialects)("knowing what to do next, on %s", (dialect) => {
     await family()
     await call("claim", { worker_id: "ann", task: "c" })
     await snap("task", "block", "p", "later")
-    expect((await snap("task", "claim")).stdout).toContain("No unblocked tasks")
+    const why = expect.stringContaining('"P", which is blocked (later)')
+    expect(await snap("task", "claim")).toMatchObject({
+      stdout: expect.stringContaining("No unblocked tasks"),
+      stderr: why,
+    })
+    expect(JSON.parse((await snap("task", "show", "g", "--json")).stdout).warnings).toEqual([why])
+    expect((await call("thinking", { agent: "ann", thought: "on it" })).warnings).toEqual([why])
     expect(await snap("task", "start", "g")).toMatchObject({ code: 1, stderr: expect.stringContaining("withheld") })
     await snap("task", "unblock", "p")
     expect((await next()).task.id).toBe("g")

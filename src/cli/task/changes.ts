@@ -1,6 +1,7 @@
 /** The commands of `snap task` that change tasks. Each is one transaction. */
 import * as Effect from "effect/Effect"
 import { getAgentTask, type NamedActor } from "../../agents/actor.ts"
+import { warnOfWithheldTasks } from "../../agents/blockers.ts"
 import {
   addNote,
   blockByHand,
@@ -100,7 +101,7 @@ const claim: TaskCommand = {
   options: ["agent=NAME"],
   run: Effect.fnUntraced(function* ({ options }, by, hint) {
     const task = yield* claimByHand(by, options.agent || undefined)
-    if (task === undefined) return ["(No unblocked tasks available to claim)"]
+    if (task === undefined) return yield* Effect.as(warnOfWithheldTasks, ["(No unblocked tasks available to claim)"])
     const row = rowOf(task)
     return [
       `[Swarm Lock Acquired] Successfully claimed Task #${row.id}`,

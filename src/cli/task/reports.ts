@@ -1,7 +1,9 @@
 /** The commands of `snap task` that only read. */
 import * as Effect from "effect/Effect"
+import { warnIfWithheld, warnOfFailedPrerequisites } from "../../agents/blockers.ts"
 import { taskCommandNames } from "../../agents/statuses.ts"
 import { categories, hasEnded } from "../../graph/status.ts"
+import { withWarnings } from "../../graph/warnings.ts"
 import { splitTags } from "../../input/tags.ts"
 import { parseTime } from "../../input/time.ts"
 import { listRecords, type RecordFilter } from "../../store/agents/lists.ts"
@@ -89,6 +91,8 @@ const show: TaskCommand = {
   options: ["json"],
   run: Effect.fnUntraced(function* ({ operands: [id = ""], options }) {
     const task = yield* getRecord(id)
+    yield* warnIfWithheld(task)
+    if (!hasEnded(task.category)) yield* warnOfFailedPrerequisites(task)
     const [whole] = yield* wholeRows([task])
     const [needed, subtasks] = [yield* neighboursOf([task.num], "up", blockingRules), yield* childrenOf(task.num)]
     const stored = yield* resultsOf([task, ...needed].map((each) => each.id))
@@ -98,7 +102,9 @@ const show: TaskCommand = {
     })
     if (options.json !== undefined) {
       const numbers = { depends_on: needed.map(({ num }) => num), subtasks: subtasks.map(({ num }) => num) }
-      return [JSON.stringify({ ...whole, description: task.description, ...numbers, results }, null, 2)]
+      return [
+        JSON.stringify(yield* withWarnings({ ...whole, description: task.description, ...numbers, results }), null, 2),
+      ]
     }
     const row = rowOf(task)
     const values = {

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { attach, detach } from "../../agents/attachments.ts"
 import { missing } from "../../agents/refusal.ts"
+import { warn } from "../../graph/warnings.ts"
 import { attachmentsOf } from "../../store/agents/attachments.ts"
 import { getTask } from "../../store/tasks.ts"
 import { Content, Format, listOf, optional, Ref, Refs, Switch, Text } from "../arguments.ts"
@@ -34,6 +35,7 @@ const attachTool = defineTool({
       ...args,
       storeAsFile: args.store_as_file,
     })
+    if (args.file !== undefined && args.content) yield* warn("content was ignored, because file was given too.")
     const attachments = added.map(({ taskId, type, sequence, name, filePath }) => ({
       task_id: taskId,
       type,
