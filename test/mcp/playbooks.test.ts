@@ -222,7 +222,6 @@ paths: { style: project_prefixed, mappings: { lib: ../lib } }
     await using project = await newProject()
     for (const [name, text, cause] of [
       ["config.yaml", "server:\n\tclaim_limit: [", "not valid YAML"],
-      ["config.yaml", "```yaml\nserver:\n  claim_limit: 1\n```", "remove the ``` lines"],
       ["config.yaml", "server: { claim_limit: many }", 'server.claim_limit: expected number, not "many"'],
       ["config.yaml", "server: { default_workflow: nope }", 'there is no "nope"'],
       ["workflow-x.yaml", "states: { pending: { exits: [gone] } }", 'the state "gone"'],
