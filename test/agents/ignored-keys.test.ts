@@ -64,11 +64,15 @@ role_prompts:
   ])
 })
 
-test("a worktree keeps the main checkout's gates, though git does not track them", async () => {
+test("a worktree keeps the main checkout's gates, whether it lacks them or edits them", async () => {
   await using project = await newProject()
   const main = makeRepository(join(project.folder, "main"))
   const cwd = addWorktree(main, join(project.folder, "side"))
   project.write("main/task-graph/workflows.yaml", "gates: { status:completed: [{ type: gate/a }] }")
   await project.snap("task", "create", "T")
   expect((await snap(["task", "complete", "1"], { cwd, env: project.env })).stderr).toContain("unmet gates: gate/a")
+  project.write("side/task-graph/workflows.yaml", "gates: { status:completed: [] }")
+  expect((await snap(["task", "complete", "1"], { cwd, env: project.env })).stderr).toMatch(
+    /main checkout's file outranks.*unmet gates: gate\/a/s,
+  )
 })

@@ -1,5 +1,5 @@
 /** Finding, merging and reloading a project's configuration files. */
-import { existsSync, readdirSync, statSync } from "node:fs"
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs"
 import { basename, dirname, join, resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
@@ -54,21 +54,35 @@ const yamlFilesIn = (folder: string, isChosen = isRead): Array<string> => {
   }
 }
 
-/** A worktree or a submodule shares the main checkout's tasks. If git has not brought it their rules, it must still keep them. */
-const configFolderOf = (root: string): string => {
+const configFolderIn = (root: string): string | undefined =>
+  ["task-graph", ".task-graph"].map((name) => join(root, name)).find((folder) => yamlFilesIn(folder).length > 0)
+
+/** A worktree or a submodule shares the main checkout's tasks, and so must keep their rules. */
+const mainFoldersOf = (root: string) => {
   const place = existsSync(databaseIn(root)) ? undefined : projectPlaceOf(root)
-  const folders = [root, ...(place ? [place.counterpart, place.checkout, place.root] : [])].flatMap((top) =>
-    ["task-graph", ".task-graph"].map((name) => join(top, name)),
-  )
-  return folders.find((folder) => yamlFilesIn(folder).length > 0) ?? join(root, "task-graph")
+  const folders = (place ? [place.counterpart, place.checkout, place.root] : []).map(configFolderIn)
+  return { counterpart: folders[0], nearest: folders.find((folder) => folder !== undefined) }
 }
+
+const isPlaybookFile = (name: string): boolean => namedFile.test(name) || /^workflows\.ya?ml$/.test(name)
+
+/** Warnings for the playbooks that a worktree has changed to no avail. */
+const overruled = (folder: string, mains: ReadonlyArray<string>): Array<string> =>
+  mains.flatMap((path) => {
+    const copy = join(folder, basename(path))
+    const differs = existsSync(copy) && !readFileSync(copy).equals(readFileSync(path))
+    return differs ? [`${copy} differs from ${path}. The main checkout's file outranks a worktree's.`] : []
+  })
 
 /** The files that apply now, in rising precedence. */
 const findFiles = (options: ProjectOptions) => {
   const root = findRoot(process.cwd(), options.db)
-  const folder = resolve(variable("PROJECT_DIR") ?? configFolderOf(root))
+  const main = variable("PROJECT_DIR") === undefined ? mainFoldersOf(root) : undefined
+  const folder = resolve(variable("PROJECT_DIR") ?? configFolderIn(root) ?? main?.nearest ?? join(root, "task-graph"))
+  // A branch that is older than a gate, or that edits it, must not shed it.
+  const mains = main?.counterpart === undefined ? [] : yamlFilesIn(main.counterpart, isPlaybookFile)
   const user = resolve(variable("USER_DIR") ?? join(process.env.HOME ?? process.env.USERPROFILE ?? root, ".task-graph"))
-  const own = [...new Set([folder, user])].flatMap((each) => yamlFilesIn(each))
+  const own = [...new Set([...yamlFilesIn(folder), ...mains, ...yamlFilesIn(user)])]
   const called = (name: string): Array<string> => own.filter((path) => sharedFile.exec(basename(path))?.[1] === name)
   const chosen = options.config ?? variable("CONFIG_PATH")
   const files = {
@@ -82,7 +96,7 @@ const findFiles = (options: ProjectOptions) => {
       .flatMap((each) => yamlFilesIn(each, isMisnamed))
       .filter((path) => path !== resolve(chosen ?? "")),
   }
-  return { root, folder, files }
+  return { root, folder, files, mains }
 }
 
 type Schemas = typeof import("./schema.ts")
@@ -133,7 +147,7 @@ const bundled = (files: Readonly<Record<string, PlaybookFile>>): Map<string, Nam
 export const loadProject = Effect.fnUntraced(function* (
   options: ProjectOptions = {},
 ): Effect.fn.Return<Project["Service"], InputError> {
-  const { root, folder, files } = findFiles(options)
+  const { root, folder, files, mains } = findFiles(options)
   const seen = new Map<string, YamlFile<object>>()
   const { read, readMerged } = readerInto(seen)
   const passedOver = files.misnamed.map(
@@ -189,7 +203,11 @@ export const loadProject = Effect.fnUntraced(function* (
     logs: place(options.logDir ?? variable("LOG_DIR"), server.log_dir, "logs"),
   }
   const everyPlaybook = [base, ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file)]
-  const warnings = [...[...seen.values()].flatMap((file) => file.warnings(everyPlaybook)), ...passedOver]
+  const warnings = [
+    ...[...seen.values()].flatMap((file) => file.warnings(everyPlaybook)),
+    ...passedOver,
+    ...overruled(folder, mains),
+  ]
   return { config, prompts, base, playbooks, overlays, warnings, paths }
 })
 
