@@ -53,8 +53,8 @@ export class Engine {
   }
 
   /**
-   * Claims no more, aborts running tasks' signals and waits up to `timeout` (default 5 seconds) for them. Those that
-   * do not finish return to pending without spending a retry. Then it closes the database.
+   * Claims no more, and waits up to `timeout` (default 5 seconds) for running tasks, whose signals fire shortly before
+   * its end. Those that do not finish return to pending without spending a retry. Then it closes the database.
    */
   stop(timeout?: Duration): Promise<void> {
     this.#stopping ??= this.#close(timeout).finally(() => {

@@ -2,6 +2,7 @@
 export type { TaskDetails } from "./client/describe.ts"
 export type { RunReport } from "./client/runs.ts"
 export type { RunOptions } from "./client/snap.ts"
+export { field } from "./define/node.ts"
 export { type Invocation, type ProgramResult, programTask } from "./define/program.ts"
 export { checkpoint, NonRetryableError, secret, task, workflow } from "./define/task.ts"
 export type {

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs"
 import { fileURLToPath } from "node:url"
 import { runtime } from "./platform/runtime.ts"
 
@@ -9,3 +10,7 @@ const runsSource = runtime === "bun" || import.meta.url.endsWith(".ts")
 
 /** The path of a module that is started as a process, from its name below `src/`, such as `worker/main`. */
 export const packageScript = (name: string): string => packageFile(runsSource ? `src/${name}.ts` : `dist/${name}.js`)
+
+/** False where a program has bundled or compiled snap into itself, which leaves the package's other files behind. */
+export const hasPackageFiles = (): boolean =>
+  ["worker/main", "define/graph-builder"].every((name) => existsSync(packageScript(name)))

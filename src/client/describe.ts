@@ -173,12 +173,17 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
       error: storedError(attempt.error),
       warnings: warningTexts(warnings.filter((warning) => warning.attempt === attempt.attempt)),
     })),
-    checkpoints: (yield* checkpointsOf(task.num)).map((saved) => ({
-      ...saved,
-      step: isSealed(saved.step) ? mask : saved.step,
-      state: readable(saved.state),
-      savedAt: iso(saved.savedAt),
-    })),
+    checkpoints: (yield* checkpointsOf(task.num)).flatMap((saved) =>
+      saved.kind === "defaults"
+        ? []
+        : {
+            ...saved,
+            kind: saved.kind,
+            step: isSealed(saved.step) ? mask : saved.step,
+            state: readable(saved.state),
+            savedAt: iso(saved.savedAt),
+          },
+    ),
     events: (yield* eventsOf(task.num)).map(({ at, status, phase, workerId, reason }) => ({
       at: iso(at),
       status,

@@ -37,10 +37,13 @@ export const sealDrafts = (
   !drafts.some((draft) => draft.name !== undefined && hasOpenSecrets(draft.input))
     ? Effect.succeed(drafts)
     : Effect.forEach(drafts, (draft): Effect.Effect<Draft, SecretKeyError, Database> => {
-        if (draft.name !== undefined) return Effect.map(seal(draft.input, known), (input) => ({ ...draft, input }))
         const scrub = (text: string): string => known?.scrub(text) ?? text
+        const warnings = draft.warnings?.map(scrub)
+        if (draft.name !== undefined)
+          return Effect.map(seal(draft.input, known), (input) => ({ ...draft, input, warnings }))
         return Effect.succeed({
           ...draft,
+          warnings,
           title: scrub(draft.title),
           description: draft.description && scrub(draft.description),
         })

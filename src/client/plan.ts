@@ -40,6 +40,7 @@ export const planWorkflow = (workflow: object, params: unknown): Effect.Effect<P
         new Set(),
       )
       await graph.checkInputs()
+      graph.checkResult(result)
       return { drafts: graph.drafts, tasks: graph.tasks, params: encodedParams, result }
     },
     catch: (thrown) =>
@@ -64,7 +65,8 @@ export const shapeOf = ({ drafts }: Plan): Record<string, number> =>
 export const fingerprintOf = ({ drafts, result }: Plan): string => {
   const places = new Map(drafts.map((draft, index) => [draft.id, `"@${index}"`]))
   const place = (id: string): string => places.get(id) ?? JSON.stringify(id)
-  const comparable = (encoded: string): string => replaceReferences(withoutSecrets(encoded), place)
+  const comparable = (encoded: string): string =>
+    replaceReferences(withoutSecrets(encoded), (id, path) => place(id) + (path.length > 0 ? JSON.stringify(path) : ""))
   const hash = process.getBuiltinModule("node:crypto").createHash("sha256")
   for (const draft of drafts) {
     const work = draft.name === undefined ? [draft.title, draft.description] : [draft.name, comparable(draft.input)]

@@ -20,6 +20,7 @@ import type { SecretKeyError } from "../store/vault.ts"
 import { decode } from "../values/codec.ts"
 import { type ErrorRecord, errorSummary } from "../values/error-record.ts"
 import { storedError } from "../values/error-schema.ts"
+import { receiveDelayedTasks } from "./delay-target.ts"
 import { describeTask, type TaskDetails } from "./describe.ts"
 import { draftChecked, enqueueDrafts, type InvalidInput } from "./enqueue.ts"
 import { makeExplainer } from "./explain.ts"
@@ -114,7 +115,7 @@ const submit = Effect.fnUntraced(function* (workflow: object, options: RunOption
   return id
 })
 
-const make = Effect.gen(function* () {
+export const makeSnap = Effect.gen(function* () {
   const database = yield* Database
   const withDatabase = Effect.provideService(Database, database)
   const untilEnded = yield* makeTaskWaiter
@@ -174,5 +175,8 @@ const make = Effect.gen(function* () {
 /** Enqueues tasks and workflows, and waits for their results. It runs nothing itself; engines do. */
 export class Snap extends Context.Service<Snap, SnapService>()("snap/Snap") {
   /** Needs a database layer. */
-  static readonly layer: Layer.Layer<Snap, never, Database> = Layer.effect(Snap, make)
+  static readonly layer: Layer.Layer<Snap, never, Database> = Layer.effect(
+    Snap,
+    Effect.andThen(receiveDelayedTasks("client"), makeSnap),
+  )
 }

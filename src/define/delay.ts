@@ -17,3 +17,6 @@ export const delayAll = async (
   const enqueue = registry.currentAttempt()?.enqueue ?? registry.engines.at(-1) ?? withoutEngine
   return enqueue(await draftAll(task, inputs, options))
 }
+
+/** Inside a task, the outcome waits for the call. */
+export const tracked = <A>(call: Promise<A>): Promise<A> => registry.currentAttempt()?.track(call) ?? call

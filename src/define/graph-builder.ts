@@ -1,24 +1,24 @@
 /** Collects the tasks that a workflow or a handler adds. */
-import type { CodeDraft, Draft } from "../graph/draft.ts"
-import { nodeMark } from "../values/codec.ts"
+import { type CodeDraft, type Draft, draftLabel } from "../graph/draft.ts"
+import { replaceReferences } from "../values/references.ts"
 import { agentDraft, checkInput, codeDrafter } from "./drafts.ts"
+import { nodeFor } from "./node.ts"
 import { type Registered, registered } from "./registry.ts"
 import type { AgentTaskOptions, EnqueueOptions, TaskNode } from "./types.ts"
 
 const maxGraphSize = 1_000_000
 
-const hasNoValue = (): never => {
-  throw new TypeError("A node has no value while the graph is built. Put it in an input, and use its result there.")
-}
+const taskId = /[0-9a-f]{8}-[0-9a-f-]{27}/g
 
-/** Types are not checked when a file is run, and `node.field` or `{ ...node }` would silently give nothing. */
-const nodeTraps: ProxyHandler<TaskNode<never>> = {
-  get: (node, key) =>
-    key === "id" || key === "then" || typeof key === "symbol" ? Reflect.get(node, key) : hasNoValue(),
-  ownKeys: hasNoValue,
-}
+/** What the task is given to work on. */
+const contentOf = (draft: Draft): string =>
+  draft.name === undefined ? `${draft.title} ${draft.description}` : draft.input
 
-const nodeFor = (id: string): TaskNode<never> => new Proxy({ id, [nodeMark]: id }, nodeTraps)
+const addWarning = (draft: Draft, text: string): void =>
+  void Object.assign(draft, { warnings: [...new Set(draft.warnings).add(text)] })
+
+const idInPlaceOfResult = (where: string, source: Draft): string =>
+  `${where} holds node.id of "${draftLabel({ ...source, key: undefined })}", which is that task's own id and not a part of its result. To pass the result's id, write field(node, "id").`
 
 export class GraphBuilder {
   readonly drafts: Array<Draft> = []
@@ -26,6 +26,8 @@ export class GraphBuilder {
   readonly tasks = new Set<Registered>()
   private readonly unchecked: Array<readonly [Registered, CodeDraft]> = []
   private readonly keyed = new Map<string, Draft>()
+  /** The drafts whose nodes were asked for their `id`, which is easily taken for the result's. */
+  private readonly idsRead = new Map<string, Draft>()
 
   readonly add = (definition: object, input?: unknown, options?: EnqueueOptions): TaskNode<never> => {
     const task = registered(definition)
@@ -40,13 +42,34 @@ export class GraphBuilder {
   private include(draft: Draft): TaskNode<never> {
     const first = draft.key === undefined ? undefined : this.keyed.get(draft.key)
     if (first !== undefined) {
-      if (first.name === draft.name) return nodeFor(first.id)
-      throw new TypeError(`The key "${draft.key}" is given to two different kinds of task in one graph.`)
+      if (first.name !== draft.name)
+        throw new TypeError(`The key "${draft.key}" is given to two different kinds of task in one graph.`)
+      if (contentOf(first) !== contentOf(draft))
+        addWarning(first, `Its key "${draft.key}" was given again with another input, and that task was not added.`)
+      return this.nodeOf(first)
     }
     if (this.drafts.length >= maxGraphSize) throw new RangeError(`A graph holds at most ${maxGraphSize} tasks.`)
     if (draft.key !== undefined) this.keyed.set(draft.key, draft)
+    for (const source of this.idsIn(contentOf(draft))) addWarning(draft, idInPlaceOfResult("Its input", source))
     this.drafts.push(draft)
-    return nodeFor(draft.id)
+    return this.nodeOf(draft)
+  }
+
+  private nodeOf(draft: Draft): TaskNode<never> {
+    return nodeFor(draft.id, () => {
+      this.idsRead.set(draft.id, draft)
+      return draft.id
+    })
+  }
+
+  private idsIn(encoded: string): Array<Draft> {
+    if (this.idsRead.size === 0) return []
+    return (replaceReferences(encoded, () => "").match(taskId) ?? []).flatMap((id) => this.idsRead.get(id) ?? [])
+  }
+
+  /** Looks for the same slip in what the workflow or the handler returned. */
+  checkResult(encoded: string): void {
+    for (const source of this.idsIn(encoded)) addWarning(source, idInPlaceOfResult("The returned value", source))
   }
 
   /** Refuses inputs that do not fit their schemas. */

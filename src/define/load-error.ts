@@ -8,7 +8,10 @@ const placeIn = (stack: string | undefined): string | undefined =>
   stack
     ?.split("\n")
     .map((line) => /^\s*at (?:.*? \()?(?:file:\/\/)?(\/.+:\d+:\d+)\)?$/.exec(line)?.[1])
-    .find((place) => place !== undefined && !/node_modules|\/src\/(define|values|input)\//.test(place))
+    .find(
+      (place) =>
+        place !== undefined && !/node_modules|\/worker\.cjs:|\/src\/(define|values|input|worker)\//.test(place),
+    )
 
 /** What loading or running a user's file threw, with the line in its message. Bun reports syntax errors its own way. */
 export const recordLoadError = (thrown: unknown): ErrorRecord => {

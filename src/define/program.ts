@@ -1,4 +1,6 @@
 /** Tasks that run an external program. */
+import { maxValueBytes } from "../values/codec.ts"
+import { registry } from "./registry.ts"
 import { NonRetryableError, task } from "./task.ts"
 import type { TaskDefinition, TaskOptions } from "./types.ts"
 
@@ -16,11 +18,56 @@ export interface Invocation {
 
 /** What a program that succeeded printed. */
 export interface ProgramResult {
-  /** Its last mebibyte. The task's captured output has both streams. */
+  /** All of it, up to the limit for a result. The task's captured output has both streams. */
   readonly stdout: string
+  /** Set if there was more than a result can hold, in which case `stdout` is the end. */
+  readonly truncated?: true
 }
 
-const keptOutput = 2 ** 20
+/** Keeps at least the last `most` bytes of a stream. */
+class Tail {
+  total = 0
+  private readonly chunks: Array<Buffer> = []
+  private readonly most: number
+  private kept = 0
+
+  constructor(most: number) {
+    this.most = most
+  }
+
+  readonly append = (chunk: Buffer): void => {
+    this.chunks.push(chunk)
+    this.total += chunk.length
+    this.kept += chunk.length
+    while (this.kept - (this.chunks[0]?.length ?? 0) >= this.most) this.kept -= this.chunks.shift()?.length ?? 0
+  }
+
+  get bytes(): Buffer {
+    return Buffer.concat(this.chunks)
+  }
+}
+
+const toResult = (program: string, stdout: Tail): ProgramResult => {
+  const warn = (text: string): void => registry.currentAttempt()?.warn(text)
+  let { bytes } = stdout
+  // The limit is on the result as JSON, in which a byte takes up to six.
+  for (let size = Infinity; size > maxValueBytes; ) {
+    const whole = { stdout: bytes.toString(), ...(bytes.length < stdout.total && { truncated: true }) }
+    size = Buffer.byteLength(JSON.stringify(whole))
+    if (size > maxValueBytes) bytes = bytes.subarray(-Math.floor(bytes.length * (maxValueBytes / size) * 0.999))
+  }
+  const truncated = bytes.length < stdout.total
+  // A cut may fall inside a character.
+  for (let skipped = 0; truncated && skipped < 3 && (bytes[0] ?? 0) >> 6 === 2; skipped++) bytes = bytes.subarray(1)
+  if (!process.getBuiltinModule("node:buffer").isUtf8(bytes)) {
+    warn(`"${program}" printed bytes that are not UTF-8, and the result has U+FFFD for them. Write them to a file.`)
+  }
+  if (!truncated) return { stdout: bytes.toString() }
+  warn(
+    `"${program}" printed ${stdout.total} bytes, and the result holds the last ${bytes.length}. Write them to a file.`,
+  )
+  return { stdout: bytes.toString(), truncated }
+}
 
 const runProgram = async (invocation: Invocation, signal: AbortSignal): Promise<ProgramResult> => {
   const [program, ...args] = invocation.argv
@@ -30,11 +77,9 @@ const runProgram = async (invocation: Invocation, signal: AbortSignal): Promise<
   })
   const stop = (): void => void child.kill()
   signal.addEventListener("abort", stop)
-  const printed = { stdout: "", stderr: "" }
+  const printed = { stdout: new Tail(maxValueBytes), stderr: new Tail(2 ** 16) }
   for (const stream of ["stdout", "stderr"] as const) {
-    child[stream].setEncoding("utf8").on("data", (text: string) => {
-      printed[stream] = (printed[stream] + text).slice(-keptOutput)
-    })
+    child[stream].on("data", printed[stream].append)
     child[stream].pipe(process[stream], { end: false })
   }
   // A program need not read its input.
@@ -52,10 +97,10 @@ const runProgram = async (invocation: Invocation, signal: AbortSignal): Promise<
     )
   }).finally(() => signal.removeEventListener("abort", stop))
   signal.throwIfAborted()
-  if (exitCode === 0) return { stdout: printed.stdout }
+  if (exitCode === 0) return toResult(program, printed.stdout)
 
   const how = killedBy === null ? `exited with code ${exitCode}` : `was killed by ${killedBy}`
-  const lastLine = printed.stderr.trim().split("\n").at(-1)?.slice(-500)
+  const lastLine = printed.stderr.bytes.toString().trim().split("\n").at(-1)?.slice(-500)
   throw Object.assign(new Error(`"${program}" ${how}${lastLine ? `: ${lastLine}` : "."}`), {
     name: "ProgramError",
     exitCode,

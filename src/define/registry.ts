@@ -29,6 +29,9 @@ export interface OutgoingCall {
 export interface CurrentAttempt {
   readonly context: TaskContext
   readonly enqueue: Enqueuer
+  /** Makes the attempt's outcome wait for a call, and fail with it if the handler never looked. */
+  readonly track: <A>(call: Promise<A>) => Promise<A>
+  readonly warn: (text: string) => void
   /** A request that may cost money is going out, and will not be priced. */
   readonly noteUnmeteredPost: () => void
   /** Absent if metering is off. */

@@ -1,8 +1,8 @@
-/** Defining tasks and workflows. Every task's process loads this file, so all else is loaded on first use. */
+/** Defining tasks and workflows. Every task's process loads this file, so it imports little. */
 import { mask, secretMark } from "../values/codec.ts"
+import { delayAll, tracked } from "./delay.ts"
 import { type Registered, registry } from "./registry.ts"
 import type {
-  EnqueueOptions,
   Flow,
   LayerFor,
   Resolved,
@@ -13,17 +13,6 @@ import type {
   TaskOptions,
   Workflow,
 } from "./types.ts"
-
-let delaying: typeof import("./delay.ts") | undefined
-
-const delayAll = async (
-  task: Registered,
-  inputs: Iterable<unknown>,
-  options?: EnqueueOptions,
-): Promise<Array<string>> => {
-  delaying ??= await import("./delay.ts")
-  return delaying.delayAll(task, inputs, options)
-}
 
 export const isTaskName = (name: unknown): boolean => typeof name === "string" && /^[^\s*]{1,200}$/.test(name)
 
@@ -41,8 +30,8 @@ export function task(options: TaskOptions, handler: Registered["handler"]): Task
   const entry: Registered = { options, handler, origin: registry.inChild ? undefined : new Error() }
   const definition: TaskDefinition<unknown, unknown> = {
     name: options.name,
-    delay: async (input, enqueueOptions) => String((await delayAll(entry, [input], enqueueOptions))[0]),
-    delayMany: (inputs, enqueueOptions) => delayAll(entry, inputs, enqueueOptions),
+    delay: (input, enqueueOptions) => tracked(delayAll(entry, [input], enqueueOptions).then(([id]) => String(id))),
+    delayMany: (inputs, enqueueOptions) => tracked(delayAll(entry, inputs, enqueueOptions)),
   }
   registry.tasks.push(entry)
   registry.definitions.set(definition, entry)

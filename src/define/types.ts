@@ -9,6 +9,7 @@ import type { nodeMark, secretMark } from "../values/codec.ts"
 
 /** A task in a graph that is being built. Inside an input or a result it stands for that task's result. */
 export interface TaskNode<Result = unknown> {
+  /** The task's own id. For a field of its result, use `field(node, "id")`. */
   readonly id: string
   readonly [nodeMark]: string
   /** Carries the type only. */
@@ -70,8 +71,20 @@ export type LayerFor<Returned> = [Requirements<Returned>] extends [never]
   ? unknown
   : { readonly layer: Layer<Requirements<Returned>, unknown> }
 
-/** Tasks whose inputs give the same key share a limit. Without a key, all tasks of the name do. */
-type LimitKey<Input> = (input: Input) => string | number
+/**
+ * Tasks whose inputs give the same key share a limit. Without a key, all tasks of the name do. The function gets the
+ * input as it was given, before the `input` schema has converted it.
+ */
+type LimitKey<Given, Input> = ((input: Given) => string | number | undefined) | AnnotatedKey<Input>
+
+/**
+ * A key function whose parameter is annotated with the converted input still compiles, since it may read only what the
+ * schema leaves alone. The second signature keeps this type from being inferred for a parameter without annotation.
+ */
+interface AnnotatedKey<Input> {
+  (input: Input): string | number
+  <_>(input: Input): string | number
+}
 
 /** How a task is run. */
 export interface TaskOptions<Input = unknown, Given = Input, Output = unknown> {
@@ -96,9 +109,13 @@ export interface TaskOptions<Input = unknown, Given = Input, Output = unknown> {
   /** Checks and converts the result. Any Standard Schema. */
   readonly output?: StandardSchemaV1<unknown, Output>
   /** The most that run at once, across all engines. */
-  readonly concurrency?: number | { readonly limit: number; readonly key?: LimitKey<NoInfer<Input>> }
+  readonly concurrency?: number | { readonly limit: number; readonly key?: LimitKey<NoInfer<Given>, NoInfer<Input>> }
   /** The most that start in any period of length `per`, across all engines. */
-  readonly rateLimit?: { readonly limit: number; readonly per: Duration; readonly key?: LimitKey<NoInfer<Input>> }
+  readonly rateLimit?: {
+    readonly limit: number
+    readonly per: Duration
+    readonly key?: LimitKey<NoInfer<Given>, NoInfer<Input>>
+  }
   /** Enqueues the task on a schedule, while a worker runs. */
   readonly cron?: string | CronOptions<NoInfer<Given>>
   /** The most that one task, with all its attempts and all that it adds, may spend. */
@@ -188,7 +205,10 @@ export interface TaskContext extends Flow {
   readonly id: string
   /** From 1. */
   readonly attempt: number
-  /** Aborted on a time-out, a cancel or a shutdown. */
+  /**
+   * Aborted on a time-out, a cancel, or shortly before a shutdown's time runs out. Once an attempt that uses it is
+   * aborted, nothing that its handler or its steps return is stored; checkpoints are.
+   */
   readonly signal: AbortSignal
   /** The most recent checkpoint, of this attempt or an earlier one. */
   readonly lastCheckpoint: { readonly step: string; readonly state: unknown } | undefined

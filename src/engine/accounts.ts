@@ -50,7 +50,12 @@ export const makeAccounts = Effect.fnUntraced(function* (setting: string | undef
               error._tag === "Unpriced"
                 ? undefined
                 : { scope: error.scope, needed: Math.max(1, toNanoUsd(error.neededUsd)) }
-            attempt.refusal = { pausedBy, shortfall, error: { name: error._tag, message: error.message } }
+            attempt.refusals ??= new Map()
+            attempt.refusals.set(error.message, {
+              pausedBy,
+              shortfall,
+              error: { name: error._tag, message: error.message },
+            })
           }),
         )
       }).pipe(withPrices),

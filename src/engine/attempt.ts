@@ -3,6 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { sealDrafts } from "../client/enqueue.ts"
 import { isOpen, opened, type ResultMissing } from "../client/results.ts"
+import { gatheringWarnings } from "../graph/warnings.ts"
 import { checkpointsOf } from "../store/attempts.ts"
 import type { Database, Stored } from "../store/database.ts"
 import type { Settlement } from "../store/settle.ts"
@@ -26,6 +27,8 @@ export interface Workplace {
   readonly metering: boolean
 }
 
+const keepingWarnings = (attempt: RunningAttempt) => gatheringWarnings((text) => Effect.sync(() => attempt.warn(text)))
+
 const jobOf = ({ metering }: Workplace, { claim, handler }: RunningAttempt, input: string): Job => ({
   id: claim.id,
   name: claim.name,
@@ -42,12 +45,14 @@ const loadJob = Effect.fnUntraced(function* (workplace: Workplace, attempt: Runn
 
   const saved = yield* checkpointsOf(attempt.claim.num)
   const last = saved.findLast((each) => each.kind === "checkpoint")
+  const defaults = saved.find((each) => each.kind === "defaults")
   const steps: Array<readonly [string, string]> = []
   for (const { kind, step, state } of saved)
     if (kind === "step") steps.push([yield* unsealName(step), yield* open(unseal(state))])
   return {
     ...job,
     steps,
+    defaults: defaults && (yield* open(unseal(defaults.state))),
     lastCheckpoint: last && { step: yield* unsealName(last.step), state: yield* open(unseal(last.state)) },
   }
 })
@@ -56,7 +61,7 @@ const loadJob = Effect.fnUntraced(function* (workplace: Workplace, attempt: Runn
 const prepareJob = (workplace: Workplace, attempt: RunningAttempt): Stored<Job, ResultMissing | SecretKeyError> =>
   attempt.claim.attempt === 1 && isOpen(attempt.claim.input)
     ? Effect.succeed(jobOf(workplace, attempt, attempt.claim.input))
-    : untilStored(loadJob(workplace, attempt))
+    : keepingWarnings(attempt)(untilStored(loadJob(workplace, attempt)))
 
 const start = ({ pool }: Workplace, handler: Handler, job: Job, supervision: Supervision): Execution =>
   handler.isolation === "inline"
@@ -85,7 +90,7 @@ const settleResult = (
 
 /** The handler ran earlier and added tasks, which have now succeeded. */
 const gatherResults = Effect.fnUntraced(function* (attempt: RunningAttempt, template: string) {
-  const result = yield* untilStored(opened(template))
+  const result = yield* keepingWarnings(attempt)(untilStored(opened(template)))
   if (isTooLarge(result)) return yield* Effect.fail(tooLarge("result"))
   return yield* settleResult(attempt, { type: "returned", result }, {})
 })
@@ -96,6 +101,9 @@ const conclude = (
   ending: Ending,
 ): Effect.Effect<Settlement, SecretKeyError, Database> => {
   const verdict = verdictOf(attempt, ending)
+  const refusal = [...(attempt.refusals?.keys() ?? [])].at(-1)
+  if (refusal !== undefined && !("pausedBy" in verdict))
+    attempt.warn(`A call was refused, and the handler went on without it. ${refusal}`)
   // Before the last output is stored, as the handler may have printed what it then returned as a secret.
   if ("result" in verdict) attempt.learnSecrets(verdict.result)
   return Effect.flatMapEager(workplace.errands.finish(attempt, ending.type === "finished"), () =>

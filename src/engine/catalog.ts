@@ -4,10 +4,13 @@ import { join, resolve } from "node:path"
 import { fileURLToPath, pathToFileURL } from "node:url"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
 import { recordLoadError } from "../define/load-error.ts"
 import { type Registered, registry } from "../define/registry.ts"
+import { warn } from "../graph/warnings.ts"
 import { errorSummary } from "../values/error-record.ts"
 import { type Handler, toHandler } from "./handler.ts"
+import { modulesImportedBy } from "./imported-modules.ts"
 
 /** A task or workflow file is missing, does not load, or defines something invalid. */
 export class TaskFileError extends Data.TaggedError("TaskFileError")<{
@@ -40,11 +43,18 @@ const filesIn = (folder: string): Array<string> =>
 const toPath = (given: string | URL): string =>
   given instanceof URL || given.startsWith("file:") ? fileURLToPath(given) : resolve(given)
 
+/** The files inside a compiled program exist, and have no real path. */
+const realPath = (file: string): string =>
+  Result.getOrElse(
+    Result.try(() => realpathSync(file)),
+    () => file,
+  )
+
 const requireExisting = (given: string | URL): Effect.Effect<string, TaskFileError> =>
   Effect.suspend(() => {
     const file = toPath(given)
     return existsSync(file)
-      ? Effect.succeed(realpathSync(file))
+      ? Effect.succeed(realPath(file))
       : Effect.fail(new TaskFileError({ file, message: `There is no file or folder ${file}.` }))
   })
 
@@ -53,7 +63,13 @@ const seenWhileLoading = new Map<string, ReadonlyArray<Registered>>()
 
 /** The program itself cannot be imported while it waits for its engine to start. */
 const isThisProgram = (path: string): boolean =>
-  process.argv[1] !== undefined && existsSync(process.argv[1]) && realpathSync(process.argv[1]) === path
+  process.argv[1] !== undefined && existsSync(process.argv[1]) && realPath(process.argv[1]) === path
+
+/** Of a file that the program has imported earlier, only a stack tells which tasks came from it. */
+const definedWhileLoading = (path: string, tasks: ReadonlyArray<Registered>): Array<Registered> => {
+  const places = [`${path}:`, `${pathToFileURL(path).href}:`]
+  return tasks.filter(({ origin }) => places.some((place) => origin?.stack?.includes(place)))
+}
 
 const load = async (path: string): Promise<TaskFile> => {
   const url = pathToFileURL(path).href
@@ -62,10 +78,7 @@ const load = async (path: string): Promise<TaskFile> => {
   if (!seenWhileLoading.has(path)) seenWhileLoading.set(path, registry.tasks.slice(before))
 
   const exported = Object.values(exports).flatMap((value) => registry.definitions.get(Object(value)) ?? [])
-  // The program may have imported the file earlier, in which case only a stack tells where a task came from.
-  const definedHere = registry.tasks
-    .slice(0, before)
-    .filter(({ origin }) => origin?.stack?.includes(`${path}:`) || origin?.stack?.includes(`${url}:`))
+  const definedHere = definedWhileLoading(path, registry.tasks.slice(0, before))
   return { path, exports, tasks: new Set([...exported, ...definedHere, ...(seenWhileLoading.get(path) ?? [])]) }
 }
 
@@ -111,6 +124,32 @@ export const catalogOf = Effect.fnUntraced(function* (files: ReadonlyArray<Pick<
   return catalog satisfies Catalog
 })
 
+/**
+ * Loading a file does not show the tasks of the modules that it imports, if the program had imported those before.
+ * A file without tasks of its own can only stand for them. One that has some may import others just to enqueue them.
+ */
+const withImportedTasks = Effect.fnUntraced(function* (files: ReadonlyArray<TaskFile>) {
+  const found = new Set(files.flatMap(({ tasks }) => [...tasks]))
+  const all: Array<Pick<TaskFile, "path" | "tasks">> = [...files]
+  for (const file of files.toSorted((a, b) => a.tasks.size - b.tasks.size)) {
+    if (registry.tasks.every((task) => found.has(task))) break
+    for (const module of modulesImportedBy(file.path)) {
+      const tasks = definedWhileLoading(module, registry.tasks).filter((task) => !found.has(task))
+      for (const task of tasks) found.add(task)
+      // A task's process must not start the program again.
+      if (file.tasks.size === 0)
+        all.push({ path: isThisProgram(file.path) ? module : file.path, tasks: new Set(tasks) })
+      else if (tasks.length > 0) {
+        const names = tasks.map(({ options }) => `"${options.name}"`).join(", ")
+        yield* warn(
+          `This engine does not run ${names}, which ${file.path} imports. To run them, add ${module} to tasks.`,
+        )
+      }
+    }
+  }
+  return all
+})
+
 /** Loads files, and folders at any depth. In a folder, tests and names that start with `.` or `_` are passed over. */
 export const loadCatalog = Effect.fnUntraced(function* (
   paths: ReadonlyArray<string | URL>,
@@ -124,5 +163,8 @@ export const loadCatalog = Effect.fnUntraced(function* (
     })
     for (const file of found) files.push(yield* loadTaskFile(file))
   }
-  return yield* catalogOf(files)
+  return yield* catalogOf(yield* withImportedTasks(files))
 })
+
+export const noTasksIn = (paths: ReadonlyArray<string | URL>): string =>
+  `No task is defined in ${paths.join(", ")}. Define one with task({ name }, handler).`

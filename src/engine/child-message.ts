@@ -12,6 +12,7 @@ const draftFields = {
   follows: Texts,
   key: Schema.optional(Schema.String),
   budgetUsd: Schema.optional(Schema.Finite),
+  warnings: Texts,
 }
 
 const Drafts = Schema.Array(
@@ -49,13 +50,17 @@ const Request = Schema.Union([
   variant("call", { ...callFields, call: Schema.Int }),
   variant("unbilled", { call: Schema.Int }),
   variant("reply", { ...callFields, call: Schema.optional(Schema.Int), digest: Schema.String, whole: Schema.Boolean }),
-  variant("save", { kind: Schema.Literals(["checkpoint", "step"]), step: Schema.String, state: Schema.String }),
+  variant("save", {
+    kind: Schema.Literals(["checkpoint", "step", "defaults"]),
+    step: Schema.String,
+    state: Schema.String,
+  }),
   variant("enqueue", { place: Schema.String, drafts: Drafts }),
 ])
 
 const Outcome = Schema.Union([
   variant("returned", { result: Schema.String, added: Schema.optional(Drafts) }),
-  variant("threw", { error: ErrorRecordSchema, retryable: Schema.Boolean }),
+  variant("threw", { error: ErrorRecordSchema, retryable: Schema.Boolean, aborted: Schema.Boolean }),
 ])
 
 const Message: Schema.Codec<ChildMessage, unknown> = Schema.Union([
@@ -64,6 +69,7 @@ const Message: Schema.Codec<ChildMessage, unknown> = Schema.Union([
   variant("ask", { ticket: Schema.Number, request: Request }),
   variant("done", { outcome: Outcome, peakMemory: Schema.Number, reusable: Schema.Boolean }),
   variant("output", { stream: Schema.Literals(["stdout", "stderr"]), text: Schema.String }),
+  variant("warning", { text: Schema.String }),
   variant("secrets", { value: Schema.String }),
   variant("progress", {
     progress: Schema.Struct({

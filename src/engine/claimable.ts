@@ -1,23 +1,54 @@
 /** Handlers as the store needs to know them when it claims. */
 import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
 import { opened } from "../client/results.ts"
 import type { Claimable } from "../store/claim.ts"
-import type { Limit } from "../store/limits.ts"
+import { type Limit, occurrenceLimit } from "../store/limits.ts"
+import { recordWarnings } from "../store/warnings.ts"
 import { decode } from "../values/codec.ts"
+import { errorSummary, recordError } from "../values/error-record.ts"
+import { Scrubber } from "../values/secrets.ts"
 import { shortDigest } from "./digest.ts"
-import type { Handler } from "./handler.ts"
+import type { Handler, LimitRule } from "./handler.ts"
 
-/** Tasks whose key cannot be worked out share a lane; the attempt then says what is wrong with the input. */
-const keyReader =
-  (key: (input: unknown) => unknown): Limit["keyOf"] =>
-  (task) =>
-    opened(task.input).pipe(
-      Effect.flatMap((input) => Effect.try(() => shortDigest(String(key(decode(input)))))),
-      Effect.orElseSucceed(() => "unknown"),
-    )
+/** The lane of tasks whose key cannot be worked out. */
+const unknown = "unknown"
 
-export const toClaimable = ({ name, maxRetries, limits }: Handler): Claimable => ({
+const problemWith = (key: Result.Result<string, unknown>): string | undefined => {
+  if (Result.isFailure(key)) return `threw ${errorSummary(recordError(key.failure))}`
+  return /^(undefined|null|\[object \w+\])$/.test(key.success) ? `gave ${key.success}` : undefined
+}
+
+const keyReader = (name: string, { kind }: LimitRule, keyOf: (input: unknown) => unknown): Limit["keyOf"] => {
+  let isLogged = false
+  return Effect.fnUntraced(
+    function* ({ num, input: stored }) {
+      const input = yield* opened(stored)
+      const key = Result.try(() => String(keyOf(decode(input))))
+      const problem = problemWith(key)
+      if (problem !== undefined) {
+        const secrets = new Scrubber()
+        secrets.learn(input)
+        const text = secrets.scrub(
+          `The key function of the ${kind} limit of "${name}" ${problem}, so the task shares one limit with all others like it. The function gets the input as it was given, before any schema.`,
+        )
+        yield* recordWarnings([{ num, attempt: 0, text }])
+        if (!isLogged) yield* Effect.logWarning(text)
+        isLogged = true
+      }
+      return Result.isSuccess(key) ? shortDigest(key.success) : unknown
+    },
+    // The attempt then says what is wrong with the input.
+    Effect.catchTag(["ResultMissing", "SecretKeyError"], () => Effect.succeed(unknown)),
+  )
+}
+
+export const toClaimable = ({ name, maxRetries, backoff, limits, schedule }: Handler): Claimable => ({
   name,
   maxRetries,
-  limits: limits.map(({ key, ...limit }) => ({ ...limit, keyOf: key && keyReader(key) })),
+  backoff,
+  limits: limits.flatMap((rule) => [
+    { kind: rule.kind, limit: rule.limit, per: rule.per, keyOf: rule.key && keyReader(name, rule, rule.key) },
+    ...(schedule !== undefined && rule.kind === "concurrency" ? [occurrenceLimit(rule.limit)] : []),
+  ]),
 })

@@ -1,4 +1,5 @@
 /** Hands in what has ended, claims new work, and gives each attempt a fiber. */
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
@@ -6,7 +7,10 @@ import * as Latch from "effect/Latch"
 import type { Watcher } from "../store/changes.ts"
 import { type Claim, type Claimant, releaseUnstarted, type Wanted } from "../store/claim.ts"
 import { Database, type Stored } from "../store/database.ts"
+import type { StoreError } from "../store/errors.ts"
 import { canSplit, exchange } from "../store/exchange.ts"
+import { triesWhenRejected } from "../store/supervise.ts"
+import { recordError } from "../values/error-record.ts"
 import { runAttempt, type Workplace } from "./attempt.ts"
 import type { Catalog } from "./catalog.ts"
 import { toClaimable } from "./claimable.ts"
@@ -15,6 +19,8 @@ import { RunningAttempt } from "./running-attempt.ts"
 import type { Settings } from "./settings.ts"
 import { type Ended, Slots } from "./slots.ts"
 import { AttemptTotals, logSetback, traced } from "./telemetry.ts"
+import { settleSetback } from "./verdict.ts"
+import { makeWarningLog } from "./warning-log.ts"
 
 export interface Dispatcher {
   /** Every claim whose outcome is not stored yet. */
@@ -24,7 +30,7 @@ export interface Dispatcher {
   readonly publishMetrics: Effect.Effect<void>
   /** One exchange, then the wait for a reason to make another. */
   readonly pass: Stored<void>
-  /** Claims no more, stops every attempt, and waits until all are recorded. */
+  /** Claims no more, gives every attempt `grace` milliseconds to finish, and waits until all are recorded. */
   readonly drain: (grace: number) => Effect.Effect<void>
 }
 
@@ -37,7 +43,8 @@ const gatheringTime = 20
 /** From this many outcomes on, storing them beside the claim saves more than the second transaction costs. */
 const leastToSplit = 100
 
-const shutdown = { cause: "shutdown", error: { name: "AbortError", message: "The engine is shutting down." } } as const
+const isRejection = (cause: Cause.Cause<StoreError>): boolean =>
+  cause.reasons.some((reason) => Cause.isDieReason(reason) || (Cause.isFailReason(reason) && reason.error.rejected))
 
 export const makeDispatcher = Effect.fnUntraced(function* (
   catalog: Catalog,
@@ -51,12 +58,15 @@ export const makeDispatcher = Effect.fnUntraced(function* (
   const kinds = [...catalog.values()].map(toClaimable)
   const lookahead = new Lookahead()
   const totals = new AttemptTotals()
+  const logWarning = makeWarningLog()
   const drained = Latch.makeUnsafe(false)
   /** Claimed and never started. */
   const unwanted: Array<RunningAttempt> = []
   let stopping = false
   /** Whether the last claim filled every slot, so that throughput matters more than the next task's latency. */
   let backlog = false
+  /** How many exchanges in a row the database has rejected. */
+  let rejections = 0
   let gathering: ReturnType<typeof setTimeout> | undefined
   yield* Effect.addFinalizer(() => Effect.sync(() => clearTimeout(gathering)))
 
@@ -111,6 +121,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
       if (recorded?.has(ended.settlement.num) === false) continue
       totals.add(ended)
       if (ended.settlement.error !== undefined) yield* logSetback(ended)
+      for (const text of ended.settlement.warnings ?? []) yield* logWarning(ended.attempt, text)
     }
     return lookAgainIn
   })
@@ -142,12 +153,35 @@ export const makeDispatcher = Effect.fnUntraced(function* (
     return 0
   })
 
+  /** Finds the outcomes that the database rejects, so that they hold up no other. */
+  const settleOneByOne = Effect.gen(function* () {
+    for (let ended = slots.ended[0]; ended !== undefined; ended = slots.ended[0]) {
+      const { attempt } = ended
+      const alone = yield* Effect.exit(trade([ended], []))
+      if (Exit.isSuccess(alone)) continue
+      if (!isRejection(alone.cause)) return yield* alone
+      const message = `The outcome of the attempt could not be stored. ${recordError(Cause.squash(alone.cause)).message}`
+      attempt.warnings = undefined
+      const settlement = settleSetback(attempt, { outcome: "failed", error: { name: "StoreError", message } })
+      yield* Effect.catchCauseIf(trade([{ attempt, settlement }], []), isRejection, () => {
+        slots.forget(slots.ended.splice(0, 1).map(({ attempt }) => attempt))
+        return Effect.logError(`#${attempt.claim.num} ${attempt.claim.name} is left to its lease. ${message}`)
+      })
+    }
+  })
+
   const pass = Effect.gen(function* () {
     if (performance.now() - (slots.waiting[0]?.claimedAt ?? Number.POSITIVE_INFINITY) > longestWaitAhead) {
       unwanted.push(...slots.waiting.splice(0))
       lookahead.reset()
     }
-    const lookAgainIn = yield* settleAndClaim
+    if (rejections >= triesWhenRejected) yield* settleOneByOne
+    const lookAgainIn = yield* Effect.tapCause(settleAndClaim, (cause) =>
+      Effect.sync(() => {
+        rejections = isRejection(cause) ? rejections + 1 : 0
+      }),
+    )
+    rejections = 0
     if (unwanted.length > 0) yield* giveBack
     if (stopping && slots.attempts.length === 0) drained.openUnsafe()
     yield* watcher.next(slots.waiting.length > 0 ? gatheringTime : lookAgainIn)
@@ -163,7 +197,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
       Effect.suspend(() => {
         stopping = true
         unwanted.push(...slots.waiting.splice(0))
-        for (const attempt of slots.attempts) if (attempt.fiber !== undefined) attempt.stop(shutdown, grace)
+        for (const attempt of slots.attempts) if (attempt.fiber !== undefined) attempt.drain(grace)
         watcher.wake()
         return drained.await
       }),

@@ -8,7 +8,7 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Connection } from "../client/connection.ts"
 import { enqueueDrafts } from "../client/enqueue.ts"
-import { Snap, type SnapService } from "../client/snap.ts"
+import { makeSnap, Snap, type SnapService } from "../client/snap.ts"
 import type { Enqueuer } from "../define/registry.ts"
 import type { Duration } from "../input/duration.ts"
 import type { Database } from "../store/database.ts"
@@ -48,7 +48,7 @@ export class Embedded {
     const database = Layer.unwrap(Effect.as(refuseUnknownOptions(options, engineOptions), databaseLayer(options)))
     this.connection = new Connection(
       Layer.mergeAll(
-        Layer.provideMerge(Snap.layer, database),
+        Layer.provideMerge(Layer.effect(Snap, makeSnap), database),
         otlpLayer,
         // A library keeps stdout to its program, and speaks only of trouble.
         Layer.succeed(Logger.LogToStderr, true),

@@ -3,6 +3,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
 import { agentLeasePass } from "../agents/leases.ts"
+import { hasPackageFiles } from "../package-file.ts"
 import { hostName, pidSpace } from "../platform/host.ts"
 import { prepareWorkerScript, sourceWorkerScript } from "../platform/worker-script.ts"
 import { resumeForNewPeriod } from "../spend/budgets.ts"
@@ -19,7 +20,7 @@ import { type Catalog, TaskFileError } from "./catalog.ts"
 import { toClaimable } from "./claimable.ts"
 import { makeDispatcher } from "./dispatcher.ts"
 import { makeErrands } from "./errands.ts"
-import { describeLimits } from "./handler.ts"
+import { describeLimits, type Handler } from "./handler.ts"
 import { makeHeartbeat } from "./heartbeat.ts"
 import { Pool } from "./pool.ts"
 import { reclaimPass } from "./reclaimer.ts"
@@ -69,11 +70,19 @@ const takeUpStalledWork = (catalog: Catalog, runId: string | undefined) =>
     ),
   )
 
+const refuseProcessesInBundle = (handlers: ReadonlyArray<Handler>): Effect.Effect<void, TaskFileError> => {
+  const needy = handlers.find(({ isolation }) => isolation !== "inline")
+  if (needy === undefined || hasPackageFiles()) return Effect.void
+  const message = `The task "${needy.name}" needs a process of its own, and snap cannot start one from inside a bundle or a compiled program. Leave snap out of the bundle with "bun build --external snap-orchestrator" and without --compile, or give the task isolation: "inline".`
+  return Effect.fail(new TaskFileError({ file: needy.file, message }))
+}
+
 /** With `runId` the engine works on that run alone, and enqueues no cron tasks. */
 export const startEngine = Effect.fnUntraced(function* (catalog: Catalog, settings: Settings, runId?: string) {
   const { changes } = yield* Database
   const identity = identify(catalog, runId)
   const handlers = [...catalog.values()]
+  yield* refuseProcessesInBundle(handlers)
   const errands = yield* makeErrands(yield* makeAccounts(settings.prices))
   const watcher = yield* changes.watch(settings.loopInterval)
   const fork = yield* FiberSet.makeRuntime()

@@ -9,6 +9,7 @@ import { Database, transaction } from "../store/database.ts"
 import { enqueueGraph } from "../store/enqueue.ts"
 import { untilStored } from "../store/supervise.ts"
 import { seal, sealName } from "../store/vault.ts"
+import { recordError } from "../values/error-record.ts"
 import type { Answer, Request, SpendRequest } from "../worker/protocol.ts"
 import type { Accounts } from "./accounts.ts"
 import { shortDigest } from "./digest.ts"
@@ -62,7 +63,11 @@ const enqueue = Effect.fnUntraced(function* (attempt: RunningAttempt, request: E
 const storeOutput = (attempt: RunningAttempt): Effect.Effect<void, never, Database> =>
   Effect.suspend(() => {
     const changes = attempt.output?.take()
-    return changes === undefined ? Effect.void : untilStored(saveOutput(attempt.token, changes))
+    return changes === undefined
+      ? Effect.void
+      : Effect.catchDefect(untilStored(saveOutput(attempt.token, changes)), (defect) =>
+          Effect.sync(() => attempt.warn(`Some of its output could not be stored. ${recordError(defect).message}`)),
+        )
   })
 
 const outputDelay = 200

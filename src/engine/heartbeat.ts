@@ -35,7 +35,12 @@ export const makeHeartbeat = (
 
   const pass = Effect.gen(function* () {
     const held = [...attempts]
-    const renewals = held.map((attempt) => ({ ...attempt.token, pid: attempt.pid, progress: progressJson(attempt) }))
+    const renewals = held.map((attempt) => ({
+      ...attempt.token,
+      pid: attempt.pid,
+      waiting: attempt.startedAt === 0,
+      progress: progressJson(attempt),
+    }))
     const [time, renewed] = yield* transaction(
       "rows",
       Effect.andThen(reportEngine(engine, lease), Effect.all([now, renewLeases(renewals, lease)])),

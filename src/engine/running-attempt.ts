@@ -20,6 +20,17 @@ export interface Stop {
   readonly error: ErrorRecord
 }
 
+export interface Refusal {
+  readonly pausedBy: string
+  readonly shortfall: Shortfall | undefined
+  readonly error: ErrorRecord
+}
+
+export const shutdown: Stop = {
+  cause: "shutdown",
+  error: { name: "AbortError", message: "The engine is shutting down." },
+}
+
 export const revoked: Stop = {
   cause: "revoked",
   error: { name: "AbortError", message: "The task was cancelled, or its lease was lost." },
@@ -28,6 +39,10 @@ export const revoked: Stop = {
 /** After `ctx.signal` is aborted, how long a handler has before SIGTERM, and then before SIGKILL. */
 const [defaultGrace, killDelay] = [1000, 500]
 const memoryCheckInterval = 100
+const mostWarnings = 20
+
+/** How long before the end of a shutdown's time `ctx.signal` fires, so that a handler can save a checkpoint. */
+const checkpointTime = (timeout: number): number => Math.max(Math.min(timeout / 4, 1000), Math.min(timeout / 10, 5000))
 
 /** What the attempt needs done with the database. */
 export interface Errands {
@@ -51,10 +66,13 @@ export class RunningAttempt implements Supervision {
   progress: Progress | undefined
   stopped: Stop | undefined
   ended = false
-  /** The last refusal by a budget. If the handler then throws, the task is paused instead of failed. */
-  refusal:
-    | { readonly pausedBy: string; readonly shortfall: Shortfall | undefined; readonly error: ErrorRecord }
-    | undefined
+  /** The engine is shutting down, and the attempt may still finish. */
+  draining = false
+  /** Its processes were sent SIGTERM, so nothing that it returns from then on can be trusted. */
+  terminated = false
+  /** Refusals by a budget, by their messages. If the handler throws one on, the task is paused instead of failed. */
+  refusals: Map<string, Refusal> | undefined
+  warnings: Set<string> | undefined
   /** The trace context that tasks added by this attempt link to. */
   traceparent: string | undefined
   /** How often the handler has enqueued each distinct task, which makes a retry's calls the same as before. */
@@ -94,8 +112,24 @@ export class RunningAttempt implements Supervision {
     if (first) this.execution?.abort(stop.error)
     if (grace === 0) this.execution?.kill()
     if (grace === 0 || !first) return
-    this.after(grace, () => this.execution?.terminate())
+    this.after(grace, () => {
+      this.terminated = true
+      this.execution?.terminate()
+    })
     this.after(grace + killDelay, () => this.execution?.kill())
+  }
+
+  /** Leaves the attempt alone until `timeout` has nearly run out. */
+  drain(timeout: number): void {
+    this.draining = true
+    const grace = checkpointTime(timeout)
+    if (timeout === 0) this.stop(shutdown, 0)
+    else if (!this.ended) this.after(timeout - grace, () => this.stop(shutdown, grace))
+  }
+
+  warn(text: string): void {
+    this.warnings ??= new Set()
+    this.warnings.add(this.warnings.size < mostWarnings ? text : "More warnings were left out.")
   }
 
   /** Takes note of the secrets in an encoded value. */
@@ -128,12 +162,14 @@ export class RunningAttempt implements Supervision {
   }
 
   ask(request: Request): Promise<Answer> {
-    return this.ended ? Promise.reject(new Error("The task has already ended.")) : this.helper.answer(this, request)
+    const isTooLate = this.ended || (this.terminated && request.type === "save" && request.kind === "step")
+    return isTooLate ? Promise.reject(new Error("The task has already ended.")) : this.helper.answer(this, request)
   }
 
   tell(note: Note): void {
     if (this.ended) return
     if (note.type === "progress") this.progress = note.progress
+    else if (note.type === "warning") this.warn(note.text)
     else if (note.type === "secrets") this.learnSecrets(note.value)
     else this.onOutput(note.stream, note.text)
   }
@@ -145,8 +181,13 @@ export class RunningAttempt implements Supervision {
   }
 
   onEnd(ending: Ending): void {
+    this.end()
+    this.resume?.(Effect.succeed(ending))
+  }
+
+  /** Also for a claim that ran no handler. */
+  end(): void {
     this.ended = true
     for (const timer of this.timers ?? []) clearTimeout(timer)
-    this.resume?.(Effect.succeed(ending))
   }
 }

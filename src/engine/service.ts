@@ -2,9 +2,11 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import { receiveDelayedTasks } from "../client/delay-target.ts"
+import { warn } from "../graph/warnings.ts"
 import type { Database } from "../store/database.ts"
 import type { StoreError } from "../store/errors.ts"
-import { defaultTaskFolder, loadCatalog, type TaskFileError } from "./catalog.ts"
+import { defaultTaskFolder, loadCatalog, noTasksIn, type TaskFileError } from "./catalog.ts"
 import { startEngine } from "./engine.ts"
 import { checkSettings, type EngineSettings, type InvalidSetting, refuseUnknownOptions } from "./settings.ts"
 
@@ -29,7 +31,10 @@ export const engineLayerOptions: Record<keyof EngineLayerOptions, true> = {
 
 export const startEngineFor = Effect.fnUntraced(function* (options: EngineLayerOptions) {
   const settings = yield* checkSettings(options)
-  return yield* startEngine(yield* loadCatalog([options.tasks ?? defaultTaskFolder].flat()), settings)
+  const paths = [options.tasks ?? defaultTaskFolder].flat()
+  const catalog = yield* loadCatalog(paths)
+  if (catalog.size === 0 && paths.length > 0) yield* warn(`This engine has nothing to run. ${noTasksIn(paths)}`)
+  return yield* startEngine(catalog, settings)
 })
 
 /** Runs code tasks for as long as its layer lives, and shuts down gracefully when that ends. */
@@ -50,6 +55,7 @@ export class Engine extends Context.Service<
       Engine,
       Effect.gen(function* () {
         yield* refuseUnknownOptions(options, engineLayerOptions)
+        yield* receiveDelayedTasks("engine")
         const { activeWorkerCount, idle } = yield* startEngineFor(options)
         return { activeWorkerCount: Effect.sync(activeWorkerCount), idle }
       }),

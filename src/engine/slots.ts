@@ -41,6 +41,7 @@ export class Slots {
 
   /** Passes the attempt's slot on at once. */
   finish(attempt: RunningAttempt, settlement: Settlement): void {
+    attempt.end()
     attempt.ranFor = performance.now() - attempt.startedAt
     this.ended.push({ attempt, settlement })
     this.running--

@@ -3,10 +3,10 @@ import { backoffDelay } from "../graph/backoff.ts"
 import { type AttemptOutcome, statusAfter } from "../graph/status.ts"
 import type { Shortfall } from "../store/budgets.ts"
 import type { Settlement } from "../store/settle.ts"
-import { type ErrorRecord, errorSummary } from "../values/error-record.ts"
+import { type ErrorRecord, errorSummary, mentions } from "../values/error-record.ts"
 import type { Outcome } from "../worker/protocol.ts"
 import type { Ending, ProcessFacts } from "./execution.ts"
-import type { RunningAttempt } from "./running-attempt.ts"
+import { type RunningAttempt, shutdown } from "./running-attempt.ts"
 
 /** An attempt that gave no result. */
 export interface Setback {
@@ -33,27 +33,43 @@ const crashError = ({ signal, exitCode }: ProcessFacts): ErrorRecord => ({
 
 export type Returned = Extract<Outcome, { type: "returned" }>
 
+type Threw = Extract<Outcome, { type: "threw" }>
+
+/** What snap records, with what the handler threw as its cause unless that says nothing more. */
+const causedBy = (error: ErrorRecord, thrown: ErrorRecord | undefined): ErrorRecord =>
+  thrown === undefined || thrown.message === error.message ? error : { ...error, cause: thrown }
+
+const verdictOfThrow = (attempt: RunningAttempt, { error, retryable }: Threw): Setback => {
+  // SDKs and handlers wrap the error that a refusal gives them.
+  const refusal = [...(attempt.refusals?.values() ?? [])].findLast((each) => mentions(error, each.error))
+  if (refusal !== undefined) return { outcome: "paused", ...refusal, error: causedBy(refusal.error, error) }
+  if (error.name === "SecretKeyError") return { outcome: "paused", pausedBy: "key", error }
+  return { outcome: "failed", error, retryable }
+}
+
 /** The handler's result if it stands, else what went wrong. */
-export const verdictOf = ({ stopped, refusal, handler }: RunningAttempt, ending: Ending): Returned | Setback => {
-  if (stopped?.cause === "timeout") return { outcome: "timed_out", error: stopped.error }
-  if (stopped?.cause === "memory") return { outcome: "lost", error: stopped.error }
+export const verdictOf = (attempt: RunningAttempt, ending: Ending): Returned | Setback => {
+  const { stopped, terminated, draining, handler } = attempt
   const outcome = ending.type === "finished" ? ending.outcome : undefined
-  // Work that was finished in spite of a shutdown is kept.
-  if (outcome?.type === "returned") return outcome
-  if (stopped !== undefined) return { outcome: "interrupted", error: stopped.error }
-  if (ending.type === "broken") {
-    const message = `The process for ${handler.file} broke. ${errorSummary(ending.error)}`
-    return { outcome: "interrupted", error: { name: "TaskFileError", message } }
-  }
-  if (outcome === undefined) return { outcome: "lost", error: crashError(ending) }
-  if (refusal !== undefined) return { outcome: "paused", ...refusal }
-  if (outcome.error.name === "SecretKeyError") return { outcome: "paused", pausedBy: "key", error: outcome.error }
-  return { outcome: "failed", error: outcome.error, retryable: outcome.retryable }
+  const threw = outcome?.type === "threw" ? outcome : undefined
+  const ownError = threw?.aborted || terminated ? undefined : threw
+  if (ownError?.retryable === false) return verdictOfThrow(attempt, ownError)
+  if (stopped?.cause === "timeout") return { outcome: "timed_out", error: causedBy(stopped.error, threw?.error) }
+  if (stopped?.cause === "memory") return { outcome: "lost", error: stopped.error }
+  if (outcome?.type === "returned" && !terminated) return outcome
+  if (ownError !== undefined) return verdictOfThrow(attempt, ownError)
+  // A service manager may send its signal to the tasks' processes too.
+  const stop =
+    stopped ?? (draining && (ending.signal === "SIGTERM" || ending.signal === "SIGINT") ? shutdown : undefined)
+  if (stop !== undefined) return { outcome: "interrupted", error: causedBy(stop.error, threw?.error) }
+  if (ending.type !== "broken") return { outcome: "lost", error: crashError(ending) }
+  const message = `The process for ${handler.file} broke. ${errorSummary(ending.error)}`
+  return { outcome: "interrupted", error: { name: "TaskFileError", message } }
 }
 
 /** Written out field by field, which is several times faster than spreading. */
 export const settleCompletion = (
-  { token }: RunningAttempt,
+  { token, warnings, secrets }: RunningAttempt,
   result: string | undefined,
   facts: ProcessFacts,
 ): Settlement => ({
@@ -63,6 +79,7 @@ export const settleCompletion = (
   outcome: "completed",
   status: "completed",
   result,
+  warnings: warnings && Array.from(warnings, (text) => secrets.scrub(text).slice(0, 2000)),
   pid: facts.pid,
   exitCode: facts.exitCode,
   signal: facts.signal,

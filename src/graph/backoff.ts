@@ -16,3 +16,9 @@ export const backoffDelay = (backoff: Backoff, failures: number, random: number)
   const grown = Math.min(backoff.max, backoff.initial * backoff.factor ** (failures - 1))
   return Math.round(Math.min(backoff.max, grown * (0.8 + 0.4 * random)))
 }
+
+/** As it is stored with a claim: nothing for the default. */
+export const encodeBackoff = ({ initial, factor, max }: Backoff = defaultBackoff): string | undefined =>
+  initial === defaultBackoff.initial && factor === defaultBackoff.factor && max === defaultBackoff.max
+    ? undefined
+    : JSON.stringify({ initial, factor, max })

@@ -33,7 +33,8 @@ export const isClaimed = (token: Token): Stored<boolean> =>
   exists(sql`SELECT 1 FROM ${rowsOf([token], tokenColumns)} r JOIN snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`)
 
 export const CheckpointRow = Schema.Struct({
-  kind: Schema.Literals(["checkpoint", "step"]),
+  /** `defaults` are what the input's schema filled in. */
+  kind: Schema.Literals(["checkpoint", "step", "defaults"]),
   step: Schema.String,
   attempt: Schema.Number,
   savedAt: Schema.Number,

@@ -1,10 +1,11 @@
 /** Claiming code tasks in batches. */
 import * as Effect from "effect/Effect"
+import { type Backoff, encodeBackoff } from "../graph/backoff.ts"
 import { announce, execute, now, type Stored, selectNumber, selectNumbers, transaction, write } from "./database.ts"
 import { recordEvents } from "./events.ts"
 import { type Admitted, admit, type Limit, occupy } from "./limits.ts"
 import { afterEdgesChanged } from "./readiness.ts"
-import { type Candidate, readyTasks } from "./ready.ts"
+import { type Candidate, collectingTasks, readyTasks } from "./ready.ts"
 import { holdsClaim, type Token, tokenColumns } from "./settle.ts"
 import { among, byDialect, limitTo, nothing, rowsOf, sql, thenJoin } from "./sql.ts"
 
@@ -21,6 +22,7 @@ export interface Claimant {
 export interface Claimable {
   readonly name: string
   readonly maxRetries: number
+  readonly backoff?: Backoff
   readonly limits: ReadonlyArray<Limit>
 }
 
@@ -69,7 +71,10 @@ const choose = Effect.fnUntraced(function* (kinds: ReadonlyArray<Claimable>, run
   if (free.length === kinds.length) return { chosen, more: false }
 
   let more = false
-  for (const kind of kinds.filter(({ limits }) => limits.length > 0)) {
+  const limited = kinds.filter(({ limits }) => limits.length > 0)
+  const names = limited.map(({ name }) => name)
+  for (const task of yield* collectingTasks(names, runId, count)) chosen.push({ task, lanes: [] })
+  for (const kind of limited) {
     const found = yield* admit(kind.name, kind.limits, runId, count)
     for (const entry of found.admitted) chosen.push(entry)
     more ||= found.more
@@ -94,19 +99,23 @@ export const claimReady = (
       yield* promoteDue(time)
       const { chosen: inLine, more } = yield* choose(kinds, claimant.runId, count + ahead)
 
-      const retriesByName = new Map(kinds.map((kind) => [kind.name, kind.maxRetries]))
-      // If the engine dies, a task that it claimed ahead loses a retry without having run, so it must have one to spare.
+      const kindsByName = new Map(kinds.map((kind) => [kind.name, kind]))
+      // If the engine dies, nobody knows whether a task that it claimed ahead has run. That costs no retry, so it may
+      // happen only once, and not to a task that must never run twice.
       const mayWait = ({ task }: Admitted): boolean =>
-        brief?.has(task.name) === true && task.failures < (retriesByName.get(task.name) ?? 0)
+        brief?.has(task.name) === true && task.attempt === 0 && kindsByName.get(task.name)?.maxRetries !== 0
       const end = inLine.findIndex((each, index) => index >= count && !mayWait(each))
       const chosen = end < 0 ? inLine : inLine.slice(0, end)
-      for (const [maxRetries, group] of Map.groupBy(chosen, ({ task }) => retriesByName.get(task.name))) {
-        yield* execute(sql`
-          UPDATE snap.tasks SET status = 'running', category = 'active', worker_id = ${claimant.workerId},
-            attempt = attempt + ${newAttempts}, max_retries = ${maxRetries},
-            claimed_at = ${time}, lease_until = ${time + claimant.lease}, updated_at = ${time},
-            started_at = COALESCE(started_at, ${time}), progress = NULL
-          WHERE num ${among(group.map(({ task }) => task.num))}`)
+      for (const [claimedAhead, part] of [[null, chosen.slice(0, count)] as const, [1, chosen.slice(count)] as const]) {
+        for (const [kind, group] of Map.groupBy(part, ({ task }) => kindsByName.get(task.name))) {
+          yield* execute(sql`
+            UPDATE snap.tasks SET status = 'running', category = 'active', worker_id = ${claimant.workerId},
+              attempt = attempt + ${newAttempts}, max_retries = ${kind?.maxRetries},
+              backoff = ${encodeBackoff(kind?.backoff)}, claimed_ahead = ${claimedAhead},
+              claimed_at = ${time}, lease_until = ${time + claimant.lease}, updated_at = ${time},
+              started_at = COALESCE(started_at, ${time}), progress = NULL
+            WHERE num ${among(group.map(({ task }) => task.num))}`)
+        }
       }
       if (claimLock(kinds) === "graph") yield* occupy(chosen)
       yield* recordEvents(chosen.map(({ task }) => ({ num: task.num, status: "running", workerId: claimant.workerId })))

@@ -3,6 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import type { Redacted } from "effect/Redacted"
 import * as Schema from "effect/Schema"
 import type { SqlClient } from "effect/sql/SqlClient"
 import { isSqlError, type SqlError } from "effect/sql/SqlError"
@@ -20,6 +21,8 @@ export class Database extends Context.Service<
     readonly label: string
     /** The SQLite file, if there is one. */
     readonly file: string | undefined
+    /** What opens it again, if snap opened it. */
+    readonly address?: Redacted<string>
     readonly changes: Changes
   }
 >()("snap/Database") {}

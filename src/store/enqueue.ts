@@ -10,6 +10,7 @@ import { toNanoUsd } from "./ledger.ts"
 import { afterEdgesChanged } from "./readiness.ts"
 import { among, type Columns, literal, rowsOf, type Sql, sql, thenJoin } from "./sql.ts"
 import { findTasks } from "./tasks.ts"
+import { recordWarnings } from "./warnings.ts"
 
 /** Where new tasks come from. */
 export interface Origin {
@@ -159,6 +160,14 @@ const insertBudgets = (drafts: ReadonlyArray<Draft>): Stored<unknown> =>
           nano_usd: ["BIGINT", (draft) => toNanoUsd(draft.budgetUsd ?? 0)],
         })} r ${thenJoin} snap.tasks t ON t.id = r.id`)
 
+const insertWarnings = Effect.fnUntraced(function* (drafts: ReadonlyArray<Draft>) {
+  if (drafts.length === 0) return
+  const nums = yield* numbersById(drafts.map(({ id }) => id))
+  yield* recordWarnings(
+    drafts.flatMap(({ id, warnings = [] }) => warnings.map((text) => ({ num: nums.get(id) ?? 0, attempt: 0, text }))),
+  )
+})
+
 /**
  * Stores drafts whose secrets are sealed, and gives their ids in order. A draft whose key is taken gives the id of
  * the task that holds it. A refusal comes before anything is written.
@@ -187,6 +196,7 @@ export const enqueueGraph = Effect.fnUntraced(function* (drafts: ReadonlyArray<D
     )
     yield* afterEdgesChanged([...new Set(onStored.flatMap(({ to }) => nums.get(to.id) ?? []))])
     yield* insertBudgets(drafts.filter((draft) => draft.budgetUsd !== undefined))
+    yield* insertWarnings(drafts.filter((draft) => draft.warnings !== undefined))
     yield* announce
 
     const keyed = origin.localKeys ? [] : drafts.filter((draft) => draft.key !== undefined)

@@ -7,6 +7,8 @@ export class StoreError extends Data.TaggedError("StoreError")<{
   readonly message: string
   /** Another writer was in the way; the store tries again by itself. */
   readonly contended: boolean
+  /** The database works, and will not take these values: trying again is unlikely to help. */
+  readonly rejected?: boolean
 }> {}
 
 /** The database cannot be used at all: it is unreachable, unwritable, not snap's, or from a newer snap. */
@@ -24,11 +26,21 @@ export const driverMessage = (error: SqlError): string => {
 
 const contention = new Set(["LockTimeoutError", "DeadlockError", "SerializationError"])
 
+/** PostgreSQL's classes for bad data, constraints, triggers and size limits. */
+const rejectingStates = /^(22|23|27|44|54|P0)\w{3}$/
+
+const isRejection = ({ reason }: SqlError, message: string): boolean =>
+  reason._tag === "ConstraintError" ||
+  reason._tag === "UniqueViolation" ||
+  (Predicate.hasProperty(reason.cause, "code") && rejectingStates.test(String(reason.cause.code))) ||
+  /string or blob too big|datatype mismatch|malformed JSON|integer overflow/.test(message)
+
 export const toStoreError = (label: string, error: SqlError): StoreError => {
   const message = driverMessage(error)
   return new StoreError({
     message: `The database ${label} failed: ${message}`,
     // Deno leaves the result code out of some errors.
     contended: contention.has(error.reason._tag) || message.includes("database is locked"),
+    rejected: isRejection(error, message),
   })
 }

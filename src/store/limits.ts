@@ -4,19 +4,27 @@
  */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { type Database, execute, now, type Stored, selectAll } from "./database.ts"
+import { execute, now, type Stored, selectAll } from "./database.ts"
+import { closeEndedOccurrences, isNewOccurrence, openOccurrences } from "./occurrences.ts"
 import { type Candidate, inRun, readyTasks } from "./ready.ts"
 import { among, limitTo, rowsOf, sql } from "./sql.ts"
 import { OptionalNumber } from "./tasks.ts"
 
 export interface Limit {
-  readonly kind: "concurrency" | "rate"
+  /** `occurrence` counts the occurrences of a cron task that are under way, running or not. */
+  readonly kind: "concurrency" | "rate" | "occurrence"
   readonly limit: number
   /** The period of a rate limit, in milliseconds. */
   readonly per?: number | undefined
-  /** Gives a task's key. Without it, all tasks of the name share a lane. */
-  readonly keyOf?: ((task: Candidate) => Effect.Effect<string, never, Database>) | undefined
+  /** Gives a task's key, or nothing if the limit is not for that task. Without it, all tasks of the name share a lane. */
+  readonly keyOf?: ((task: Candidate) => Stored<string | undefined>) | undefined
 }
+
+export const occurrenceLimit = (limit: number): Limit => ({
+  kind: "occurrence",
+  limit,
+  keyOf: ({ num }) => Effect.map(isNewOccurrence(num), (isNew) => (isNew ? "" : undefined)),
+})
 
 interface Lane {
   readonly id: string
@@ -41,12 +49,15 @@ class Rooms {
   readonly load = Effect.fnUntraced(function* (this: Rooms, lanes: ReadonlyArray<Lane>) {
     const unknown = [...new Map(lanes.map((lane) => [lane.id, lane])).values()].filter(({ id }) => !this.rooms.has(id))
     if (unknown.length === 0) return
+    for (const { id, limit } of unknown) if (limit.kind === "occurrence") yield* closeEndedOccurrences(id)
     const ids = among(unknown.map((lane) => lane.id))
     const usages = yield* selectAll(
       Usage,
       sql`
         SELECT t.lane, COUNT(*) AS used, CAST(NULL AS BIGINT) AS "freeAt" FROM snap.tasks t
         WHERE t.lane ${ids} GROUP BY t.lane
+        UNION ALL
+        SELECT o.lane, COUNT(*), NULL FROM snap.open_occurrences o WHERE o.lane ${ids} GROUP BY o.lane
         UNION ALL
         SELECT s.lane, COUNT(*), MIN(s.expires_at) FROM snap.rate_starts s
         WHERE s.lane ${ids} AND s.expires_at > ${yield* now} GROUP BY s.lane`,
@@ -144,8 +155,16 @@ export const admit = Effect.fnUntraced(function* (
     const front = yield* readyTasks([name], runId, asked)
     const fresh: Array<Admitted> = []
     for (const task of front.filter(({ num }) => !taken.has(num))) {
+      if (task.result !== null) {
+        // It starts nothing, and is claimed apart from the limits.
+        taken.add(task.num)
+        continue
+      }
       const lanes = [...shared]
-      for (const limit of keyed) lanes.push(laneOf(name, limit, limit.keyOf && (yield* limit.keyOf(task))))
+      for (const limit of keyed) {
+        const key = limit.keyOf && (yield* limit.keyOf(task))
+        if (key !== undefined) lanes.push(laneOf(name, limit, key))
+      }
       fresh.push({ task, lanes })
     }
     yield* rooms.load(fresh.flatMap(({ lanes }) => lanes))
@@ -174,6 +193,8 @@ export const occupy = Effect.fnUntraced(function* (claimed: ReadonlyArray<Admitt
   const uses = claimed.flatMap(({ task, lanes }) => lanes.map((lane) => ({ num: task.num, ...lane })))
   const running = uses.filter((use) => use.limit.kind === "concurrency")
   const started = uses.filter((use) => use.limit.kind === "rate")
+  const occurrences = uses.filter((use) => use.limit.kind === "occurrence")
+  if (occurrences.length > 0) yield* openOccurrences(occurrences)
   if (running.length > 0) {
     yield* execute(sql`
       UPDATE snap.tasks AS t SET lane = r.lane

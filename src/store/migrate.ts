@@ -9,11 +9,21 @@ import { estimates } from "./migrations/4-estimates.ts"
 import { warnings } from "./migrations/5-warnings.ts"
 import { withheldChildren } from "./migrations/6-withheld.ts"
 import { gates } from "./migrations/7-gates.ts"
+import { claims } from "./migrations/8-claims.ts"
 import type { Migration } from "./migrations/migration.ts"
 import { byDialect, literal, sql } from "./sql.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
-export const migrations: ReadonlyArray<Migration> = [graph, agents, spend, estimates, warnings, withheldChildren, gates]
+export const migrations: ReadonlyArray<Migration> = [
+  graph,
+  agents,
+  spend,
+  estimates,
+  warnings,
+  withheldChildren,
+  gates,
+  claims,
+]
 
 export const schemaVersion: number = migrations.length
 

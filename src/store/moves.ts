@@ -6,7 +6,7 @@ import { removeEdges } from "./edges.ts"
 import { recordEvents } from "./events.ts"
 import { afterTasksChanged } from "./readiness.ts"
 import { among, sql } from "./sql.ts"
-import { notEnded } from "./tasks.ts"
+import { dropBackoff, notEnded } from "./tasks.ts"
 
 /** Who made a change, and why. */
 export interface Attribution {
@@ -38,8 +38,7 @@ export const moveTasks = (nums: ReadonlyArray<number>, to: State, by: Attributio
         to.category === "active"
           ? sql`started_at = COALESCE(started_at, ${time})`
           : sql`lease_until = NULL, lane = NULL, pid = NULL`
-      // A paused task keeps its start time for when it is resumed.
-      const start = hasEnded(to.category) ? sql`, due_at = NULL` : sql``
+      const start = hasEnded(to.category) ? sql`, ${dropBackoff}` : sql``
       yield* execute(sql`
         UPDATE snap.tasks SET status = ${to.status}, category = ${to.category}, updated_at = ${time},
           ended_at = ${hasEnded(to.category) ? time : null}, held_by = NULL, paused_by = NULL, ${claim} ${start}

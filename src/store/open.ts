@@ -1,6 +1,7 @@
 /** The layers that provide {@link Database}. */
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
 import * as References from "effect/References"
 import { SqlClient } from "effect/sql/SqlClient"
 import { warnOfSetUp } from "../graph/warnings.ts"
@@ -45,9 +46,12 @@ export const databaseLayer = (options: DatabaseOptions = {}): Layer.Layer<Databa
         const message = `The durability (SNAP_DURABILITY) must be "normal" or "full", not "${durability}".`
         return Effect.fail(new DatabaseRefused({ message }))
       }
-      return location.dialect === "sqlite"
-        ? Effect.tap(openSqlite(location.file, { ...options, durability }), tellOf(location))
-        : Effect.flatMap(loadPostgres, ({ openPostgres }) => openPostgres(location.url, options))
+      const opened =
+        location.dialect === "sqlite"
+          ? Effect.tap(openSqlite(location.file, { ...options, durability }), tellOf(location))
+          : Effect.flatMap(loadPostgres, ({ openPostgres }) => openPostgres(location.url, options))
+      const address = Redacted.make(location.dialect === "sqlite" ? location.file : location.url)
+      return Effect.map(opened, (database) => ({ ...database, address }))
     }),
   )
 

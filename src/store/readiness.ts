@@ -8,7 +8,7 @@ import * as Schema from "effect/Schema"
 import { execute, now, type Stored, selectAll, selectNumbers } from "./database.ts"
 import { recordEvents } from "./events.ts"
 import { among, type Sql, sql, thenJoin } from "./sql.ts"
-import { CategoryColumn, notEnded, OptionalText, stopped } from "./tasks.ts"
+import { CategoryColumn, dropBackoff, notEnded, OptionalText, stopped } from "./tasks.ts"
 
 /** The state (0 met, 1 open, 2 broken) of an edge `e`, given the task `f` that it comes from. */
 const edgeState = sql`
@@ -57,7 +57,7 @@ const skip = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
     WITH RECURSIVE doomed(num) AS (
       SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)}
       UNION ${needing(sql`doomed`, skippable)})
-    UPDATE snap.tasks SET status = 'skipped', category = 'cancelled', due_at = NULL, held_by = NULL, paused_by = NULL,
+    UPDATE snap.tasks SET status = 'skipped', category = 'cancelled', ${dropBackoff}, held_by = NULL, paused_by = NULL,
       ended_at = ${time}, updated_at = ${time}
     WHERE num IN (SELECT num FROM doomed) RETURNING num`)
   yield* execute(sql`

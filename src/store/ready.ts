@@ -1,7 +1,7 @@
 /** Finding code tasks that may run. Each query here reads the front of an index, however many tasks are stored. */
 import * as Schema from "effect/Schema"
 import { type Stored, selectAll } from "./database.ts"
-import { byDialect, limitTo, nothing, rowsOf, type Sql, sql } from "./sql.ts"
+import { among, byDialect, limitTo, nothing, rowsOf, type Sql, sql } from "./sql.ts"
 import { OptionalText } from "./tasks.ts"
 
 /** A ready task, with what is needed to run it. */
@@ -49,6 +49,21 @@ export const readyTasksQuery = (names: ReadonlyArray<string>, runId: string | un
     })}
     WHERE ${isNotPaused(sql`known.name`)} ORDER BY t.priority DESC, t.num ${limitTo(count)}`
 }
+
+/** Tasks of these names that have only their added tasks' results left to collect. */
+export const collectingTasks = (
+  names: ReadonlyArray<string>,
+  runId: string | undefined,
+  count: number,
+): Stored<Array<Candidate>> =>
+  selectAll(
+    Candidate,
+    sql`
+      SELECT ${columns} FROM snap.tasks t
+      WHERE t.result IS NOT NULL AND t.category = 'waiting' AND t.blocked = 0 AND t.due_at IS NULL
+        AND t.held_by IS NULL AND t.name ${among(names)} ${inRun(sql`t`, runId)} AND ${isNotPaused(sql`t.name`)}
+      ORDER BY t.priority DESC, t.num ${limitTo(count)}`,
+  )
 
 /** The best ready tasks of these names: highest priority, then oldest. They stay locked until the transaction ends. */
 export const readyTasks = (

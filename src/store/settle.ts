@@ -13,6 +13,7 @@ import { afterEdgesChanged, afterTasksChanged } from "./readiness.ts"
 import { forfeitReservationsOf } from "./reservations.ts"
 import { rowsOf, sql, thenJoin } from "./sql.ts"
 import { OptionalText } from "./tasks.ts"
+import { recordWarnings } from "./warnings.ts"
 
 /** What identifies one claim. A write that shows a stale token changes nothing. */
 export interface Token {
@@ -46,6 +47,7 @@ export interface Settlement extends Token {
   readonly shortfall?: Shortfall | undefined
   /** Tasks to add, which this one then waits for. */
   readonly added?: ReadonlyArray<Draft> | undefined
+  readonly warnings?: ReadonlyArray<string> | undefined
   readonly traceparent?: string | undefined
   readonly pid?: number | undefined
   readonly exitCode?: number | undefined
@@ -131,6 +133,9 @@ const record = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settlemen
   // A handler that returned has had its reservations closed by its engine.
   yield* forfeitReservationsOf(settlements.filter((each) => each.result === undefined).map((each) => each.num))
   yield* recordEvents(settlements)
+  yield* recordWarnings(
+    settlements.flatMap(({ num, attempt, warnings }) => warnings?.map((text) => ({ num, attempt, text })) ?? []),
+  )
 })
 
 const settleWith = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settlement>, hasGraphLock: boolean) {

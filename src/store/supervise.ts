@@ -36,7 +36,13 @@ export const supervised = <R>(name: string, pass: Effect.Effect<unknown, unknown
     )
   })
 
-/** Tries again for as long as the store is down: a full disk or a restart of the server is not the task's fault. */
+/** How often a write that the database rejects is tried, in case the cause passes. */
+export const triesWhenRejected = 5
+
+/**
+ * Tries again for as long as the store is down: a full disk or a restart of the server is not the task's fault. What
+ * the store rejects again and again is a defect.
+ */
 export const untilStored = <A, E, R>(
   effect: Effect.Effect<A, E, R>,
   failures = 1,
@@ -44,10 +50,15 @@ export const untilStored = <A, E, R>(
   Effect.catchIf(
     effect,
     (error): error is E & StoreError => error instanceof StoreError,
-    () =>
-      Effect.andThen(Effect.sleep(backoffDelay(restartBackoff, failures, Math.random())), () =>
-        untilStored(effect, failures + 1),
-      ),
+    (error) =>
+      error.rejected && failures >= triesWhenRejected
+        ? Effect.die(error)
+        : Effect.andThen(
+            failures === triesWhenRejected ? Effect.logWarning(`snap keeps trying. ${error.message}`) : Effect.void,
+            Effect.andThen(Effect.sleep(backoffDelay(restartBackoff, failures, Math.random())), () =>
+              untilStored(effect, failures + 1),
+            ),
+          ),
     // All that reaches here is what the guard above refused.
     (error) => Effect.fail(error as Exclude<E, StoreError>),
   )

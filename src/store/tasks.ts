@@ -16,6 +16,9 @@ export const stopped: Sql = literal(`IN ('${categories.filter(hasStopped).join("
 /** `category ${notEnded}` is the opposite of `hasEnded`. */
 export const notEnded: Sql = literal(`IN ('${categories.filter((category) => !hasEnded(category)).join("', '")}')`)
 
+/** For a task that ends. Before the first attempt `due_at` is the start time, which holds if the task comes back. */
+export const dropBackoff: Sql = sql`due_at = CASE WHEN attempt = 0 THEN due_at END`
+
 /** What every task has, less its payloads. The columns are explained in the first migration. */
 export const TaskRow = Schema.Struct({
   num: Schema.Number,

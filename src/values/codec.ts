@@ -12,6 +12,8 @@ export const maxValueDepth = 200
 
 /** Marks a reference to another task's result. Its value is that task's id. */
 export const nodeMark: unique symbol = Symbol.for("snap.node")
+/** On a node that stands for one part of a result, the keys that lead to it. */
+export const pathMark: unique symbol = Symbol.for("snap.path")
 /** Marks a wrapped secret. Its value is a function that gives the secret. */
 export const secretMark: unique symbol = Symbol.for("snap.secret")
 
@@ -136,7 +138,8 @@ class Encoder {
       const id = String(value[nodeMark])
       if (this.references === undefined) return this.refuse("it is a node, whose result is not known here")
       this.references.add(id)
-      return tagged("node", id)
+      const path: unknown = Reflect.get(value, pathMark)
+      return Array.isArray(path) ? { $snap: "node", value: id, path } : tagged("node", id)
     }
     if (secretMark in value && typeof value[secretMark] === "function") {
       return tagged("secret", this.value(value[secretMark]()))
@@ -245,3 +248,20 @@ const revive = (json: Json | undefined): unknown => {
 /** Reads a value back. A secret that is still sealed reads as {@link mask}. */
 export const decode = (text: string): unknown =>
   text.includes('"$snap"') ? revive(JSON.parse(text)) : JSON.parse(text)
+
+/** One part of an encoded value, or `undefined` if it has none there. A part of a secret is a secret. */
+export const partOf = (json: Json | undefined, path: ReadonlyArray<string | number>): Json | undefined => {
+  const [key, ...rest] = path
+  if (key === undefined) return json
+  if (typeof json !== "object" || json === null) return undefined
+  if (Array.isArray(json) || typeof json.$snap !== "string")
+    return Object.hasOwn(json, key) ? partOf(Reflect.get(json, key), rest) : undefined
+  if (json.$snap === "sealed") return json
+  if (json.$snap === "secret") {
+    const part = partOf(json.value, path)
+    return part === undefined ? undefined : tagged("secret", part)
+  }
+  const entries = json.$snap === "object" && Array.isArray(json.value) ? json.value : []
+  const entry = entries.find((pair) => Array.isArray(pair) && pair[0] === String(key))
+  return Array.isArray(entry) ? partOf(entry[1], rest) : undefined
+}

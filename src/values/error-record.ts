@@ -85,3 +85,7 @@ export const isRetryable = (thrown: unknown): boolean =>
 /** The error on one line, as `Name: message`. */
 export const errorSummary = (error: ErrorRecord): string =>
   error.message === "" ? error.name : `${error.name}: ${error.message}`
+
+/** Whether an error is another one, or wraps it: as a cause, in a field, or quoted in a message. */
+export const mentions = (error: ErrorRecord, inner: Pick<ErrorRecord, "message">): boolean =>
+  JSON.stringify(error).includes(JSON.stringify(inner.message).slice(1, -1))

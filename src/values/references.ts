@@ -3,14 +3,28 @@
  * text can never look like one.
  */
 
-const reference = /\{"\$snap":"node","value":("(?:[^"\\]|\\.)*")\}/g
+/** The keys that lead to one part of a result. Empty for the whole. */
+export type FieldPath = ReadonlyArray<string | number>
 
-/** How a reference to a task is written. */
-export const referenceTo = (id: string): string => `{"$snap":"node","value":${JSON.stringify(id)}}`
+const text = String.raw`"(?:[^"\\]|\\.)*"`
+const key = String.raw`(?:${text}|-?\d+)`
+const reference = new RegExp(
+  String.raw`\{"\$snap":"node","value":(${text})(?:,"path":(\[${key}(?:,${key})*\]))?\}`,
+  "g",
+)
 
-export const referencesIn = (text: string): Array<string> =>
-  text.includes('"$snap":"node"') ? Array.from(text.matchAll(reference), ([, id = '""']) => String(JSON.parse(id))) : []
+/** How a reference to a task, or to a part of its result, is written. */
+export const referenceTo = (id: string, path: FieldPath = []): string =>
+  JSON.stringify({ $snap: "node", value: id, ...(path.length > 0 && { path }) })
+
+/** The ids of the tasks that a value refers to. */
+export const referencesIn = (encoded: string): Array<string> =>
+  encoded.includes('"$snap":"node"')
+    ? Array.from(encoded.matchAll(reference), ([, id = '""']) => String(JSON.parse(id)))
+    : []
 
 /** Puts encoded text in the place of each reference. */
-export const replaceReferences = (text: string, replacement: (id: string) => string): string =>
-  text.replace(reference, (_, id: string) => replacement(String(JSON.parse(id))))
+export const replaceReferences = (encoded: string, replacement: (id: string, path: FieldPath) => string): string =>
+  encoded.replace(reference, (_, id: string, path: string | undefined) =>
+    replacement(String(JSON.parse(id)), JSON.parse(path ?? "[]")),
+  )

@@ -1,38 +1,26 @@
 /** Runs a handler once. The same code serves a fresh process, a pooled one and the engine's own. */
 import type { AsyncLocalStorage } from "node:async_hooks"
+import type { StandardSchemaV1 } from "@standard-schema/spec"
 import { GraphBuilder } from "../define/graph-builder.ts"
 import type { CurrentAttempt, Registered } from "../define/registry.ts"
-import type { AgentTaskOptions, EnqueueOptions, Progress, TaskContext, TaskNode } from "../define/types.ts"
+import type { Progress, TaskContext } from "../define/types.ts"
+import { validate } from "../define/validate.ts"
 import type { Draft } from "../graph/draft.ts"
 import { decode, encode, UnstorableValueError } from "../values/codec.ts"
 import type { ErrorRecord } from "../values/error-record.ts"
+import { Context } from "./context.ts"
+import { withStoredDefaults } from "./input-defaults.ts"
 import type { Meter } from "./meter.ts"
-import type { Job, Link, Outcome } from "./protocol.ts"
+import { PendingCalls } from "./pending-calls.ts"
+import type { Answer, Job, Link, Outcome, Request } from "./protocol.ts"
 
 /** An error from the engine, as the handler should catch it. */
 export const toError = ({ name, message, fields }: ErrorRecord): Error =>
   Object.assign(new Error(message), fields, { name })
 
-export const failure = async (thrown: unknown): Promise<Outcome> => {
-  const { isRetryable, recordError } = await import("../values/error-record.ts")
-  return { type: "threw", error: recordError(thrown), retryable: isRetryable(thrown) }
-}
-
 const checkedName = (name: string): string => {
   if (typeof name === "string" && name !== "" && name.length <= 500) return name
   throw new TypeError("A step needs a name of 1 to 500 characters.")
-}
-
-/** A fraction of nothing is NaN, which is no reason to fail a task, so what cannot be shown is left out. */
-const toProgress = (first: number | string | Progress, total = 1, message?: string): Progress => {
-  if (typeof first === "string") return { message: first }
-  const given: Partial<Record<keyof Progress, unknown>> =
-    typeof first === "number" ? { done: first, total, message } : { ...first }
-  return {
-    ...(Number.isFinite(given.done) && { done: Number(given.done) }),
-    ...(Number.isFinite(given.total) && { total: Number(given.total) }),
-    ...(given.message !== undefined && { message: String(given.message) }),
-  }
 }
 
 const wouldLoseAdded = (advice: string): Error =>
@@ -40,6 +28,9 @@ const wouldLoseAdded = (advice: string): Error =>
     new Error(`${advice}: they are stored only when the handler returns, so a retry would leave them out.`),
     { retryable: false },
   )
+
+const repeatedStep = (name: string, count: number): string =>
+  `The step "${name}" was called ${count + 1} times, and ${count} of the calls did not run: a step that is stored gives its value again. Give each call a name of its own.`
 
 let runningStep: AsyncLocalStorage<{ readonly attempt: Attempt; readonly name: string }> | undefined
 
@@ -58,8 +49,11 @@ export class Attempt implements CurrentAttempt {
   private ended = false
   private lastCheckpoint: Job["lastCheckpoint"]
   private steps: Map<string, Promise<string>> | undefined
-  /** Requests under way, which the outcome must not overtake even if the handler did not wait for them. */
-  private pending: Promise<unknown> | undefined
+  /** For each step name, how many calls got the value of another call in this attempt. */
+  private repeatedSteps: Map<string, number> | undefined
+  private pending: PendingCalls | undefined
+  /** Whether the handler has any way to notice an abort: it took the signal, or the abort refused one of its calls. */
+  private heedsAbort = false
 
   constructor(job: Job, link: Link) {
     this.job = job
@@ -69,8 +63,20 @@ export class Attempt implements CurrentAttempt {
   }
 
   get signal(): AbortSignal {
+    this.heedsAbort = true
     this.controller ??= new AbortController()
     return this.controller.signal
+  }
+
+  private get wasCutShort(): boolean {
+    return this.heedsAbort && this.controller?.signal.aborted === true
+  }
+
+  /** Code that noticed an abort may have caught it and gone on with half of its work, so its value is not stored. */
+  private refuseIfCutShort(what: string): void {
+    if (!this.wasCutShort) return
+    const message = `${what} returned after ctx.signal had fired, so its value may be incomplete and was not stored.`
+    throw Object.assign(new Error(message), { name: "AbortError" })
   }
 
   abort(reason: ErrorRecord): void {
@@ -93,22 +99,30 @@ export class Attempt implements CurrentAttempt {
     return this.lastCheckpoint && { step: this.lastCheckpoint.step, state: decode(this.lastCheckpoint.state) }
   }
 
-  private tracked<A>(request: Promise<A>): Promise<A> {
-    this.pending = Promise.allSettled([this.pending, request]).then(() => undefined)
-    return request
+  track<A>(call: Promise<A>, label?: string): Promise<A> {
+    if (this.ended) return call
+    this.pending ??= new PendingCalls()
+    return this.pending.track(call, label)
+  }
+
+  private ask(request: Request): Promise<Answer> {
+    return this.track(this.link.ask(request)).catch((refusal) => {
+      if (this.controller?.signal.aborted) this.heedsAbort = true
+      throw refusal
+    })
+  }
+
+  warn(text: string): void {
+    this.link.tell({ type: "warning", text })
   }
 
   get enqueue(): CurrentAttempt["enqueue"] {
     const place = JSON.stringify(this.enclosingStep ?? this.lastCheckpoint ?? null)
-    return async (drafts: ReadonlyArray<Draft>) => [
-      ...(await this.tracked(this.link.ask({ type: "enqueue", place, drafts }))),
-    ]
+    return async (drafts: ReadonlyArray<Draft>) => [...(await this.ask({ type: "enqueue", place, drafts }))]
   }
 
   withMeter<A>(use: (meter: Meter) => Promise<A>): Promise<A> {
-    this.meter ??= import("./meter.ts").then(
-      ({ Meter }) => new Meter((request) => this.tracked(this.link.ask(request))),
-    )
+    this.meter ??= import("./meter.ts").then(({ Meter }) => new Meter((request) => this.ask(request)))
     return this.meter.then(use)
   }
 
@@ -123,7 +137,7 @@ export class Attempt implements CurrentAttempt {
   async checkpoint(step: string, value: unknown): Promise<void> {
     if (this.builder?.drafts.length) throw wouldLoseAdded("Add tasks after the last checkpoint")
     const saved = { step: checkedName(step), state: encode(value, `the checkpoint "${step}"`) }
-    await this.tracked(this.link.ask({ type: "save", kind: "checkpoint", ...saved }))
+    await this.ask({ type: "save", kind: "checkpoint", ...saved })
     this.lastCheckpoint = saved
   }
 
@@ -131,15 +145,20 @@ export class Attempt implements CurrentAttempt {
     this.steps ??= new Map(this.job.steps?.map(([step, result]) => [step, Promise.resolve(result)]))
     const steps = this.steps
     const run = async (): Promise<string> => {
-      const state = encode(await inStep(this, name, fn), `the result of the step "${name}"`)
-      await this.tracked(this.link.ask({ type: "save", kind: "step", step: name, state }))
+      const value = await inStep(this, name, fn)
+      this.refuseIfCutShort(`The step "${name}"`)
+      const state = encode(value, `the result of the step "${name}"`)
+      await this.ask({ type: "save", kind: "step", step: name, state })
       return state
     }
     const result = steps.get(checkedName(name)) ?? run()
     steps.set(name, result)
     try {
       // Decoded even the first time, so that a retry sees the very same value.
-      return decode(await result)
+      const value = decode(await result)
+      this.repeatedSteps ??= new Map()
+      this.repeatedSteps.set(name, (this.repeatedSteps.get(name) ?? -1) + 1)
+      return value
     } catch (error) {
       steps.delete(name)
       throw error
@@ -150,29 +169,61 @@ export class Attempt implements CurrentAttempt {
     this.link.tell({ type: "progress", progress })
   }
 
+  /** The outcome of a throw. Once the handler has noticed an abort, only a final error of its own is its own fault. */
+  async failure(thrown: unknown): Promise<Outcome> {
+    const { isRetryable, mentions, recordError } = await import("../values/error-record.ts")
+    const [error, retryable] = [recordError(thrown), isRetryable(thrown)]
+    const aborted = this.wasCutShort && (retryable || mentions(error, recordError(this.signal.reason)))
+    return { type: "threw", error, retryable, aborted }
+  }
+
   /** Never rejects. */
   async run({ options, handler }: Registered): Promise<Outcome> {
     let outcome: Outcome
     try {
-      let input = decode(this.job.input)
-      if (options.input !== undefined) {
-        input = await (await import("../define/validate.ts")).validate(options.input, input, "input", options.name)
-      }
+      const input = options.input ? await this.convertInput(options.input, options.name) : decode(this.job.input)
       let value = await handler(input, this.context)
       if (typeof value === "object" && value !== null && "~effect/Effect" in value) {
         value = await (await import("./effect-handler.ts")).runHandlerEffect(value, options.layer, this.signal)
       }
+      this.refuseIfCutShort("The handler")
+      if (this.pending !== undefined) await this.finishCalls(this.pending)
       outcome =
         this.builder === undefined && options.output === undefined
           ? { type: "returned", result: encode(value, "result") }
           : await this.conclude(value, options)
     } catch (thrown) {
-      outcome = await failure(thrown)
+      outcome = await this.failure(thrown)
     }
     if (this.meter !== undefined) await this.withMeter((meter) => meter.finish())
-    if (this.pending !== undefined) await this.pending
+    if (this.pending !== undefined) await this.pending.finish(false)
+    for (const [name, count] of this.repeatedSteps ?? []) if (count > 0) this.warn(repeatedStep(name, count))
     this.ended = true
     return outcome
+  }
+
+  private async convertInput(schema: StandardSchemaV1, name: string): Promise<unknown> {
+    const { job } = this
+    const converted = await validate(schema, decode(job.input), "input", name)
+    const { input, defaults, unstorable } = withStoredDefaults(decode(job.input), converted, job.defaults)
+    const mayDiffer = (what: string, why: string): void =>
+      this.warn(`${what} may differ from one attempt to the next. ${why}`)
+    if (job.attempt > 1) for (const path of unstorable) mayDiffer(`The default for ${path}`, "It cannot be stored.")
+    if (defaults === undefined || defaults === job.defaults) return input
+    await this.ask({ type: "save", kind: "defaults", step: "input", state: defaults }).catch((error) => {
+      // A program that has no key for secrets needs none for a default that is named like one.
+      if (error.name !== "SecretKeyError") throw error
+      mayDiffer("The input's defaults", error.message)
+    })
+    return input
+  }
+
+  private async finishCalls(pending: PendingCalls): Promise<void> {
+    await pending.finish(true)
+    pending.throwUnseenFailure()
+    for (const label of pending.unfinished) {
+      this.warn(`The handler returned while ${label} was still running, and the task did not wait for it. Await it.`)
+    }
   }
 
   private async conclude(value: unknown, options: Registered["options"]): Promise<Outcome> {
@@ -183,56 +234,13 @@ export class Attempt implements CurrentAttempt {
     if (!references.isSubsetOf(own))
       throw new UnstorableValueError("result", "it has a node that this task did not add")
     await this.builder?.checkInputs()
+    this.builder?.checkResult(result)
 
     if (options.output !== undefined && references.size === 0) {
       // The schema sees plain values, and what it gives back has lost any secret() wrappers.
       this.link.tell({ type: "secrets", value: result })
-      const { validate } = await import("../define/validate.ts")
       result = encode(await validate(options.output, decode(result), "result", options.name), "result")
     }
     return { type: "returned", result, added }
-  }
-}
-
-/** The handler's view of its attempt. Methods are made on demand and work when taken off the object. */
-class Context implements TaskContext {
-  readonly id: string
-  readonly attempt: number
-  readonly #owner: Attempt
-
-  constructor(job: Job, owner: Attempt) {
-    this.id = job.id
-    this.attempt = job.attempt
-    this.#owner = owner
-  }
-
-  get signal(): AbortSignal {
-    return this.#owner.signal
-  }
-  get lastCheckpoint(): TaskContext["lastCheckpoint"] {
-    return this.#owner.checkpointed
-  }
-  get checkpoint(): TaskContext["checkpoint"] {
-    return (step, state) => this.#owner.checkpoint(step, state)
-  }
-  get step(): TaskContext["step"] {
-    // What was decoded is what `fn` returned, which no type can know.
-    return (name, fn) => this.#owner.step(name, fn) as Promise<never>
-  }
-  get progress(): TaskContext["progress"] {
-    return (first: number | string | Progress, total?: number, message?: string) =>
-      this.#owner.report(toProgress(first, total, message))
-  }
-  get meter(): TaskContext["meter"] {
-    return (response, options) => this.#owner.withMeter((meter) => meter.meter(response, options))
-  }
-  get spend(): TaskContext["spend"] {
-    return (maxUsd, fn) => this.#owner.withMeter((meter) => meter.spend(maxUsd, fn))
-  }
-  get add(): (definition: object, input?: unknown, options?: EnqueueOptions) => TaskNode<never> {
-    return (definition, input, options) => this.#owner.graph.add(definition, input, options)
-  }
-  get agent(): (options: AgentTaskOptions) => TaskNode<never> {
-    return (options) => this.#owner.graph.agent(options)
   }
 }

@@ -15,6 +15,8 @@ export interface Job {
   /** Whether replies that arrive through `fetch` are metered. */
   readonly metering: boolean
   readonly lastCheckpoint?: { readonly step: string; readonly state: string } | undefined
+  /** What the input's schema filled in on an earlier attempt. */
+  readonly defaults?: string | undefined
   readonly steps?: ReadonlyArray<readonly [name: string, result: string]> | undefined
 }
 
@@ -49,7 +51,12 @@ export type SpendRequest =
 /** Something that the handler's side asks for and waits on. */
 export type Request =
   | SpendRequest
-  | { readonly type: "save"; readonly kind: "checkpoint" | "step"; readonly step: string; readonly state: string }
+  | {
+      readonly type: "save"
+      readonly kind: "checkpoint" | "step" | "defaults"
+      readonly step: string
+      readonly state: string
+    }
   /** `place` is the step that the call is in, or else the checkpoint that it follows. */
   | { readonly type: "enqueue"; readonly place: string; readonly drafts: ReadonlyArray<Draft> }
 
@@ -60,12 +67,14 @@ export type Answer = ReadonlyArray<string>
 export type Note =
   | { readonly type: "progress"; readonly progress: Progress }
   | { readonly type: "output"; readonly stream: "stdout" | "stderr"; readonly text: string }
+  | { readonly type: "warning"; readonly text: string }
   /** A value whose secrets must be kept out of what is stored. */
   | { readonly type: "secrets"; readonly value: string }
 
 export type Outcome =
   | { readonly type: "returned"; readonly result: string; readonly added?: ReadonlyArray<Draft> | undefined }
-  | { readonly type: "threw"; readonly error: ErrorRecord; readonly retryable: boolean }
+  /** `aborted`: the error follows from the engine's stopping the attempt. */
+  | { readonly type: "threw"; readonly error: ErrorRecord; readonly retryable: boolean; readonly aborted: boolean }
 
 /** The handler's way to the engine. A refused request rejects. */
 export interface Link {

@@ -3,7 +3,7 @@
  * is paid for every task, so it imports no Effect and nothing of Node's until there is need.
  */
 import { type Registered, registry } from "../define/registry.ts"
-import { Attempt, failure, toError } from "./attempt.ts"
+import { Attempt, toError } from "./attempt.ts"
 import type { Answer, ChildMessage, EngineMessage, Job, Link, Outcome } from "./protocol.ts"
 import { watchFetch } from "./watch-fetch.ts"
 
@@ -64,8 +64,17 @@ const onEscapedError = async (thrown: unknown): Promise<void> => {
   if (escaped) return
   escaped = true
   const culprit = registry.currentAttempt() ?? running
-  if (running !== undefined && culprit === running) finish(running, await failure(thrown))
+  if (running !== undefined && culprit === running) finish(running, await running.failure(thrown))
   else await reportBroken(thrown)
+}
+
+/** What an ended attempt left behind must not cost the next one a retry, so its exit counts as an escaped error. */
+const beforeExit = (): void => {
+  const caller = registry.currentAttempt()
+  if (caller === undefined || caller === running) return
+  const error = new Error("Code that an earlier task left running tried to end the pooled process.")
+  void onEscapedError(error)
+  throw error
 }
 
 /** An idle event loop ends by itself, with all output written. If the task left it busy, output is flushed by hand. */
@@ -99,8 +108,9 @@ export const serve = async (): Promise<void> => {
   registry.inChild = true
   watchFetch()
   if (isolation === "pooled") pooled = await import("./pooled.ts")
-  if (pooled) pooled.prepare(send)
-  else registry.currentAttempt = () => running
+  pooled?.sendOutput(send)
+  pooled?.guardExits(beforeExit)
+  if (!pooled) registry.currentAttempt = () => running
   process.on("message", onMessage)
   process.on("disconnect", abandon)
   process.on("uncaughtException", onEscapedError)

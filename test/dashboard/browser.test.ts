@@ -53,8 +53,10 @@ describe.skipIf(chromiumPath === undefined)("in Chromium", () => {
     ui.write("gate", "")
     await sees(card(page, "Output"), "gathered")
     await sees(status, "completed")
+    await sees(page.locator(".notice"), 'Warning. The step "twice"')
 
     await page.goBack()
+    await sees(page.locator(".notice"), 'gather: The step "twice"')
     await sees(node("fragile"), "failed")
     await sees(node("piece"), "8 succeeded")
     await sees(status, "failed")

@@ -12,6 +12,7 @@ export const gather = task({ name: "gather", ...options }, async ({ gate }, ctx)
   await ctx.checkpoint("opened", { page: 1 })
   while (!existsSync(gate)) await setTimeout(20)
   console.log("gathered")
+  for (const _ of [1, 2]) await ctx.step("twice", () => {})
   return 8
 })
 

@@ -2,7 +2,7 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { Engine, programTask, secret, type TaskNode, task, workflow } from "snap-orchestrator"
+import { Engine, field, programTask, secret, type TaskNode, task, workflow } from "snap-orchestrator"
 import { Snap } from "snap-orchestrator/effect"
 import { z } from "zod"
 
@@ -41,6 +41,15 @@ task({ name: "lacking" }, () => size)
 // @ts-expect-error nor does this one
 task({ name: "mislaid", layer: Layer.empty }, (_: number, ctx) => Effect.as(size, ctx.id))
 task({ name: "contextual", layer: Layer.succeed(Db, { size: 1 }) }, (_: number, ctx) => Effect.as(size, ctx.id))
+const tenant = z.object({ at: z.string().transform((text) => new Date(text)) })
+task({ name: "raw-key", input: tenant, concurrency: { limit: 1, key: ({ at }) => at.slice(0, 4) } }, () => 1)
+const owned = tenant.extend({ user: z.string() })
+task(
+  { name: "annotated", input: owned, concurrency: { limit: 1, key: (input: z.infer<typeof owned>) => input.user } },
+  () => 1,
+)
+// @ts-expect-error a key function gets the input before the schema has converted it
+task({ name: "late-key", input: tenant, concurrency: { limit: 1, key: ({ at }) => at.getFullYear() } }, () => 1)
 // @ts-expect-error an unknown option
 task({ name: "misspelt", retries: 3 }, () => 1)
 
@@ -51,9 +60,16 @@ const graph = workflow((flow) => {
   is<TaskNode<number>>()(flow.add(inlineLayer))
   is<TaskNode<string>>()(flow.add(parsed, "5"))
   is<TaskNode<{ counts: number[]; token: string }>>()(flow.add(spawning, ["a"]))
-  is<TaskNode<{ readonly stdout: string }>>()(flow.add(git, { ref: flow.add(keyed, { user: secret("me") }) }))
+  is<TaskNode<{ readonly stdout: string; readonly truncated?: true }>>()(
+    flow.add(git, { ref: flow.add(keyed, { user: secret("me") }) }),
+  )
   flow.add(count, { path: flow.add(nothing) })
   flow.add(count, flow.agent<{ path: string }>({ title: "Choose a file" }))
+  is<TaskNode<number>>()(field(field(flow.add(spawning, ["a"]), "counts"), 0))
+  // @ts-expect-error the result has no such field
+  field(flow.add(total, { counts }), "id")
+  // @ts-expect-error a field of the wrong type
+  flow.add(count, { path: field(flow.add(total, { counts }), "sum") })
   // @ts-expect-error a wrong field
   flow.add(count, { file: "a" })
   // @ts-expect-error a node of the wrong type

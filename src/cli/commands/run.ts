@@ -10,6 +10,7 @@ import { startEngine } from "../../engine/engine.ts"
 import { otlpLayer } from "../../engine/otlp.ts"
 import { checkSettings, type Settings } from "../../engine/settings.ts"
 import { drainOnRequest, stopRequests } from "../../engine/signals.ts"
+import { formatDuration } from "../../input/duration.ts"
 import { isUrl, withoutPassword } from "../../store/location.ts"
 import { isSensitive } from "../../values/codec.ts"
 import { counted } from "../../values/counted.ts"
@@ -29,7 +30,11 @@ const work = Effect.fnUntraced(
     yield* showProgress(runId)
     const engine = yield* startEngine(catalog, settings, runId)
     const signal = yield* Effect.raceAllFirst([Effect.as(awaitRun(runId), undefined), requests.first, engine.stuck])
-    if (signal !== undefined) yield* drainOnRequest(requests, engine.drain, settings.stopTimeout)
+    if (signal === undefined) return undefined
+    yield* note(
+      `Stopping. Running tasks get ${formatDuration(settings.stopTimeout)}; a second signal stops them at once.`,
+    )
+    yield* drainOnRequest(requests, engine.drain, settings.stopTimeout)
     return signal
   },
   Effect.scoped,

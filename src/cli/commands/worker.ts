@@ -2,7 +2,7 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import { defaultTaskFolder, loadCatalog, TaskFileError } from "../../engine/catalog.ts"
+import { defaultTaskFolder, loadCatalog, noTasksIn, TaskFileError } from "../../engine/catalog.ts"
 import { startEngine } from "../../engine/engine.ts"
 import { otlpLayer } from "../../engine/otlp.ts"
 import { checkSettings } from "../../engine/settings.ts"
@@ -39,13 +39,7 @@ export const command = Command.make(
     const settings = yield* Effect.mapError(checkSettings(flags.settings), ({ message }) => new UsageError({ message }))
     const paths = flags.paths.length > 0 ? flags.paths : [defaultTaskFolder]
     const catalog = yield* loadCatalog(paths)
-    if (catalog.size === 0) {
-      const file = paths.join(", ")
-      return yield* new TaskFileError({
-        file,
-        message: `No task is defined in ${file}. Define one with task({ name }, handler).`,
-      })
-    }
+    if (catalog.size === 0) return yield* new TaskFileError({ file: paths.join(", "), message: noTasksIn(paths) })
 
     yield* Effect.gen(function* () {
       const requests = yield* stopRequests

@@ -4,7 +4,7 @@ import * as Schema from "effect/Schema"
 import { summarize } from "../../client/describe.ts"
 import { makeExplainer } from "../../client/explain.ts"
 import { withResults } from "../../client/results.ts"
-import { getRun } from "../../client/runs.ts"
+import { getRun, runWarnings } from "../../client/runs.ts"
 import { toBudget } from "../../spend/budgets.ts"
 import { spendBy } from "../../spend/report.ts"
 import { budgetsOf } from "../../store/budgets.ts"
@@ -61,6 +61,7 @@ export const run = endpoint(
       ...(yield* listedRun(stored)),
       unpriced: (yield* spendBy("run", { runId: stored.id })).total.unpriced,
       budget: (yield* budgetsOf([`run:${stored.id}`])).map(toBudget)[0],
+      warnings: (yield* runWarnings(stored.id)).slice(0, 10),
       holdUp: yield* holdUpOf(stored.id, time),
       awaited: (yield* waitingAgentTasksOfRun(stored.id)).slice(0, 3).map((task) => summarize(task, time)),
     }

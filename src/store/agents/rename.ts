@@ -1,7 +1,7 @@
 /** Giving a task another id. Edges, events and attachments go by its number; only stored values spell the id. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { referenceTo } from "../../values/references.ts"
+import { referencesIn, referenceTo, replaceReferences } from "../../values/references.ts"
 import { execute, now, selectAll } from "../database.ts"
 import { findRun } from "../runs.ts"
 import { sql } from "../sql.ts"
@@ -15,8 +15,8 @@ export const changeId = Effect.fnUntraced(function* (task: TaskRow, id: string) 
   const rewritten = Effect.fnUntraced(function* (stored: string | null) {
     if (stored === null) return null
     const open = yield* unseal(stored)
-    if (!open.includes(referenceTo(task.id))) return stored
-    const renamed = open.replaceAll(referenceTo(task.id), () => referenceTo(id))
+    if (!referencesIn(open).includes(task.id)) return stored
+    const renamed = replaceReferences(open, (each, path) => referenceTo(each === task.id ? id : each, path))
     return isSealed(stored) ? yield* seal(renamed) : renamed
   })
 

@@ -18,7 +18,11 @@ export interface Carried {
 
 /** In the order of insertion. */
 export const carriedTables: Readonly<Record<string, Carried>> = {
-  tasks: { key: ["num"], serial: "num", transient: ["blocked", "held_by", "lane", "pid", "searchable"] },
+  tasks: {
+    key: ["num"],
+    serial: "num",
+    transient: ["blocked", "held_by", "lane", "pid", "claimed_ahead", "searchable"],
+  },
   edges: { key: ["from_num", "to_num", "type"], transient: ["state"] },
   events: { key: ["id"], serial: "id" },
   attachments: { key: ["task_num", "type", "sequence"], transient: ["id"] },
@@ -26,6 +30,7 @@ export const carriedTables: Readonly<Record<string, Carried>> = {
   checkpoints: { key: ["task_num", "kind", "step"] },
   output: { key: ["task_num", "attempt", "position"] },
   warnings: { key: ["id"], serial: "id" },
+  open_occurrences: { key: ["task_num"] },
   reservations: { key: ["task_num", "attempt", "ticket"] },
   runs: { key: ["id"] },
   costs: { key: ["id"], serial: "id", standsAlone: true },

@@ -53,6 +53,10 @@ export const Notice = ({ tone, icon = tone, action, children }) =>
     <${Icon} name=${icon} /><div>${children}</div>${action}
   </div>`
 
+/** @param {{ of: ReadonlyArray<string> }} props */
+export const Warnings = ({ of }) =>
+  of.map((text) => html`<${Notice} key=${text} tone="paused" icon="info"><strong>Warning.</strong> ${text}<//>`)
+
 /**
  * Draws an answer once it is there, or says why it is not.
  * @template T

@@ -4,7 +4,7 @@ import { html } from "../html.js"
 import { editBudget } from "../parts/budget.js"
 import { perform, Verbs } from "../parts/changes.js"
 import { Graph } from "../parts/graph.js"
-import { Ago, Card, Choices, Empty, loaded, Notice, Page, Stat } from "../parts/layout.js"
+import { Ago, Card, Choices, Empty, loaded, Notice, Page, Stat, Warnings } from "../parts/layout.js"
 import { fileName } from "../parts/rows.js"
 import { countIn, Status, StatusBar, StatusCounts } from "../parts/status.js"
 import { TaskList } from "../parts/task-list.js"
@@ -77,6 +77,7 @@ export const Run = ({ id }) => {
       (data) => html`
         <${Figures} run=${data} />
         ${data.holdUp && html`<${Notice} tone="paused" icon="info"><a href=${taskLink(data.holdUp.id)}><strong>${data.holdUp.name}</strong></a>: ${data.holdUp.why}<//>`}
+        <${Warnings} of=${data.warnings} />
         ${data.awaited.map((task) => {
           const complete = () => perform("complete", { targets: [task.id], what: `#${task.number}` })
           return html`<${Notice} key=${task.id} tone="accent" icon="agent" action=${html`<button class="primary" onClick=${complete}>Complete</button>`}>

@@ -4,7 +4,7 @@ import { html } from "../html.js"
 import { BudgetBar, editBudget } from "../parts/budget.js"
 import { editTask, MoveTo, Verbs } from "../parts/changes.js"
 import { Bars } from "../parts/charts.js"
-import { Ago, Card, Facts, loaded, Notice, Page, Tags } from "../parts/layout.js"
+import { Ago, Card, Facts, loaded, Notice, Page, Tags, Warnings } from "../parts/layout.js"
 import { Progress, TaskName, took } from "../parts/rows.js"
 import { Status } from "../parts/status.js"
 import { Attachments, Attempts, Checkpoints, History, Output, useFew } from "../parts/task-records.js"
@@ -99,6 +99,7 @@ const Body = ({ task }) => html`
   ${task.thought && html`<${Notice} tone="active" icon="agent"><strong>${task.worker}</strong> <q>${task.thought}</q><//>`}
   ${task.progress && html`<${Notice} tone="active"><${Progress} of=${task.progress} /><//>`}
   ${task.error && task.category !== "paused" && html`<${Notice} tone="failed"><${Thrown} error=${task.error} /><//>`}
+  <${Warnings} of=${task.warnings} />
   <div class="with-side">
     <div class="stack">
       ${task.description && html`<${Card} title="Description"><p class="prose">${task.description}</p><//>`}
