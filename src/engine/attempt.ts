@@ -124,7 +124,7 @@ const runCheck = Effect.fnUntraced(function* (workplace: Workplace, attempt: Run
   // The file has loaded in the engine's folder, so it is the worktree that is at fault.
   const failed: Ending | false = ending.type === "broken" && {
     type: "finished",
-    outcome: { type: "threw", error: ending.error, retryable: false },
+    outcome: { type: "threw", error: ending.error, retryable: false, aborted: false },
   }
   return failed || ending
 })
