@@ -3,6 +3,7 @@ import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { readOtlpSettings } from "../../src/engine/otlp-settings.ts"
 import { root, snap, tempFolder } from "../support/cli.ts"
+import { fixture } from "../support/processes.ts"
 
 const prefixed = (variables) =>
   Object.fromEntries(Object.entries(variables).map(([name, value]) => [`OTEL_${name}`, value]))
@@ -105,4 +106,18 @@ test("a run with a bad variable completes, warns, and is traced under the servic
     warnings: [expect.stringContaining("TIMEOUT=10s")],
   })
   expect(collector.resources[0].attributes).toContainEqual({ key: "service.name", value: { stringValue: "billing" } })
+})
+
+test("a worker's warning is one of its JSON log lines", async () => {
+  using folder = tempFolder()
+  using collector = newCollector()
+  const { code, stderr } = await snap(["worker", fixture("basic.ts"), "--until-idle", "--log-format", "json"], {
+    cwd: folder.path,
+    env: { ...collector.env, OTEL_RESOURCE_ATTRIBUTES: "share=100%" },
+  })
+  const lines = stderr
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line))
+  expect([code, lines.filter(({ level }) => level === "WARN").length]).toEqual([0, 2])
 })

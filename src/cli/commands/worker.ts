@@ -7,6 +7,7 @@ import { startEngine } from "../../engine/engine.ts"
 import { otlpLayer } from "../../engine/otlp.ts"
 import { checkSettings } from "../../engine/settings.ts"
 import { drainOnRequest, stopRequests } from "../../engine/signals.ts"
+import { gatheringWarnings } from "../../graph/warnings.ts"
 import { collectGarbage } from "../../platform/garbage.ts"
 import { Database } from "../../store/database.ts"
 import { withDatabase } from "../database.ts"
@@ -59,7 +60,13 @@ export const command = Command.make(
         signal === undefined ? "Idle; stopping." : `${signal}: stopping. A second signal stops at once.`,
       )
       yield* drainOnRequest(requests, engine.drain, settings.stopTimeout)
-    }).pipe(Effect.scoped, withDatabase(flags.db), Effect.provide([loggerLayer(flags.logFormat), otlpLayer]))
+    }).pipe(
+      Effect.scoped,
+      withDatabase(flags.db),
+      Effect.provide(otlpLayer),
+      gatheringWarnings(Effect.logWarning),
+      Effect.provide(loggerLayer(flags.logFormat)),
+    )
   }),
 ).pipe(
   Command.withDescription("Run the tasks that some files define, until stopped"),
