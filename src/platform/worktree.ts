@@ -1,12 +1,11 @@
 /** Asking git about a checkout's files. Each function throws, with git's own words, if git cannot tell. */
 import { existsSync, lstatSync, readFileSync, readlinkSync, realpathSync } from "node:fs"
 import { join } from "node:path"
-import type { Checkout } from "../graph/checkout.ts"
 import { hostName } from "./host.ts"
 import { repositoryOf } from "./repository.ts"
 
 /** The checkout that this process runs in. */
-export const currentCheckout = (): Checkout => {
+export const currentCheckout = (): { host: string; folder: string; worktreeOf: string | undefined } => {
   const repository = repositoryOf(process.cwd())
   const worktreeOf = repository?.isLinked ? repository.commonDir : undefined
   return { host: hostName(), folder: repository?.worktree ?? process.cwd(), worktreeOf }
