@@ -1,11 +1,12 @@
 /** The engine for programs that use promises. It loads Effect only once it is used. */
-import type { TaskDetails } from "./client/describe.ts"
-import type { RunOptions } from "./client/snap.ts"
+
 import { type Enqueuer, registry } from "./define/registry.ts"
 import type { Workflow } from "./define/types.ts"
 import type { Embedded, EngineOptions } from "./engine/embedded.ts"
 import type { Duration } from "./input/duration.ts"
-import type { TaskEvent } from "./store/events.ts"
+import type { TaskEvent } from "./store/tasks/events.ts"
+import type { TaskDetails } from "./tasks/describe.ts"
+import type { RunOptions } from "./tasks/snap.ts"
 
 /**
  * Runs tasks inside a program. `delay` enqueues to the database of the latest engine that is not stopped.

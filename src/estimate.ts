@@ -18,9 +18,9 @@ import * as History from "./spend/estimates/history.ts"
 import * as Reports from "./spend/estimates/reports.ts"
 import type { SessionOptions } from "./spend/estimates/session.ts"
 import * as Status from "./spend/estimates/status.ts"
-import type { Database } from "./store/database.ts"
-import type { DatabaseRefused, StoreError } from "./store/errors.ts"
-import { databaseLayer } from "./store/open.ts"
+import type { Database } from "./store/connection/database.ts"
+import type { DatabaseRefused, StoreError } from "./store/connection/errors.ts"
+import { databaseLayer } from "./store/connection/open.ts"
 
 export { type Forecast, forecastCost } from "./spend/forecast.ts"
 export type { EstimateInput, HistoryInput, SessionInput, StatusInput, StepCostInput }

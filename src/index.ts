@@ -1,7 +1,5 @@
 /** snap's main entry. Every task's process loads it, so it imports no Effect. */
-export type { TaskDetails } from "./client/describe.ts"
-export type { RunReport } from "./client/runs.ts"
-export type { RunOptions } from "./client/snap.ts"
+
 export { field } from "./define/node.ts"
 export { type Invocation, type ProgramResult, programTask } from "./define/program.ts"
 export { checkpoint, NonRetryableError, secret, task, workflow } from "./define/task.ts"
@@ -22,5 +20,8 @@ export type {
 export type { EngineOptions } from "./engine/embedded.ts"
 export { Engine } from "./engine-handle.ts"
 export type { Duration } from "./input/duration.ts"
-export type { TaskEvent } from "./store/events.ts"
+export type { TaskEvent } from "./store/tasks/events.ts"
+export type { TaskDetails } from "./tasks/describe.ts"
+export type { RunReport } from "./tasks/runs.ts"
+export type { RunOptions } from "./tasks/snap.ts"
 export type { ErrorRecord } from "./values/error-record.ts"

@@ -1,10 +1,10 @@
 /** Who asks for a change, and what that allows. */
 import * as Effect from "effect/Effect"
 import { hasLostClaim } from "../store/agents/claims.ts"
+import { type AgentRow, findAgent } from "../store/agents/connected.ts"
 import { getRecord, type TaskRecord } from "../store/agents/records.ts"
-import { type AgentRow, findAgent } from "../store/agents/workers.ts"
-import type { Database } from "../store/database.ts"
-import type { StoreError } from "../store/errors.ts"
+import type { Database } from "../store/connection/database.ts"
+import type { StoreError } from "../store/connection/errors.ts"
 import { type Playbook, roleFor } from "./playbooks/playbook.ts"
 import { choosePlaybook, Project } from "./project.ts"
 import { Refusal } from "./refusal.ts"

@@ -2,8 +2,8 @@
 import * as Effect from "effect/Effect"
 import { formatUsd } from "../input/money.ts"
 import { scopeLabel, setBudget, toBudget } from "../spend/budgets.ts"
-import { type BudgetScope, budgetsAbove, budgetsOf, tasksOutside } from "../store/budgets.ts"
-import { write } from "../store/database.ts"
+import { write } from "../store/connection/database.ts"
+import { type BudgetScope, budgetsAbove, budgetsOf, tasksOutside } from "../store/spend/budgets.ts"
 import { Refusal } from "./refusal.ts"
 
 const mayLoosen = (): boolean => process.env.SNAP_AGENTS_RAISE_BUDGETS === "true"

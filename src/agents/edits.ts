@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
 import type { Fields, TaskRecord } from "../store/agents/records.ts"
-import { recordEvents } from "../store/events.ts"
+import { recordEvents } from "../store/tasks/events.ts"
 
 const clearable = ["description", "points"] as const
 

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path"
 import * as Effect from "effect/Effect"
 import { readText } from "../input/text.ts"
 import { toDateTime } from "../input/time.ts"
-import { Database } from "../store/database.ts"
+import { Database } from "../store/connection/database.ts"
 import { Project } from "./project.ts"
 import { invalid, Refusal } from "./refusal.ts"
 

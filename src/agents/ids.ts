@@ -1,6 +1,6 @@
 /** Ids made of words, which agents and people can say and remember. */
 import * as Effect from "effect/Effect"
-import type { Stored } from "../store/database.ts"
+import type { Stored } from "../store/connection/database.ts"
 import type { IdCase } from "./config/schema.ts"
 import { invalid, type Refusal } from "./refusal.ts"
 

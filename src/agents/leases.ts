@@ -1,10 +1,10 @@
 /** An agent's claims last for as long as it is heard from. This needs no configuration, so engines run it too. */
 import * as Effect from "effect/Effect"
 import { lapsedClaims, renewAgentLeases } from "../store/agents/claims.ts"
+import { touchAgent } from "../store/agents/connected.ts"
 import { dropMarks, findMarks } from "../store/agents/marks.ts"
 import { recordsByNum } from "../store/agents/records.ts"
-import { touchAgent } from "../store/agents/workers.ts"
-import { now, type Stored, transaction, write } from "../store/database.ts"
+import { now, type Stored, transaction, write } from "../store/connection/database.ts"
 import { moveAgentTask } from "./moves.ts"
 
 /** Returns the tasks of silent agents to the queue, and frees their marks and locks. */

@@ -13,9 +13,9 @@ import {
   neighboursOf,
   removeChosenEdges,
 } from "../store/agents/relatives.ts"
-import { write } from "../store/database.ts"
-import { addEdges } from "../store/edges.ts"
-import { findTasks, getTask, type TaskRow } from "../store/tasks.ts"
+import { write } from "../store/connection/database.ts"
+import { addEdges } from "../store/tasks/edges.ts"
+import { findTasks, getTask, type TaskRow } from "../store/tasks/rows.ts"
 import { keepingBudgets } from "./budget-guard.ts"
 import { edgeTypesOf, Project } from "./project.ts"
 import { invalid, type Refusal, unknown } from "./refusal.ts"

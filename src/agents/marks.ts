@@ -1,10 +1,10 @@
 /** Marks tell other agents which files are being edited. A name that starts with `lock:` is an exclusive lock. */
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
+import { saveMarkCursor } from "../store/agents/connected.ts"
 import { dropMarks, findMarks, markEventsAfter, saveMark } from "../store/agents/marks.ts"
 import { getRecord } from "../store/agents/records.ts"
-import { saveMarkCursor } from "../store/agents/workers.ts"
-import { transaction, write } from "../store/database.ts"
+import { transaction, write } from "../store/connection/database.ts"
 import { type Actor, refuseLateWrite, requireAgent } from "./actor.ts"
 import { locatePath } from "./paths.ts"
 import { invalid, missing, Refusal } from "./refusal.ts"

@@ -2,8 +2,8 @@
 import * as Effect from "effect/Effect"
 import { codeCategories } from "../graph/status.ts"
 import { warn } from "../graph/warnings.ts"
+import { isWorkerIdTaken } from "../store/agents/connected.ts"
 import { isStatusInUse } from "../store/agents/lists.ts"
-import { isWorkerIdTaken } from "../store/agents/workers.ts"
 import { choosePlaybook, Project } from "./project.ts"
 
 export const warnUnlessConnected = Effect.fnUntraced(function* (id: string) {

@@ -4,7 +4,7 @@ import { type AttemptOutcome, type Category, hasEnded, type State } from "../gra
 import { endClaims, type Hold, hold, stopClocks } from "../store/agents/claims.ts"
 import { dropMarks } from "../store/agents/marks.ts"
 import { markReopened, type TaskRecord } from "../store/agents/records.ts"
-import { type Attribution, moveTasks } from "../store/moves.ts"
+import { type Attribution, moveTasks } from "../store/tasks/moves.ts"
 
 const outcomes: Record<Category, AttemptOutcome> = {
   waiting: "interrupted",

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { runQuery } from "../store/agents/query.ts"
 import { checkedSelect } from "../store/agents/user-sql.ts"
 import { fullTextTables, selectOf, views } from "../store/agents/views.ts"
-import { Database } from "../store/database.ts"
+import { Database } from "../store/connection/database.ts"
 import { invalid } from "./refusal.ts"
 
 /** Runs one SELECT on the documented tables. Any fault in it, and running too long, is a refusal. */

@@ -5,7 +5,7 @@ import { warn } from "../graph/warnings.ts"
 import { type Attachment, attachmentsOf } from "../store/agents/attachments.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
 import { startedDependentOf } from "../store/agents/relatives.ts"
-import { payloadsOf } from "../store/tasks.ts"
+import { payloadsOf } from "../store/tasks/rows.ts"
 import type { Actor } from "./actor.ts"
 import { Refusal } from "./refusal.ts"
 

@@ -1,8 +1,8 @@
 /** Which playbooks a task is under. It remembers them, so that its gates hold whoever moves it, from whichever face. */
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
+import { findAgent } from "../store/agents/connected.ts"
 import { savePlaybooks, type TaskRecord } from "../store/agents/records.ts"
-import { findAgent } from "../store/agents/workers.ts"
 import type { Actor } from "./actor.ts"
 import type { Playbook } from "./playbooks/playbook.ts"
 import { choosePlaybook } from "./project.ts"

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs"
 import * as Effect from "effect/Effect"
-import type { Database } from "../store/database.ts"
-import type { DatabaseRefused } from "../store/errors.ts"
-import { isUrl, locate } from "../store/location.ts"
-import { databaseLayer } from "../store/open.ts"
+import type { Database } from "../store/connection/database.ts"
+import type { DatabaseRefused } from "../store/connection/errors.ts"
+import { isUrl, locate } from "../store/connection/location.ts"
+import { databaseLayer } from "../store/connection/open.ts"
 import { note } from "./output.ts"
 
 type Using = <A, E, R>(body: Effect.Effect<A, E, R>) => Effect.Effect<A, E | DatabaseRefused, Exclude<R, Database>>

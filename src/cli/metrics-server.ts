@@ -2,8 +2,8 @@ import { createServer } from "node:http"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
-import { metricsContentType, metricsText } from "../client/metrics.ts"
-import type { Database } from "../store/database.ts"
+import type { Database } from "../store/connection/database.ts"
+import { metricsContentType, metricsText } from "../tasks/metrics.ts"
 
 class CannotListen extends Data.TaggedError("CannotListen")<{ readonly message: string }> {}
 

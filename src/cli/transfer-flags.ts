@@ -1,6 +1,6 @@
 /** The flags that `export`, `import` and `diff` share. */
 import * as Flag from "effect/cli/Flag"
-import { snapshotKeys } from "../importers/snapshot-layout.ts"
+import { snapshotKeys } from "../transfer/snapshot-layout.ts"
 import { optional, sizeFlag } from "./flags.ts"
 
 /** The limit on a file once it is unpacked. */

@@ -1,9 +1,9 @@
 /** From a workflow file and its `--param` flags to a plan. */
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import { isWorkflow, planWorkflow } from "../client/plan.ts"
 import { registry } from "../define/registry.ts"
-import { catalogOf, loadTaskFile, TaskFileError } from "../engine/catalog.ts"
+import { catalogOf, loadTaskFile, TaskFileError } from "../tasks/files/catalog.ts"
+import { isWorkflow, planWorkflow } from "../tasks/plan.ts"
 
 /** Sorted, so that the order of the flags does not make it another run. The last value of a key counts. */
 export const paramFlag = Flag.String("param").pipe(

@@ -5,7 +5,7 @@ import type { EnqueueOptions } from "./types.ts"
 
 const withoutEngine: Enqueuer = async (drafts) => {
   if (registry.inChild) throw new Error("delay() was called while a task file was loading. Call it inside a handler.")
-  return (await import("../client/standalone.ts")).enqueueStandalone(drafts, registry.lastDatabase)
+  return (await import("../tasks/standalone.ts")).enqueueStandalone(drafts, registry.lastDatabase)
 }
 
 /** Inside a task, through its engine; else to this process's latest engine; else to the default database. */

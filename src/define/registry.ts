@@ -3,7 +3,7 @@
  * load different copies of this module.
  */
 import type { Draft } from "../graph/draft.ts"
-import type { DatabaseOptions } from "../store/open.ts"
+import type { DatabaseOptions } from "../store/connection/open.ts"
 import type { Flow, TaskContext, TaskOptions } from "./types.ts"
 
 /** A definition as the engine sees it. */

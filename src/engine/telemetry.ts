@@ -2,10 +2,10 @@
 import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
 import * as Tracer from "effect/Tracer"
-import { currentTraceparent } from "../client/enqueue.ts"
-import type { Settlement } from "../store/settle.ts"
-import type { RunningAttempt } from "./running-attempt.ts"
-import type { Ended } from "./slots.ts"
+import type { Settlement } from "../store/tasks/settle.ts"
+import { currentTraceparent } from "../tasks/enqueue.ts"
+import type { RunningAttempt } from "./attempt/running-attempt.ts"
+import type { Ended } from "./dispatch/slots.ts"
 
 const attemptCount = Metric.counter("snap_attempts_total", {
   description: "Attempts that this engine has recorded, by task name and outcome",

@@ -1,6 +1,6 @@
 /**
  * Warnings: snap did what it was asked, but probably not what was meant. Any code may raise one with {@link warn}, and
- * the face that was called shows it. One that concerns a task is also kept with the task, by `store/warnings.ts`.
+ * the face that was called shows it. One that concerns a task is also kept with the task, by the store.
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"

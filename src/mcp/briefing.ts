@@ -5,7 +5,7 @@ import { walk } from "../agents/links.ts"
 import { attachmentsOf } from "../store/agents/attachments.ts"
 import { prerequisitesOf } from "../store/agents/prerequisites.ts"
 import { recordsByNum, type TaskRecord } from "../store/agents/records.ts"
-import { taskLabel } from "../store/tasks.ts"
+import { taskLabel } from "../store/tasks/rows.ts"
 import { briefLength, cut, outcomeOf, unlessEmpty } from "./views.ts"
 
 const mostListed = 50

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { type Actor, actorFor } from "../agents/actor.ts"
 import { heartbeat } from "../agents/leases.ts"
 import { leaseOf, Project } from "../agents/project.ts"
-import { Database } from "../store/database.ts"
+import { Database } from "../store/connection/database.ts"
 import { Session } from "./tool.ts"
 
 /** The named worker. A call that names none is taken to be from the one worker that connected through this server. */

@@ -5,12 +5,12 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { Project } from "../agents/project.ts"
 import { warn } from "../graph/warnings.ts"
-import { isSuperseded, successorOf } from "../importers/successor.ts"
 import { hereOrInMainCheckout } from "../platform/project-place.ts"
-import { Database } from "../store/database.ts"
-import type { DatabaseRefused } from "../store/errors.ts"
-import { isUrl, locate } from "../store/location.ts"
-import { databaseLayer } from "../store/open.ts"
+import { Database } from "../store/connection/database.ts"
+import type { DatabaseRefused } from "../store/connection/errors.ts"
+import { isUrl, locate } from "../store/connection/location.ts"
+import { databaseLayer } from "../store/connection/open.ts"
+import { isSuperseded, successorOf } from "../transfer/successor.ts"
 
 /** The database that `TASK_GRAPH_DB_PATH` or `server.db_path` names, if either does. Worktrees share it. */
 export const configuredDatabase = ({ config, paths }: Project["Service"]): string | undefined => {

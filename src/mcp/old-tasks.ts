@@ -5,8 +5,8 @@ import * as Effect from "effect/Effect"
 import { Project } from "../agents/project.ts"
 import { shellWord } from "../cli/output.ts"
 import { warn } from "../graph/warnings.ts"
-import { hasReceipt } from "../importers/receipts.ts"
-import { Database } from "../store/database.ts"
+import { Database } from "../store/connection/database.ts"
+import { hasReceipt } from "../transfer/receipts.ts"
 import { counted } from "../values/counted.ts"
 import { configuredDatabase } from "./database-choice.ts"
 
@@ -18,7 +18,7 @@ const keysByFile = new Map<string, ReadonlyArray<string>>()
 const tasksLeftIn = Effect.fnUntraced(function* (file: string) {
   const known = keysByFile.get(file)
   if (known?.length === 0) return 0
-  const { hasAnyTask, taskKeysIn } = yield* Effect.promise(() => import("../importers/left-behind.ts"))
+  const { hasAnyTask, taskKeysIn } = yield* Effect.promise(() => import("../transfer/left-behind.ts"))
   const keys = known ?? (yield* taskKeysIn(file))
   const left = keys.length > 0 && (yield* hasAnyTask(keys)) ? [] : keys
   keysByFile.set(file, left)

@@ -1,11 +1,11 @@
 /** What an agent is told when it has no new task: what it holds, and what stands in the way of the rest. */
 import * as Effect from "effect/Effect"
 import type { NamedActor } from "../agents/actor.ts"
-import { statusWithReason } from "../agents/blockers.ts"
 import { outlookFor } from "../agents/standing.ts"
-import { makeExplainer } from "../client/explain.ts"
 import { heldBy, type Seeker } from "../store/agents/lists.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
+import { statusWithReason } from "../tasks/blockers.ts"
+import { makeExplainer } from "../tasks/explain.ts"
 import { unlessEmpty, waitsView } from "./views.ts"
 
 const mostListed = 10

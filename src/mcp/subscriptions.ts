@@ -6,8 +6,8 @@ import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
-import { Database } from "../store/database.ts"
-import { supervised } from "../store/supervise.ts"
+import { Database } from "../store/connection/database.ts"
+import { supervised } from "../store/connection/retry.ts"
 import type { ToolError } from "./tool.ts"
 
 const decodeRequest = Schema.decodeUnknownOption(

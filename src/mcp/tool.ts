@@ -6,7 +6,7 @@ import * as Schema from "effect/Schema"
 import type { Project } from "../agents/project.ts"
 import { invalid, missing, Refusal } from "../agents/refusal.ts"
 import { firstProblem } from "../agents/schema-problem.ts"
-import type { Database } from "../store/database.ts"
+import type { Database } from "../store/connection/database.ts"
 import { entryOf } from "../values/maps.ts"
 import { type Ignored, ignoredIn, isPaddedWithNulls, warnOfPadding, warnOfUnknown } from "./ignored-arguments.ts"
 

@@ -28,7 +28,7 @@ const compile = async (): Promise<string> => {
   if (existsSync(entry)) return entry
 
   const { outputs } = await Bun.build({
-    entrypoints: [packageFile("src/platform/compiled-worker.ts")],
+    entrypoints: [packageFile("src/compiled-worker.ts")],
     target: "bun",
     format: "cjs",
     bytecode: true,

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
-import { type NothingFound, selectionOf } from "../client/selection.ts"
-import type { BudgetScope } from "../store/budgets.ts"
-import type { Stored } from "../store/database.ts"
+import type { Stored } from "../store/connection/database.ts"
+import type { BudgetScope } from "../store/spend/budgets.ts"
+import { type NothingFound, selectionOf } from "../tasks/selection.ts"
 
 /** Whether a budget covers a stretch of time, and so needs no run or task. */
 export const isPeriod = (reference: string): reference is "day" | "month" =>

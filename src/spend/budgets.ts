@@ -3,7 +3,7 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { isBudgetAmount, maxBudgetUsd } from "../graph/budget.ts"
 import { formatUsd } from "../input/money.ts"
-import { isClaimed } from "../store/attempts.ts"
+import { now, type Stored, transaction, write } from "../store/connection/database.ts"
 import {
   type BudgetScope,
   type BudgetUse,
@@ -14,12 +14,12 @@ import {
   periodStart,
   storeBudget,
   taskOfScope,
-} from "../store/budgets.ts"
-import { resumeTasks } from "../store/control.ts"
-import { now, type Stored, transaction, write } from "../store/database.ts"
-import { toNanoUsd, toUsd } from "../store/ledger.ts"
-import { insertReservation, isReserved } from "../store/reservations.ts"
-import type { Token } from "../store/settle.ts"
+} from "../store/spend/budgets.ts"
+import { toNanoUsd, toUsd } from "../store/spend/ledger.ts"
+import { insertReservation, isReserved } from "../store/spend/reservations.ts"
+import { isClaimed } from "../store/tasks/attempts.ts"
+import { resumeTasks } from "../store/tasks/control.ts"
+import type { Token } from "../store/tasks/settle.ts"
 
 /** A budget as it is shown, in dollars. */
 export interface Budget {

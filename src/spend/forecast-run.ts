@@ -1,7 +1,6 @@
 /** What a workflow's graph will cost and how long it will take, from the tasks of the same names that have completed. */
 import * as Effect from "effect/Effect"
-import type { Plan } from "../client/plan.ts"
-import type { Stored } from "../store/database.ts"
+import type { Stored } from "../store/connection/database.ts"
 import {
   keyOfKind,
   kindOf,
@@ -9,9 +8,10 @@ import {
   pastTasksOf,
   type TaskKind,
   unfinishedOfRun,
-} from "../store/estimates/task-history.ts"
-import { toUsd } from "../store/ledger.ts"
-import { findRun } from "../store/runs.ts"
+} from "../store/spend/estimates/task-history.ts"
+import { toUsd } from "../store/spend/ledger.ts"
+import { findRun } from "../store/tasks/runs.ts"
+import type { Plan } from "../tasks/plan.ts"
 import { evenly, type Forecast, forecastSum } from "./forecast.ts"
 import { type Job, likelyDuration, type Pool } from "./forecast-schedule.ts"
 import { sumOf } from "./forecast-statistics.ts"

@@ -1,5 +1,6 @@
 /** Where the money went. `snap cost` and the dashboard both read it from here. */
 import * as Effect from "effect/Effect"
+import type { Stored } from "../store/connection/database.ts"
 import {
   type CostFilter,
   type CostKey,
@@ -8,9 +9,8 @@ import {
   costsByTask,
   costsOverTime,
   placesOf,
-} from "../store/cost-reports.ts"
-import type { Stored } from "../store/database.ts"
-import { toUsd } from "../store/ledger.ts"
+} from "../store/spend/cost-reports.ts"
+import { toUsd } from "../store/spend/ledger.ts"
 
 /** Ledger entries added up. */
 export interface Spend extends Omit<CostSums, "nanoUsd" | "reservedNanoUsd"> {

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test"
 import { candidatesClause, listClause } from "../../src/store/agents/lists.ts"
-import { execute } from "../../src/store/database.ts"
-import { sql } from "../../src/store/sql.ts"
+import { execute } from "../../src/store/connection/database.ts"
+import { sql } from "../../src/store/connection/sql.ts"
 import { dialects, newDatabase } from "../support/database.ts"
 
 test.each(dialects)("on %s, what is ready is read from the front of an index, with no sort", async (dialect) => {

@@ -20,7 +20,7 @@ test("the checker fails a snap whose attempt-token check is removed", async () =
   using copy = tempFolder()
   for (const name of ["src", "package.json"]) cpSync(join(root, name), join(copy.path, name), { recursive: true })
   symlinkSync(join(root, "node_modules"), join(copy.path, "node_modules"))
-  const file = join(copy.path, "src/store/settle.ts")
+  const file = join(copy.path, "src/store/tasks/settle.ts")
   const source = readFileSync(file, "utf8")
   const mutated = source.replace(/(export const holdsClaim = sql)`[^`]+`/, "$1`TRUE`")
   expect(mutated).not.toBe(source)

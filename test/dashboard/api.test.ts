@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test"
 import { join } from "node:path"
 import { timeScale } from "../../src/dashboard/public/time-scale.js"
-import { bookCost } from "../../src/store/ledger.ts"
+import { bookCost } from "../../src/store/spend/ledger.ts"
 import { dialects } from "../support/database.ts"
 import { fillLarge } from "./large.ts"
 import { newDashboard, workflowFile } from "./support.ts"

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "bun:test"
 import * as Effect from "effect/Effect"
-import { toHandler } from "../../src/engine/handler.ts"
-import { enqueueDue, startSchedules } from "../../src/engine/scheduler.ts"
-import { coverageOf } from "../../src/store/schedules.ts"
+import { enqueueDue, startSchedules } from "../../src/engine/maintenance/scheduler.ts"
+import { coverageOf } from "../../src/store/tasks/schedules.ts"
+import { toHandler } from "../../src/tasks/files/handler.ts"
 import { dialects, newDatabase } from "../support/database.ts"
 import { until } from "../support/processes.ts"
 

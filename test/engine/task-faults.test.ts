@@ -1,7 +1,7 @@
 /** Tasks that misbehave, in real processes. */
 import { describe, expect, test } from "bun:test"
 import { writeFileSync } from "node:fs"
-import { keptAtEachEnd } from "../../src/engine/output-log.ts"
+import { keptAtEachEnd } from "../../src/engine/attempt/output-log.ts"
 import { Engine } from "../../src/index.ts"
 import * as faults from "../fixtures/faults.ts"
 import { dialects } from "../support/database.ts"

@@ -1,10 +1,10 @@
 import { describe, expect, test } from "bun:test"
 import * as fc from "fast-check"
-import { planWorkflow } from "../../src/client/plan.ts"
 import { forecastCost } from "../../src/estimate.ts"
 import { task, workflow } from "../../src/index.ts"
 import { forecastRun } from "../../src/spend/forecast-run.ts"
 import { studentQuantile } from "../../src/spend/forecast-statistics.ts"
+import { planWorkflow } from "../../src/tasks/plan.ts"
 import { dialects, newDatabase } from "../support/database.ts"
 import { seed } from "./support.ts"
 

@@ -8,9 +8,9 @@ import { getCostHistory } from "../../src/spend/estimates/history.ts"
 import { reportSession, reportStepCost } from "../../src/spend/estimates/reports.ts"
 import { getCalibrationStatus } from "../../src/spend/estimates/status.ts"
 import { trackEstimate } from "../../src/spend/estimates/tracking.ts"
-import { execute } from "../../src/store/database.ts"
-import { bookCost, toNanoUsd } from "../../src/store/ledger.ts"
-import { sql } from "../../src/store/sql.ts"
+import { execute } from "../../src/store/connection/database.ts"
+import { sql } from "../../src/store/connection/sql.ts"
+import { bookCost, toNanoUsd } from "../../src/store/spend/ledger.ts"
 import { newDatabase } from "../support/database.ts"
 
 const card = (input, output) => ({

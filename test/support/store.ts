@@ -1,5 +1,5 @@
 import { codeDrafter } from "../../src/define/drafts.ts"
-import { claimReady } from "../../src/store/claim.ts"
+import { claimReady } from "../../src/store/tasks/claim.ts"
 
 export const draft = (options = {}, name = "job") => codeDrafter({ name }, options)(null)
 

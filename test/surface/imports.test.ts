@@ -6,17 +6,8 @@ import { root } from "../support/cli.ts"
 
 /** From the top. A module may import from its own layer and from those below. */
 const layers = [
-  [
-    "cli",
-    "mcp",
-    "dashboard",
-    "index.ts",
-    "effect.ts",
-    "estimate.ts",
-    "engine-handle.ts",
-    "platform/compiled-worker.ts",
-  ],
-  ["client", "engine", "worker", "agents", "spend", "importers"],
+  ["cli", "mcp", "dashboard", "index.ts", "effect.ts", "estimate.ts", "engine-handle.ts", "compiled-worker.ts"],
+  ["tasks", "engine", "worker", "agents", "spend", "transfer"],
   ["store"],
   ["graph", "values", "input", "define", "pricing"],
   ["platform", "package-file.ts", "version.ts"],
@@ -31,9 +22,9 @@ const importsOnly = {
 
 const exceptions = [
   // A definition's `delay` has to reach a database when no engine runs. It loads the client only then.
-  "define/delay.ts imports client/standalone.ts",
+  "define/delay.ts imports tasks/standalone.ts",
   // A type only: the registry keeps the last engine's database for that `delay`.
-  "define/registry.ts imports store/open.ts",
+  "define/registry.ts imports store/connection/open.ts",
 ]
 
 const src = join(root, "src")
@@ -65,7 +56,7 @@ test("no import points upwards", () => {
 })
 
 test("SQL and drivers stay in store and platform", () => {
-  const isSql = (to) => /^(store\/sql\.ts|effect\/sql|@effect\/sql|(bun|node):sqlite)/.test(to)
+  const isSql = (to) => /^(store\/connection\/sql\.ts|effect\/sql|@effect\/sql|(bun|node):sqlite)/.test(to)
   expect(importsWhere(outside("store", "platform"), isSql)).toEqual([])
 })
 

@@ -6,7 +6,7 @@ import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { shims } from "../../src/cli/shims/main.ts"
 import { commands as taskCommands } from "../../src/cli/task/main.ts"
-import { migrations } from "../../src/store/migrate.ts"
+import { migrations } from "../../src/store/migrations/migrate.ts"
 import { dialects } from "../support/database.ts"
 import { newProject } from "../support/mcp.ts"
 

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test"
 import * as fc from "fast-check"
-import { keptAtEachEnd, OutputLog } from "../../src/engine/output-log.ts"
+import { keptAtEachEnd, OutputLog } from "../../src/engine/attempt/output-log.ts"
 import { encode } from "../../src/values/codec.ts"
 import { Scrubber } from "../../src/values/secrets.ts"
 

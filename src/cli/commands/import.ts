@@ -3,12 +3,12 @@ import { basename, join } from "node:path"
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { firstFew } from "../../importers/findings.ts"
-import { type ImportOptions, importSource, rehearsing } from "../../importers/import.ts"
-import { describeImport, describeTokencast } from "../../importers/report-text.ts"
-import { readSource } from "../../importers/source.ts"
-import { loadVocabulary } from "../../importers/vocabulary.ts"
 import { inputError } from "../../input/error.ts"
+import { firstFew } from "../../transfer/findings.ts"
+import { type ImportOptions, importSource, rehearsing } from "../../transfer/import.ts"
+import { describeImport, describeTokencast } from "../../transfer/report-text.ts"
+import { readSource } from "../../transfer/source.ts"
+import { loadVocabulary } from "../../transfer/vocabulary.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { configFlag, dbFlag, jsonFlag, textFlag, toggle } from "../flags.ts"
@@ -43,7 +43,7 @@ const importCalibration = Effect.fnUntraced(function* (path: string, options: Im
       message: "--remap-ids and --parent are for tasks, and tokencast's files have none.",
     })
   }
-  const { importTokencast } = yield* Effect.promise(() => import("../../importers/tokencast.ts"))
+  const { importTokencast } = yield* Effect.promise(() => import("../../transfer/tokencast.ts"))
   return yield* importTokencast(path).pipe(
     Effect.filterOrFail(
       ({ badLines }) => !options.strict || badLines === 0,

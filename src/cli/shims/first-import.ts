@@ -1,14 +1,14 @@
 /** The one import that a shim does when it first meets a replaced tool's data. */
 import * as Effect from "effect/Effect"
 import type { ProjectOptions } from "../../agents/config/load.ts"
-import { firstFew } from "../../importers/findings.ts"
-import { type ImportReport, importSource } from "../../importers/import.ts"
-import { hasAnyTask, taskKeysOf } from "../../importers/left-behind.ts"
-import { hasReceipt, writeReceipt } from "../../importers/receipts.ts"
-import { describeImport, describeTokencast } from "../../importers/report-text.ts"
-import { readSource } from "../../importers/source.ts"
-import { loadVocabulary } from "../../importers/vocabulary.ts"
-import { Database, write } from "../../store/database.ts"
+import { Database, write } from "../../store/connection/database.ts"
+import { firstFew } from "../../transfer/findings.ts"
+import { type ImportReport, importSource } from "../../transfer/import.ts"
+import { hasAnyTask, taskKeysOf } from "../../transfer/left-behind.ts"
+import { hasReceipt, writeReceipt } from "../../transfer/receipts.ts"
+import { describeImport, describeTokencast } from "../../transfer/report-text.ts"
+import { readSource } from "../../transfer/source.ts"
+import { loadVocabulary } from "../../transfer/vocabulary.ts"
 import { withDatabase } from "../database.ts"
 import { loggerLayer } from "../logging.ts"
 import { note, oneLine } from "../output.ts"
@@ -56,7 +56,7 @@ export const importTracker = async (
 
 /** Adds what is new in tokencast's calibration folder. */
 export const importCalibration = async (folder: string, db: string | undefined): Promise<void> => {
-  const { importTokencast } = await import("../../importers/tokencast.ts")
+  const { importTokencast } = await import("../../transfer/tokencast.ts")
   const ifNew = Effect.map(importTokencast(folder), (result) =>
     result.imported + result.aliases > 0 ? result : undefined,
   )

@@ -1,9 +1,9 @@
 /** Which database a shim works on, given where the replaced tool would have kept its own. */
 import { existsSync } from "node:fs"
 import type { ProjectOptions } from "../../agents/config/load.ts"
-import type { ImportReport } from "../../importers/import.ts"
-import { hasReceipt } from "../../importers/receipts.ts"
-import { isSuperseded, successorOf } from "../../importers/successor.ts"
+import type { ImportReport } from "../../transfer/import.ts"
+import { hasReceipt } from "../../transfer/receipts.ts"
+import { isSuperseded, successorOf } from "../../transfer/successor.ts"
 
 /** The database that snap's own variables name, which outranks all that the replaced tools' settings say. */
 export const chosenBySnap = (): string | undefined =>
@@ -11,7 +11,7 @@ export const chosenBySnap = (): string | undefined =>
 
 /** Whether a file is a replaced tool's database. */
 export const isOldDatabase = async (file: string): Promise<boolean> =>
-  existsSync(file) && (await import("../../importers/recognise.ts")).isTrackerDatabase(file)
+  existsSync(file) && (await import("../../transfer/recognise.ts")).isTrackerDatabase(file)
 
 /** The database for a path that was given to the replaced tool. An unusual path with no old data is used as it is. */
 export const databaseFor = async (old: string): Promise<string> =>

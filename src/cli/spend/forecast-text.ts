@@ -1,12 +1,12 @@
 /** A workflow's forecast, for people. */
 import * as Effect from "effect/Effect"
-import type { Plan } from "../../client/plan.ts"
 import { formatDuration } from "../../input/duration.ts"
 import { formatUsd } from "../../input/money.ts"
 import type { Forecast } from "../../spend/forecast.ts"
 import { forecastRun, type NameForecast, type RunForecast } from "../../spend/forecast-run.ts"
-import { budgetsOf } from "../../store/budgets.ts"
-import { toUsd } from "../../store/ledger.ts"
+import { budgetsOf } from "../../store/spend/budgets.ts"
+import { toUsd } from "../../store/spend/ledger.ts"
+import type { Plan } from "../../tasks/plan.ts"
 import { counted } from "../../values/counted.ts"
 import { note, oneLine, paint, table } from "../output.ts"
 

@@ -1,7 +1,6 @@
 /** The commands of `snap task` that change tasks. Each is one transaction. */
 import * as Effect from "effect/Effect"
 import { getAgentTask, type NamedActor } from "../../agents/actor.ts"
-import { warnOfWithheldTasks } from "../../agents/blockers.ts"
 import {
   addNote,
   blockByHand,
@@ -21,8 +20,9 @@ import { splitTags } from "../../input/tags.ts"
 import { toDateTime } from "../../input/time.ts"
 import { getRecord, setFields, type TaskRecord } from "../../store/agents/records.ts"
 import { childrenOf } from "../../store/agents/relatives.ts"
-import { write } from "../../store/database.ts"
-import { findTask, taskLabel } from "../../store/tasks.ts"
+import { write } from "../../store/connection/database.ts"
+import { findTask, taskLabel } from "../../store/tasks/rows.ts"
+import { warnOfWithheldTasks } from "../../tasks/blockers.ts"
 import { oneLine, plainText } from "../output.ts"
 import { dayOf, type Given, priorityOf, refuse } from "./arguments.ts"
 import { check } from "./check.ts"

@@ -2,7 +2,7 @@
 import type * as Effect from "effect/Effect"
 import type { NamedActor } from "../../agents/actor.ts"
 import type { Project } from "../../agents/project.ts"
-import type { Database } from "../../store/database.ts"
+import type { Database } from "../../store/connection/database.ts"
 import { paint, plainText } from "../output.ts"
 import type { Given, Syntax } from "./arguments.ts"
 

@@ -6,8 +6,8 @@ import { toDateTime } from "../../input/time.ts"
 import { attachmentsOf } from "../../store/agents/attachments.ts"
 import type { TaskRecord } from "../../store/agents/records.ts"
 import { parentEdgesInto } from "../../store/agents/relatives.ts"
-import type { Stored } from "../../store/database.ts"
-import { taskLabel } from "../../store/tasks.ts"
+import type { Stored } from "../../store/connection/database.ts"
+import { taskLabel } from "../../store/tasks/rows.ts"
 
 const utc = (time: number | null): string | null => (time === null ? null : toDateTime(time))
 

@@ -1,21 +1,21 @@
 /** Shows a run as it goes: a table that redraws on a terminal, one line for each change in a pipe. */
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import { summarize } from "../../client/describe.ts"
-import { makeExplainer } from "../../client/explain.ts"
 import { formatDuration } from "../../input/duration.ts"
 import { formatUsd } from "../../input/money.ts"
-import { type Database, now } from "../../store/database.ts"
-import { lastEventId, makeEventReader, type TaskEvent } from "../../store/events.ts"
-import { costOfRun } from "../../store/ledger.ts"
+import { type Database, now } from "../../store/connection/database.ts"
+import { costOfRun } from "../../store/spend/ledger.ts"
+import { lastEventId, makeEventReader, type TaskEvent } from "../../store/tasks/events.ts"
+import { type TaskRow, taskLabel } from "../../store/tasks/rows.ts"
 import {
   activeTasksOfRun,
   stalledTasksOfRun,
   type Tally,
   tallyOfRun,
   waitingAgentTasksOfRun,
-} from "../../store/runs.ts"
-import { type TaskRow, taskLabel } from "../../store/tasks.ts"
+} from "../../store/tasks/runs.ts"
+import { summarize } from "../../tasks/describe.ts"
+import { makeExplainer } from "../../tasks/explain.ts"
 import { oneLine, paint, write } from "../output.ts"
 import { inColourOf, progressText } from "./status-text.ts"
 

@@ -1,7 +1,8 @@
 /** How a run's end is told to a person. */
-import type { RunReport } from "../../client/runs.ts"
+
 import { formatDuration } from "../../input/duration.ts"
 import { formatUsd } from "../../input/money.ts"
+import type { RunReport } from "../../tasks/runs.ts"
 import { counted } from "../../values/counted.ts"
 import { errorSummary } from "../../values/error-record.ts"
 import { oneLine, paint, plainText, shellWord } from "../output.ts"

@@ -1,8 +1,9 @@
 /** How statuses and tasks look in a terminal. A status is never told by colour alone. */
-import type { TaskSummary } from "../../client/describe.ts"
+
 import type { Progress } from "../../define/types.ts"
 import type { Category } from "../../graph/status.ts"
 import { formatDuration } from "../../input/duration.ts"
+import type { TaskSummary } from "../../tasks/describe.ts"
 import { oneLine, paint, type Style } from "../output.ts"
 
 const styles: Record<Category, Style> = {

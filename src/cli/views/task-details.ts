@@ -1,7 +1,8 @@
 /** One task, for a person. */
-import type { AttemptSummary, Neighbour, TaskDetails } from "../../client/describe.ts"
+
 import { formatDuration } from "../../input/duration.ts"
 import { formatUsd } from "../../input/money.ts"
+import type { AttemptSummary, Neighbour, TaskDetails } from "../../tasks/describe.ts"
 import type { Json } from "../../values/codec.ts"
 import { type ErrorRecord, errorSummary } from "../../values/error-record.ts"
 import { oneLine, paint, plainText, table } from "../output.ts"

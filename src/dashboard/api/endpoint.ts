@@ -3,8 +3,8 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Project } from "../../agents/project.ts"
-import type { Slice } from "../../store/dashboard/paging.ts"
-import type { Database } from "../../store/database.ts"
+import type { Database } from "../../store/connection/database.ts"
+import type { Slice } from "../../store/tasks/pages/paging.ts"
 
 /** Work that fails only with a message that is fit to show. */
 export type Answer<A> = Effect.Effect<A, { readonly _tag: string; readonly message: string }, Database | Project>

@@ -2,8 +2,8 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { edgeTypesOf, Project } from "../../agents/project.ts"
-import { getRun } from "../../client/runs.ts"
 import { recordsByNum } from "../../store/agents/records.ts"
+import { now } from "../../store/connection/database.ts"
 import {
   type Extent,
   foldedEdges,
@@ -11,9 +11,9 @@ import {
   membersOf,
   newestLinked,
   numbersAround,
-} from "../../store/dashboard/graph.ts"
-import { now } from "../../store/database.ts"
-import { getTask, taskLabel } from "../../store/tasks.ts"
+} from "../../store/tasks/pages/graph.ts"
+import { getTask, taskLabel } from "../../store/tasks/rows.ts"
+import { getRun } from "../../tasks/runs.ts"
 import { Count, endpoint, Text, totalOf } from "./endpoint.ts"
 import { listed } from "./lists.ts"
 

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { describeTables } from "../../agents/query.ts"
-import { Database, now } from "../../store/database.ts"
+import { Database, now } from "../../store/connection/database.ts"
 import { version } from "../../version.ts"
 import { type Endpoint, endpoint } from "./endpoint.ts"
 import { budgets, estimates, metrics, overview, spend, spenders } from "./figures.ts"

@@ -1,7 +1,7 @@
 /** Declaring a resource. */
 import type * as Effect from "effect/Effect"
 import type { Project } from "../../agents/project.ts"
-import type { Database } from "../../store/database.ts"
+import type { Database } from "../../store/connection/database.ts"
 import type { ToolError } from "../tool.ts"
 
 /** Something that a client can read as JSON. */

@@ -4,7 +4,7 @@ import { setUnlessRaised } from "../../agents/budget-guard.ts"
 import { missing } from "../../agents/refusal.ts"
 import { scopeOf } from "../../spend/budget-scope.ts"
 import { toBudget } from "../../spend/budgets.ts"
-import { type BudgetUse, budgetsOf, currentBudgets } from "../../store/budgets.ts"
+import { type BudgetUse, budgetsOf, currentBudgets } from "../../store/spend/budgets.ts"
 import { optional, Ref } from "../arguments.ts"
 import { defineTool } from "../tool.ts"
 

@@ -9,7 +9,7 @@ import {
   StepCostInput,
 } from "../../spend/estimates/arguments.ts"
 import type { SessionOptions } from "../../spend/estimates/session.ts"
-import type { Database } from "../../store/database.ts"
+import type { Database } from "../../store/connection/database.ts"
 import { Session, type Tool, type ToolError } from "../tool.ts"
 
 type Call = (args: unknown, options: SessionOptions) => Effect.Effect<object, ToolError, Database | PriceSource>

@@ -8,14 +8,14 @@ import { claimNext, hasCandidates } from "../../agents/next.ts"
 import { invalid } from "../../agents/refusal.ts"
 import { warnOfLostTasks } from "../../agents/standing.ts"
 import { claimTask, updateTask } from "../../agents/update.ts"
-import { liveEngines } from "../../client/explain.ts"
-import type { Handler } from "../../engine/handler.ts"
 import { warn } from "../../graph/warnings.ts"
 import { InputError } from "../../input/error.ts"
 import { jsonOrError } from "../../input/json.ts"
 import { lostTasksOf } from "../../store/agents/lost-claims.ts"
 import { getRecord } from "../../store/agents/records.ts"
-import { getTask } from "../../store/tasks.ts"
+import { getTask } from "../../store/tasks/rows.ts"
+import { liveEngines } from "../../tasks/explain.ts"
+import type { Handler } from "../../tasks/files/handler.ts"
 import {
   Content,
   Count,

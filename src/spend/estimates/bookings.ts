@@ -5,9 +5,9 @@
 import * as Effect from "effect/Effect"
 import type { Price } from "../../pricing/price.ts"
 import type { Usage } from "../../pricing/usage.ts"
-import { totalOfSteps } from "../../store/estimates/figures.ts"
-import { bookedFor, type EstimateRow, unbook, updateEstimate } from "../../store/estimates/records.ts"
-import { bookCost, type CostEntry, toNanoUsd } from "../../store/ledger.ts"
+import { totalOfSteps } from "../../store/spend/estimates/figures.ts"
+import { bookedFor, type EstimateRow, unbook, updateEstimate } from "../../store/spend/estimates/records.ts"
+import { bookCost, type CostEntry, toNanoUsd } from "../../store/spend/ledger.ts"
 
 /** The ledger's columns for a call. Without a price, its money is unknown. */
 export const entryFor = (

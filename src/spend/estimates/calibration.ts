@@ -1,7 +1,7 @@
 /** Learning how far real costs are from the count of tokens, and correcting an estimate by it. Pure. */
 
-import { addedByStep, stepActualsOf } from "../../store/estimates/figures.ts"
-import type { EstimateRow } from "../../store/estimates/records.ts"
+import { addedByStep, stepActualsOf } from "../../store/spend/estimates/figures.ts"
+import type { EstimateRow } from "../../store/spend/estimates/records.ts"
 import { type Forecast, forecastSum } from "../forecast.ts"
 import { sumOf } from "../forecast-statistics.ts"
 import type { RawRow } from "./prior.ts"

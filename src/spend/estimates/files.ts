@@ -2,7 +2,7 @@
 import { createReadStream } from "node:fs"
 import { stat } from "node:fs/promises"
 import { resolve } from "node:path"
-import type { FileBrackets } from "../../store/estimates/figures.ts"
+import type { FileBrackets } from "../../store/spend/estimates/figures.ts"
 
 type Bracket = keyof FileBrackets
 

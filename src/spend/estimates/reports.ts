@@ -3,9 +3,9 @@ import * as Effect from "effect/Effect"
 import { warn } from "../../graph/warnings.ts"
 import { formatUsd } from "../../input/money.ts"
 import { roundUsd } from "../../pricing/charges.ts"
-import { now, write } from "../../store/database.ts"
-import type { StoreError } from "../../store/errors.ts"
-import { storedAliases } from "../../store/estimates/aliases.ts"
+import { now, write } from "../../store/connection/database.ts"
+import type { StoreError } from "../../store/connection/errors.ts"
+import { storedAliases } from "../../store/spend/estimates/aliases.ts"
 import {
   addedByStep,
   attributionOf,
@@ -14,8 +14,8 @@ import {
   type Outcome,
   stepActualsOf,
   totalOfSteps,
-} from "../../store/estimates/figures.ts"
-import { type EstimateRow, insertEstimates } from "../../store/estimates/records.ts"
+} from "../../store/spend/estimates/figures.ts"
+import { type EstimateRow, insertEstimates } from "../../store/spend/estimates/records.ts"
 import { checkArguments, EstimateError, mostUsd, SessionInput, StepCostInput } from "./arguments.ts"
 import { bookStep, entryFor, saveAndBalance } from "./bookings.ts"
 import { isSurprising } from "./history.ts"

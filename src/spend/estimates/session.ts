@@ -2,8 +2,13 @@
 import { resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import { isProvablyGone, pidSpace } from "../../platform/host.ts"
-import { now, type Stored } from "../../store/database.ts"
-import { type EstimateRow, findEstimate, latestEstimatesIn, openEstimateOf } from "../../store/estimates/records.ts"
+import { now, type Stored } from "../../store/connection/database.ts"
+import {
+  type EstimateRow,
+  findEstimate,
+  latestEstimatesIn,
+  openEstimateOf,
+} from "../../store/spend/estimates/records.ts"
 import { EstimateError } from "./arguments.ts"
 import { abandonedAfter } from "./calibration.ts"
 

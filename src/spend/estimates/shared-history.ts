@@ -6,8 +6,8 @@ import { appendFileSync, existsSync, mkdirSync, readFileSync } from "node:fs"
 import { dirname, resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import { warn } from "../../graph/warnings.ts"
-import { Database, type Stored } from "../../store/database.ts"
-import { type EstimateRow, recordedEstimates } from "../../store/estimates/records.ts"
+import { Database, type Stored } from "../../store/connection/database.ts"
+import { type EstimateRow, recordedEstimates } from "../../store/spend/estimates/records.ts"
 import { inForeignFile } from "../../store/transfer/foreign.ts"
 
 const listedIn = (list: string): Array<string> =>

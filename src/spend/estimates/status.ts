@@ -1,8 +1,8 @@
 /** How well calibrated the estimates are, and where the money went. */
 import * as Effect from "effect/Effect"
-import { now } from "../../store/database.ts"
-import { addedByStep, stepActualsOf, totalOfSteps } from "../../store/estimates/figures.ts"
-import type { EstimateRow } from "../../store/estimates/records.ts"
+import { now } from "../../store/connection/database.ts"
+import { addedByStep, stepActualsOf, totalOfSteps } from "../../store/spend/estimates/figures.ts"
+import type { EstimateRow } from "../../store/spend/estimates/records.ts"
 import { sumOf } from "../forecast-statistics.ts"
 import { recommend } from "./advice.ts"
 import { checkArguments, StatusInput } from "./arguments.ts"

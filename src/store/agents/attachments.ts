@@ -1,9 +1,9 @@
 /** What is attached to tasks. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { execute, exists, now, type Stored, selectAll, selectNumber } from "../database.ts"
-import { allOf, among, sql } from "../sql.ts"
-import { OptionalText } from "../tasks.ts"
+import { execute, exists, now, type Stored, selectAll, selectNumber } from "../connection/database.ts"
+import { allOf, among, sql } from "../connection/sql.ts"
+import { OptionalText } from "../tasks/rows.ts"
 
 const Attachment = Schema.Struct({
   taskNum: Schema.Number,

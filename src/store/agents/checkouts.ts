@@ -1,7 +1,7 @@
 /** Where claimants work, and what checks have tested. */
 import type { Checkout, Tested } from "../../graph/checkout.ts"
-import { execute, type Stored, transaction } from "../database.ts"
-import { sql } from "../sql.ts"
+import { execute, type Stored, transaction } from "../connection/database.ts"
+import { sql } from "../connection/sql.ts"
 
 /** Call inside a transaction. */
 export const saveCheckout = (num: number, checkout: Checkout | null): Stored<unknown> =>

@@ -2,8 +2,8 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { AttemptOutcome, State } from "../../graph/status.ts"
-import { execute, now, type Stored, selectFirst, selectNumbers } from "../database.ts"
-import { among, byDialect, sql } from "../sql.ts"
+import { execute, now, type Stored, selectFirst, selectNumbers } from "../connection/database.ts"
+import { among, byDialect, sql } from "../connection/sql.ts"
 import { dropMarks } from "./marks.ts"
 
 /** Adds the time since their last change of status to those of the agent tasks that are active. */

@@ -1,8 +1,8 @@
 /** Changes of status as intervals, and their sums. */
 import * as Schema from "effect/Schema"
-import { type Stored, selectAll, selectNumber } from "../database.ts"
-import { allOf, among, type Sql, sql } from "../sql.ts"
-import { OptionalNumber, OptionalText } from "../tasks.ts"
+import { type Stored, selectAll, selectNumber } from "../connection/database.ts"
+import { allOf, among, type Sql, sql } from "../connection/sql.ts"
+import { OptionalNumber, OptionalText } from "../tasks/rows.ts"
 
 /** When the status of the event `e` gave way to the next. The `+ 0` keeps PostgreSQL from walking all later events. */
 export const endOfEvent: Sql = sql`(

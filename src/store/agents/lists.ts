@@ -2,9 +2,9 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Category } from "../../graph/status.ts"
-import { exists, type Stored, selectAll } from "../database.ts"
-import { allOf, among, byDialect, literal, nothing, type Sql, sql, thenJoin } from "../sql.ts"
-import { notEnded } from "../tasks.ts"
+import { exists, type Stored, selectAll } from "../connection/database.ts"
+import { allOf, among, byDialect, literal, nothing, type Sql, sql, thenJoin } from "../connection/sql.ts"
+import { notEnded } from "../tasks/rows.ts"
 import { selectRecords, type TaskRecord } from "./records.ts"
 import { childEdges, descendantsOf } from "./relatives.ts"
 

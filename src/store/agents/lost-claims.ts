@@ -1,7 +1,7 @@
 /** The claims that were taken from an agent. */
 import * as Effect from "effect/Effect"
-import { selectNumber, selectNumbers } from "../database.ts"
-import { sql, thenJoin } from "../sql.ts"
+import { selectNumber, selectNumbers } from "../connection/database.ts"
+import { sql, thenJoin } from "../connection/sql.ts"
 import { recordsByNum } from "./records.ts"
 
 /** The tasks that were taken from a worker since it last claimed one, which it may still think that it holds. */

@@ -1,9 +1,9 @@
 /** Marks on files, exclusive locks, and the log of both. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { execute, now, type Stored, selectAll } from "../database.ts"
-import { allOf, among, type Sql, sql } from "../sql.ts"
-import { OptionalText } from "../tasks.ts"
+import { execute, now, type Stored, selectAll } from "../connection/database.ts"
+import { allOf, among, type Sql, sql } from "../connection/sql.ts"
+import { OptionalText } from "../tasks/rows.ts"
 
 const Mark = Schema.Struct({
   path: Schema.String,

@@ -1,9 +1,9 @@
 /** What tasks wait for, and what became of it. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { type Stored, selectAll, selectFirst } from "../database.ts"
-import { among, sql, thenJoin } from "../sql.ts"
-import { TaskRow, taskColumns } from "../tasks.ts"
+import { type Stored, selectAll, selectFirst } from "../connection/database.ts"
+import { among, sql, thenJoin } from "../connection/sql.ts"
+import { TaskRow, taskColumns } from "../tasks/rows.ts"
 
 const Prerequisite = Schema.Struct({ ...TaskRow.fields, edgeType: Schema.String })
 /** A task that another waits or waited for, with the type of the edge between them. */

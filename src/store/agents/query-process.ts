@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { exitWhenOrphaned } from "../../platform/parent.ts"
 import { connectSqlite } from "../../platform/sqlite.ts"
-import { driverMessage } from "../errors.ts"
+import { driverMessage } from "../connection/errors.ts"
 import { QueryRequest, queryRows } from "./query-rows.ts"
 import { selectOf, views } from "./views.ts"
 

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { SqlClient } from "effect/sql/SqlClient"
-import { driverMessage } from "../errors.ts"
+import { driverMessage } from "../connection/errors.ts"
 
 /** What to run. */
 export const QueryRequest = Schema.Struct({

@@ -4,11 +4,11 @@ import * as Schema from "effect/Schema"
 import { CheckoutColumn, TestedColumn } from "../../graph/checkout.ts"
 import { TaskNotFound } from "../../graph/errors.ts"
 import type { State } from "../../graph/status.ts"
-import { Database, execute, exists, now, type Stored, selectAll, selectNumber } from "../database.ts"
-import { eraseTasks } from "../moves.ts"
-import { afterEdgesChanged, afterTasksChanged } from "../readiness.ts"
-import { among, columnsOf, joined, literal, type Sql, sql, type Value } from "../sql.ts"
-import { getTask, OptionalNumber, OptionalText, TaskRow } from "../tasks.ts"
+import { Database, execute, exists, now, type Stored, selectAll, selectNumber } from "../connection/database.ts"
+import { among, columnsOf, joined, literal, type Sql, sql, type Value } from "../connection/sql.ts"
+import { eraseTasks } from "../tasks/moves.ts"
+import { afterEdgesChanged, afterTasksChanged } from "../tasks/readiness.ts"
+import { getTask, OptionalNumber, OptionalText, TaskRow } from "../tasks/rows.ts"
 
 const Columns = Schema.Struct({
   ...TaskRow.fields,

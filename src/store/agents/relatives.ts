@@ -2,10 +2,10 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { EdgeRule } from "../../graph/edges.ts"
-import { type Stored, selectAll, selectNumbers } from "../database.ts"
-import { type Edge, removeEdges, selectEdges } from "../edges.ts"
-import { allOf, among, byDialect, type Sql, sql, thenJoin } from "../sql.ts"
-import { stopped } from "../tasks.ts"
+import { type Stored, selectAll, selectNumbers } from "../connection/database.ts"
+import { allOf, among, byDialect, type Sql, sql, thenJoin } from "../connection/sql.ts"
+import { type Edge, removeEdges, selectEdges } from "../tasks/edges.ts"
+import { stopped } from "../tasks/rows.ts"
 import { selectRecords, type TaskRecord } from "./records.ts"
 
 /** Edges `e`, for finding children without reading past a task's dependents, of which there may be millions. */

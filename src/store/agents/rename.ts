@@ -2,11 +2,11 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { referencesIn, referenceTo, replaceReferences } from "../../values/references.ts"
-import { execute, now, selectAll } from "../database.ts"
-import { findRun } from "../runs.ts"
-import { sql } from "../sql.ts"
-import { PayloadRow, type TaskRow } from "../tasks.ts"
-import { isSealed, seal, unseal } from "../vault.ts"
+import { execute, now, selectAll } from "../connection/database.ts"
+import { sql } from "../connection/sql.ts"
+import { isSealed, seal, unseal } from "../connection/vault.ts"
+import { PayloadRow, type TaskRow } from "../tasks/rows.ts"
+import { findRun } from "../tasks/runs.ts"
 
 const Values = Schema.Struct({ num: Schema.Number, input: PayloadRow.fields.input, result: PayloadRow.fields.result })
 

@@ -1,10 +1,10 @@
 /** Full-text search of agent tasks and text attachments. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { Database, execute, exists, type Stored, selectAll, transaction } from "../database.ts"
+import { Database, execute, exists, type Stored, selectAll, transaction } from "../connection/database.ts"
+import { allOf, byDialect, literal, type Sql, sql } from "../connection/sql.ts"
 import { searchVectors } from "../migrations/2-agents.ts"
-import { allOf, byDialect, literal, type Sql, sql } from "../sql.ts"
-import { OptionalText } from "../tasks.ts"
+import { OptionalText } from "../tasks/rows.ts"
 import { type Expression, toFts5, toTsquery } from "./search-syntax.ts"
 
 const unindexed = sql`FROM snap.tasks INDEXED BY snap_tasks_unsearchable WHERE name IS NULL AND searchable IS NULL`

@@ -1,5 +1,5 @@
 /** Checking that a user's SQL is one SELECT, and fitting it to the database. Pure. */
-import type { Dialect } from "../sql.ts"
+import type { Dialect } from "../connection/sql.ts"
 import { fullTextTables } from "./views.ts"
 
 const shared = String.raw`--[^\n\r]*|/\*[^]*?(?:\*/|$)|'(?:[^']|'')*'|"(?:[^"]|"")*"|\?\d*`

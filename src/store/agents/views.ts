@@ -1,5 +1,5 @@
 /** The tables that users' SQL sees. They are a promise to users, and snap's own tables are not. */
-import { byDialect, type Dialect, literal, render, type Sql, sql } from "../sql.ts"
+import { byDialect, type Dialect, literal, render, type Sql, sql } from "../connection/sql.ts"
 import { endOfEvent } from "./history.ts"
 import { elementsOf } from "./lists.ts"
 

@@ -1,4 +1,4 @@
-import type { Dialect } from "../sql.ts"
+import type { Dialect } from "../connection/sql.ts"
 import { type Migration, serial } from "./migration.ts"
 
 const addColumns = (table: string, columns: ReadonlyArray<string>): Array<string> =>

@@ -1,4 +1,4 @@
-import type { Dialect } from "../sql.ts"
+import type { Dialect } from "../connection/sql.ts"
 
 /** The statements of one schema change. Times are epoch milliseconds, switches 0 or 1, and JSON is TEXT. */
 export type Migration = (dialect: Dialect) => ReadonlyArray<string>

@@ -1,9 +1,9 @@
 /** The schema as the database reports it, so that a new column travels without a change here. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { Database, execute, type Stored, selectAll, selectNumber } from "../database.ts"
-import { byDialect, type ColumnType, literal, sql } from "../sql.ts"
-import { OptionalText } from "../tasks.ts"
+import { Database, execute, type Stored, selectAll, selectNumber } from "../connection/database.ts"
+import { byDialect, type ColumnType, literal, sql } from "../connection/sql.ts"
+import { OptionalText } from "../tasks/rows.ts"
 import { carriedTables } from "./tables.ts"
 
 /** A column that travels. */

@@ -1,10 +1,10 @@
 /** Reading a SQLite file that another tool wrote. */
 import * as Effect from "effect/Effect"
 import { connectSqlite } from "../../platform/sqlite.ts"
-import { Database, type Stored } from "../database.ts"
-import { type StoreError, toStoreError } from "../errors.ts"
-import { literal, sql } from "../sql.ts"
-import { sqliteDatabase } from "../sqlite.ts"
+import { Database, type Stored } from "../connection/database.ts"
+import { type StoreError, toStoreError } from "../connection/errors.ts"
+import { literal, sql } from "../connection/sql.ts"
+import { sqliteDatabase } from "../connection/sqlite.ts"
 import { selectRows } from "./dump.ts"
 import type { Row } from "./tables.ts"
 

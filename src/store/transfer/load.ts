@@ -1,9 +1,9 @@
 /** Writing imported rows. Call all of these inside one transaction, under the `graph` lock. */
 import * as Effect from "effect/Effect"
-import { Database, execute, exists, now, type Stored } from "../database.ts"
-import { selectEdges } from "../edges.ts"
-import { settle } from "../settle.ts"
-import { among, joined, literal, nothing, rowsOf, type Sql, sql } from "../sql.ts"
+import { Database, execute, exists, now, type Stored } from "../connection/database.ts"
+import { among, joined, literal, nothing, rowsOf, type Sql, sql } from "../connection/sql.ts"
+import { selectEdges } from "../tasks/edges.ts"
+import { settle } from "../tasks/settle.ts"
 import type { Column } from "./columns.ts"
 import { columnList, selectRows } from "./dump.ts"
 import { carriedTables, type Dump, importedOrigin, type Row } from "./tables.ts"

@@ -1,5 +1,5 @@
 /** Which of snap's tables travel between databases. Columns need no listing: all travel, unless named as transient. */
-import type { Value } from "../sql.ts"
+import type { Value } from "../connection/sql.ts"
 
 /** A row under its own column names. An absent column is NULL, or its default. */
 export type Row = Readonly<Record<string, Value | undefined>>

@@ -1,0 +1,102 @@
+/** From how an attempt ended to what is recorded of it. */
+import { backoffDelay } from "../../graph/backoff.ts"
+import { type AttemptOutcome, statusAfter } from "../../graph/status.ts"
+import type { Shortfall } from "../../store/spend/budgets.ts"
+import type { Settlement } from "../../store/tasks/settle.ts"
+import { type ErrorRecord, errorSummary, mentions } from "../../values/error-record.ts"
+import type { Outcome } from "../../worker/protocol.ts"
+import type { Ending, ProcessFacts } from "../executors/executor.ts"
+import { type RunningAttempt, shutdown } from "./running-attempt.ts"
+
+/** An attempt that gave no result. */
+export interface Setback {
+  readonly outcome: Exclude<AttemptOutcome, "completed" | "expanded">
+  readonly error: ErrorRecord
+  readonly retryable?: boolean
+  readonly pausedBy?: string
+  readonly shortfall?: Shortfall | undefined
+}
+
+const signalHints: Record<string, string> = {
+  SIGKILL: ", perhaps because the system ran out of memory",
+  SIGSEGV: " (a segmentation fault)",
+  SIGABRT: " (it aborted, perhaps out of memory)",
+}
+
+const crashError = ({ signal, exitCode }: ProcessFacts): ErrorRecord => ({
+  name: "ProcessCrashed",
+  message:
+    signal === undefined
+      ? `The process exited with code ${exitCode} before the task returned.`
+      : `The process was killed by ${signal}${signalHints[signal] ?? ""}.`,
+})
+
+export type Returned = Extract<Outcome, { type: "returned" }>
+
+type Threw = Extract<Outcome, { type: "threw" }>
+
+/** What snap records, with what the handler threw as its cause unless that says nothing more. */
+const causedBy = (error: ErrorRecord, thrown: ErrorRecord | undefined): ErrorRecord =>
+  thrown === undefined || thrown.message === error.message ? error : { ...error, cause: thrown }
+
+const verdictOfThrow = (attempt: RunningAttempt, { error, retryable }: Threw): Setback => {
+  // SDKs and handlers wrap the error that a refusal gives them.
+  const refusal = [...(attempt.refusals?.values() ?? [])].findLast((each) => mentions(error, each.error))
+  if (refusal !== undefined) return { outcome: "paused", ...refusal, error: causedBy(refusal.error, error) }
+  if (error.name === "SecretKeyError") return { outcome: "paused", pausedBy: "key", error }
+  return { outcome: "failed", error, retryable }
+}
+
+/** The handler's result if it stands, else what went wrong. */
+export const verdictOf = (attempt: RunningAttempt, ending: Ending): Returned | Setback => {
+  const { stopped, terminated, draining, handler } = attempt
+  const outcome = ending.type === "finished" ? ending.outcome : undefined
+  const threw = outcome?.type === "threw" ? outcome : undefined
+  const ownError = threw?.aborted || terminated ? undefined : threw
+  if (ownError?.retryable === false) return verdictOfThrow(attempt, ownError)
+  if (stopped?.cause === "timeout") return { outcome: "timed_out", error: causedBy(stopped.error, threw?.error) }
+  if (stopped?.cause === "memory") return { outcome: "lost", error: stopped.error }
+  if (outcome?.type === "returned" && !terminated) return outcome
+  if (ownError !== undefined) return verdictOfThrow(attempt, ownError)
+  // A service manager may send its signal to the tasks' processes too.
+  const stop =
+    stopped ?? (draining && (ending.signal === "SIGTERM" || ending.signal === "SIGINT") ? shutdown : undefined)
+  if (stop !== undefined) return { outcome: "interrupted", error: causedBy(stop.error, threw?.error) }
+  if (ending.type !== "broken") return { outcome: "lost", error: crashError(ending) }
+  const message = `The process for ${handler.file} broke. ${errorSummary(ending.error)}`
+  return { outcome: "interrupted", error: { name: "TaskFileError", message } }
+}
+
+/** Written out field by field, which is several times faster than spreading. */
+export const settleCompletion = (
+  { token, warnings, secrets }: RunningAttempt,
+  result: string | undefined,
+  facts: ProcessFacts,
+): Settlement => ({
+  num: token.num,
+  attempt: token.attempt,
+  workerId: token.workerId,
+  outcome: "completed",
+  status: "completed",
+  result,
+  warnings: warnings && Array.from(warnings, (text) => secrets.scrub(text).slice(0, 2000)),
+  pid: facts.pid,
+  exitCode: facts.exitCode,
+  signal: facts.signal,
+  peakMemory: facts.peakMemory,
+})
+
+export const settleSetback = (attempt: RunningAttempt, setback: Setback, facts: ProcessFacts = {}): Settlement => {
+  const { claim, handler, secrets } = attempt
+  const status = statusAfter(setback.outcome, setback.retryable !== false && claim.failures < handler.maxRetries)
+  return {
+    ...settleCompletion(attempt, undefined, facts),
+    outcome: setback.outcome,
+    status,
+    pausedBy: setback.pausedBy,
+    shortfall: setback.shortfall,
+    error: secrets.scrubbedJson(setback.error),
+    reason: secrets.scrub(errorSummary(setback.error)).slice(0, 500),
+    retryIn: status === "recovering" ? backoffDelay(handler.backoff, claim.failures + 1, Math.random()) : undefined,
+  }
+}

@@ -1,0 +1,83 @@
+/** A task's own code can write to the channel too, so what arrives is decoded, and anything else ignored. */
+import * as Schema from "effect/Schema"
+import { ErrorRecordSchema } from "../../values/error-schema.ts"
+import type { ChildMessage } from "../../worker/protocol.ts"
+
+const Texts = Schema.optional(Schema.Array(Schema.String))
+
+const draftFields = {
+  id: Schema.String,
+  priority: Schema.Int,
+  needs: Texts,
+  follows: Texts,
+  key: Schema.optional(Schema.String),
+  budgetUsd: Schema.optional(Schema.Finite),
+  warnings: Texts,
+}
+
+const Drafts = Schema.Array(
+  Schema.Union([
+    Schema.Struct({
+      ...draftFields,
+      name: Schema.String,
+      input: Schema.String,
+      runAt: Schema.optional(Schema.Int),
+      delay: Schema.optional(Schema.Int),
+    }),
+    Schema.Struct({
+      ...draftFields,
+      title: Schema.String,
+      description: Schema.optional(Schema.String),
+      tags: Texts,
+      neededTags: Texts,
+      wantedTags: Texts,
+    }),
+  ]),
+)
+
+const variant = <const Type extends string, Fields extends Schema.Struct.Fields>(type: Type, fields: Fields) =>
+  Schema.Struct({ type: Schema.Literal(type), ...fields })
+
+const OptionalText = Schema.optional(Schema.String)
+const callFields = {
+  reservation: Schema.optional(Schema.Int),
+  callee: Schema.Struct({ provider: OptionalText, model: OptionalText, defaultModel: OptionalText }),
+}
+
+const Request = Schema.Union([
+  variant("reserve", { ticket: Schema.Int, maxUsd: Schema.Finite }),
+  variant("release", { ticket: Schema.Int, unseen: Schema.Boolean }),
+  variant("call", { ...callFields, call: Schema.Int }),
+  variant("unbilled", { call: Schema.Int }),
+  variant("reply", { ...callFields, call: Schema.optional(Schema.Int), digest: Schema.String, whole: Schema.Boolean }),
+  variant("save", {
+    kind: Schema.Literals(["checkpoint", "step", "defaults"]),
+    step: Schema.String,
+    state: Schema.String,
+  }),
+  variant("enqueue", { place: Schema.String, drafts: Drafts }),
+])
+
+const Outcome = Schema.Union([
+  variant("returned", { result: Schema.String, added: Schema.optional(Drafts) }),
+  variant("threw", { error: ErrorRecordSchema, retryable: Schema.Boolean, aborted: Schema.Boolean }),
+])
+
+const Message: Schema.Codec<ChildMessage, unknown> = Schema.Union([
+  variant("ready", {}),
+  variant("broken", { error: ErrorRecordSchema }),
+  variant("ask", { ticket: Schema.Number, request: Request }),
+  variant("done", { outcome: Outcome, peakMemory: Schema.Number, reusable: Schema.Boolean }),
+  variant("output", { stream: Schema.Literals(["stdout", "stderr"]), text: Schema.String }),
+  variant("warning", { text: Schema.String }),
+  variant("secrets", { value: Schema.String }),
+  variant("progress", {
+    progress: Schema.Struct({
+      done: Schema.optionalKey(Schema.Finite),
+      total: Schema.optionalKey(Schema.Finite),
+      message: Schema.optionalKey(Schema.String),
+    }),
+  }),
+])
+
+export const decodeChildMessage = Schema.decodeUnknownOption(Message)

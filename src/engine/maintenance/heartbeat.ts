@@ -1,0 +1,56 @@
+/** Renews this engine's leases, and stops the attempts that have lost theirs. */
+import * as Effect from "effect/Effect"
+import { now, type Stored, transaction } from "../../store/connection/database.ts"
+import { type EngineIdentity, reportEngine } from "../../store/tasks/engines.ts"
+import { renewLeases } from "../../store/tasks/leases.ts"
+import { type RunningAttempt, revoked } from "../attempt/running-attempt.ts"
+import type { Settings } from "../settings.ts"
+
+export interface Heartbeat {
+  readonly pass: Stored<void>
+  /**
+   * Whether this engine's own heartbeats have been getting through, up to `time` on the database's clock. If they
+   * have not (the database was locked or down, the machine slept, the clock stepped), others' may not have either,
+   * and an expired lease proves nothing yet.
+   */
+  readonly isSteady: (time: number) => boolean
+}
+
+/** Long enough for any engine to come out of its longest wait between tries, and renew. */
+const settlingTime = 2000
+
+const progressJson = ({ progress, secrets }: RunningAttempt): string | undefined =>
+  progress &&
+  secrets.scrubbedJson({ done: progress.done, total: progress.total, message: progress.message?.slice(0, 500) })
+
+export const makeHeartbeat = (
+  engine: EngineIdentity,
+  { lease, heartbeatInterval }: Settings,
+  attempts: ReadonlyArray<RunningAttempt>,
+): Heartbeat => {
+  let lastBeat = Number.NEGATIVE_INFINITY
+  let steadySince = Number.POSITIVE_INFINITY
+  const followsLastBeat = (time: number): boolean =>
+    time >= lastBeat && time - lastBeat <= Math.max(heartbeatInterval * 3, lease / 2)
+
+  const pass = Effect.gen(function* () {
+    const held = [...attempts]
+    const renewals = held.map((attempt) => ({
+      ...attempt.token,
+      pid: attempt.pid,
+      waiting: attempt.startedAt === 0,
+      progress: progressJson(attempt),
+    }))
+    const [time, renewed] = yield* transaction(
+      "rows",
+      Effect.andThen(reportEngine(engine, lease), Effect.all([now, renewLeases(renewals, lease)])),
+    )
+    if (!followsLastBeat(time)) steadySince = time
+    lastBeat = time
+
+    const kept = new Set(renewed.map(({ num, attempt }) => `${num} ${attempt}`))
+    for (const attempt of held) if (!kept.has(`${attempt.token.num} ${attempt.token.attempt}`)) attempt.stop(revoked)
+  })
+
+  return { pass, isSteady: (time) => followsLastBeat(time) && time - steadySince >= settlingTime }
+}

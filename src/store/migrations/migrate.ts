@@ -1,0 +1,77 @@
+/** Bringing a database up to this version's schema. */
+import * as Effect from "effect/Effect"
+import { Database, execute, exists, now, type Stored, selectNumber, transaction } from "../connection/database.ts"
+import { DatabaseRefused } from "../connection/errors.ts"
+import { byDialect, literal, sql } from "../connection/sql.ts"
+import { graph } from "./1-graph.ts"
+import { agents } from "./2-agents.ts"
+import { spend } from "./3-spend.ts"
+import { estimates } from "./4-estimates.ts"
+import { warnings } from "./5-warnings.ts"
+import { withheldChildren } from "./6-withheld.ts"
+import { gates } from "./7-gates.ts"
+import { claims } from "./8-claims.ts"
+import type { Migration } from "./migration.ts"
+
+/** In order. A released migration never changes; a new one goes at the end. */
+export const migrations: ReadonlyArray<Migration> = [
+  graph,
+  agents,
+  spend,
+  estimates,
+  warnings,
+  withheldChildren,
+  gates,
+  claims,
+]
+
+export const schemaVersion: number = migrations.length
+
+const storedVersion: Stored<number, DatabaseRefused> = Effect.gen(function* () {
+  const initialised = yield* exists(
+    byDialect({
+      sqlite: sql`SELECT 1 FROM sqlite_master WHERE name = 'snap_migrations'`,
+      postgres: sql`SELECT 1 FROM pg_tables WHERE schemaname = 'snap' AND tablename = 'migrations'`,
+    }),
+  )
+  const version = initialised ? ((yield* selectNumber(sql`SELECT MAX(version) FROM snap.migrations`)) ?? 0) : 0
+  if (version <= schemaVersion) return version
+  const { label } = yield* Database
+  return yield* new DatabaseRefused({
+    message: `The database ${label} was written by a newer snap (schema ${version}; this one knows ${schemaVersion}). Upgrade snap to open it.`,
+  })
+})
+
+/** Whether the schema is this version's. Refuses one from a newer snap. Writes nothing. */
+export const isCurrent: Stored<boolean, DatabaseRefused> = Effect.map(
+  storedVersion,
+  (version) => version === schemaVersion,
+)
+
+/** Applies what is missing in one transaction. Of many processes that start at once, one does the work. */
+export const migrate = Effect.fnUntraced(function* (allowed: boolean) {
+  const { dialect, label } = yield* Database
+  if (!allowed) {
+    return yield* new DatabaseRefused({
+      message: `The database ${label} lacks this version's tables, and autoInitialize is off. Start an engine with it on, once.`,
+    })
+  }
+  yield* transaction(
+    "graph",
+    Effect.gen(function* () {
+      const version = yield* storedVersion
+      if (version === 0) {
+        // Asking first lets a role without CREATE on the database use a schema that was made for it.
+        if (dialect === "postgres" && !(yield* exists(sql`SELECT 1 FROM pg_namespace WHERE nspname = 'snap'`))) {
+          yield* execute(sql`CREATE SCHEMA snap`)
+        }
+        yield* execute(sql`CREATE TABLE snap.migrations (version BIGINT PRIMARY KEY, applied_at BIGINT NOT NULL)`)
+      }
+      for (const [index, migration] of migrations.entries()) {
+        if (index < version) continue
+        for (const statement of migration(dialect)) yield* execute(literal(statement))
+        yield* execute(sql`INSERT INTO snap.migrations (version, applied_at) VALUES (${index + 1}, ${yield* now})`)
+      }
+    }),
+  )
+})

@@ -1,0 +1,57 @@
+/** The one ledger of what tasks cost. Money is stored in billionths of a dollar. */
+import * as Effect from "effect/Effect"
+import { execute, now, type Stored, selectNumber, write } from "../connection/database.ts"
+import { type Sql, sql } from "../connection/sql.ts"
+
+export const toNanoUsd = (usd: number): number => Math.round(usd * 1e9)
+export const toUsd = (nanoUsd: number): number => nanoUsd / 1e9
+
+export interface CostEntry {
+  readonly taskNum?: number | undefined
+  readonly attempt?: number | undefined
+  readonly workerId?: string | undefined
+  readonly origin: string
+  readonly bookingId?: string | undefined
+  readonly replyId?: string | undefined
+  readonly estimateId?: string | undefined
+  /** When it was spent, if not now. */
+  readonly at?: number | undefined
+  /** `null` when the price is unknown. */
+  readonly nanoUsd: number | null
+  readonly model?: string | undefined
+  readonly provider?: string | undefined
+  readonly priceSource?: string | undefined
+  readonly inputTokens?: number | undefined
+  readonly outputTokens?: number | undefined
+  readonly cacheReadTokens?: number | undefined
+  readonly cacheWriteTokens?: number | undefined
+}
+
+export const bookCost = (entry: CostEntry): Stored<void> =>
+  write(
+    Effect.gen(function* () {
+      yield* execute(sql`
+        INSERT INTO snap.costs (at, task_num, attempt, task_name, run_id, worker_id, origin, nano_usd, model, provider,
+          price_source, input_tokens, output_tokens, cache_read_tokens, cache_write_tokens, booking_id, reply_id,
+          estimate_id)
+        VALUES (${entry.at ?? (yield* now)}, ${entry.taskNum}, ${entry.attempt},
+          (SELECT t.name FROM snap.tasks t WHERE t.num = ${entry.taskNum}),
+          (SELECT t.run_id FROM snap.tasks t WHERE t.num = ${entry.taskNum}),
+          ${entry.workerId}, ${entry.origin}, ${entry.nanoUsd}, ${entry.model}, ${entry.provider}, ${entry.priceSource},
+          ${entry.inputTokens}, ${entry.outputTokens}, ${entry.cacheReadTokens}, ${entry.cacheWriteTokens},
+          ${entry.bookingId}, ${entry.replyId}, ${entry.estimateId})`)
+    }),
+  )
+
+const spentUsd = (condition: Sql): Stored<number> =>
+  Effect.map(
+    selectNumber(sql`SELECT CAST(SUM(c.nano_usd) AS BIGINT) FROM snap.costs c WHERE ${condition}`),
+    (nanoUsd) => toUsd(nanoUsd ?? 0),
+  )
+
+/** The known cost of a task's own attempts. */
+export const costOfTask = (num: number): Stored<number> => spentUsd(sql`c.task_num = ${num}`)
+
+export const costOfRun = (runId: string): Stored<number> => spentUsd(sql`c.run_id = ${runId}`)
+
+export const totalCost: Stored<number> = spentUsd(sql`TRUE`)

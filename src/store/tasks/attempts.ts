@@ -1,0 +1,121 @@
+/** What attempts leave behind: their records, checkpoints and output. */
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { attemptOutcomes } from "../../graph/status.ts"
+import { announce, execute, exists, now, type Stored, selectAll, transaction } from "../connection/database.ts"
+import { columnsOf, rowsOf, sql } from "../connection/sql.ts"
+import { OptionalNumber, OptionalText } from "./rows.ts"
+import { holdsClaim, type Token, tokenColumns } from "./settle.ts"
+
+export const AttemptRow = Schema.Struct({
+  attempt: Schema.Number,
+  outcome: Schema.Literals(attemptOutcomes),
+  workerId: OptionalText,
+  startedAt: Schema.Number,
+  endedAt: Schema.Number,
+  pid: OptionalNumber,
+  exitCode: OptionalNumber,
+  signal: OptionalText,
+  peakMemory: OptionalNumber,
+  error: OptionalText,
+})
+export type AttemptRow = typeof AttemptRow.Type
+
+/** The attempts that have ended, oldest first. */
+export const attemptsOf = (num: number): Stored<Array<AttemptRow>> =>
+  selectAll(
+    AttemptRow,
+    sql`SELECT ${columnsOf(AttemptRow, "a")} FROM snap.attempts a WHERE a.task_num = ${num} ORDER BY a.attempt`,
+  )
+
+/** Whether a token still holds. Inside a transaction with a lock, it then holds to the end of it. */
+export const isClaimed = (token: Token): Stored<boolean> =>
+  exists(sql`SELECT 1 FROM ${rowsOf([token], tokenColumns)} r JOIN snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`)
+
+export const CheckpointRow = Schema.Struct({
+  /** `defaults` are what the input's schema filled in. */
+  kind: Schema.Literals(["checkpoint", "step", "defaults"]),
+  step: Schema.String,
+  attempt: Schema.Number,
+  savedAt: Schema.Number,
+  /** Sealed. */
+  state: Schema.String,
+})
+export type CheckpointRow = typeof CheckpointRow.Type
+
+/** Stores a checkpoint if the token still holds, and says whether it did. */
+export const saveCheckpointIfClaimed = (
+  token: Token,
+  checkpoint: Pick<CheckpointRow, "kind" | "step" | "state">,
+): Stored<boolean> =>
+  transaction(
+    "rows",
+    Effect.gen(function* () {
+      if (!(yield* isClaimed(token))) return false
+      yield* execute(sql`
+        INSERT INTO snap.checkpoints (task_num, kind, step, position, attempt, saved_at, state)
+        VALUES (${token.num}, ${checkpoint.kind}, ${checkpoint.step},
+          (SELECT COALESCE(MAX(c.position), 0) + 1 FROM snap.checkpoints c WHERE c.task_num = ${token.num}),
+          ${token.attempt}, ${yield* now}, ${checkpoint.state})
+        ON CONFLICT (task_num, kind, step) DO UPDATE
+        SET position = excluded.position, attempt = excluded.attempt, saved_at = excluded.saved_at, state = excluded.state`)
+      return true
+    }),
+  )
+
+/** Oldest first. */
+export const checkpointsOf = (num: number): Stored<Array<CheckpointRow>> =>
+  selectAll(
+    CheckpointRow,
+    sql`SELECT ${columnsOf(CheckpointRow, "c")} FROM snap.checkpoints c WHERE c.task_num = ${num} ORDER BY c.position`,
+  )
+
+export const OutputRow = Schema.Struct({
+  attempt: Schema.Number,
+  position: Schema.Number,
+  stream: Schema.Literals(["stdout", "stderr", "snap"]),
+  text: Schema.String,
+})
+export type OutputRow = typeof OutputRow.Type
+export type OutputChunk = Omit<OutputRow, "attempt">
+
+/** Changes to an attempt's stored output. Applying them twice does no harm. */
+export interface OutputChanges {
+  readonly write: ReadonlyArray<OutputChunk>
+  /** Positions strictly between these are dropped. */
+  readonly drop?: readonly [after: number, before: number] | undefined
+}
+
+/** Needs no token: an attempt's output is its own, and worth keeping even after it has lost its claim. */
+export const saveOutput = ({ num, attempt }: Token, { write, drop }: OutputChanges): Stored<void> =>
+  transaction(
+    "none",
+    Effect.gen(function* () {
+      if (drop !== undefined) {
+        yield* execute(sql`
+          DELETE FROM snap.output WHERE task_num = ${num} AND attempt = ${attempt} AND position > ${drop[0]} AND position < ${drop[1]}`)
+      }
+      yield* execute(sql`
+        INSERT INTO snap.output (task_num, attempt, position, stream, text)
+        SELECT t.num, ${attempt}, r.position, r.stream, r.text FROM ${rowsOf(write, {
+          position: ["BIGINT", (chunk) => chunk.position],
+          stream: ["TEXT", (chunk) => chunk.stream],
+          text: ["TEXT", (chunk) => chunk.text],
+        })} r JOIN snap.tasks t ON t.num = ${num} WHERE TRUE
+        ON CONFLICT (task_num, attempt, position) DO UPDATE SET text = excluded.text`)
+      yield* announce
+    }),
+  )
+
+/** A task's output in order, from just after a given place. */
+export const outputOf = (
+  num: number,
+  after: Pick<OutputRow, "attempt" | "position"> = { attempt: 0, position: 0 },
+): Stored<Array<OutputRow>> =>
+  selectAll(
+    OutputRow,
+    sql`
+      SELECT ${columnsOf(OutputRow, "o")} FROM snap.output o
+      WHERE o.task_num = ${num} AND (o.attempt, o.position) > (${after.attempt}, ${after.position})
+      ORDER BY o.attempt, o.position`,
+  )

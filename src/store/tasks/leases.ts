@@ -1,0 +1,106 @@
+/** Keeping claims alive, and taking back those that are not. */
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { backoffDelay, defaultBackoff } from "../../graph/backoff.ts"
+import { statusAfter } from "../../graph/status.ts"
+import { now, type Stored, selectAll, transaction } from "../connection/database.ts"
+import { among, byDialect, rowsOf, type Sql, sql } from "../connection/sql.ts"
+import { holdsClaim, type Settlement, settle, type Token, tokenColumns } from "./settle.ts"
+
+export interface Renewal extends Token {
+  readonly pid?: number | undefined
+  /** It was claimed ahead, and still waits for a slot. */
+  readonly waiting?: boolean | undefined
+  /** JSON. */
+  readonly progress?: string | undefined
+}
+
+/** SQLite's RETURNING sees only the changed table and takes no alias; PostgreSQL's sees both and needs one. */
+const returned = byDialect({ sqlite: sql`num, attempt`, postgres: sql`t.num, t.attempt` })
+
+const Renewed = Schema.Struct({ num: Schema.Number, attempt: Schema.Number })
+
+/** Extends the leases whose tokens still hold, and gives those. */
+export const renewLeases = (renewals: ReadonlyArray<Renewal>, lease: number): Stored<Array<typeof Renewed.Type>> =>
+  renewals.length === 0
+    ? Effect.succeed([])
+    : transaction(
+        "rows",
+        Effect.flatMap(now, (time) =>
+          selectAll(
+            Renewed,
+            sql`
+            UPDATE snap.tasks AS t SET lease_until = ${time + lease}, pid = r.pid, progress = r.progress,
+              claimed_ahead = t.claimed_ahead * r.claimed_ahead
+            FROM ${rowsOf(renewals, {
+              ...tokenColumns,
+              pid: ["BIGINT", (renewal) => renewal.pid],
+              claimed_ahead: ["BIGINT", (renewal) => (renewal.waiting ? 1 : undefined)],
+              progress: ["TEXT", (renewal) => renewal.progress],
+            })} r
+            WHERE t.num = r.num AND ${holdsClaim} RETURNING ${returned}`,
+          ),
+        ),
+      )
+
+const Running = Schema.Struct({
+  num: Schema.Number,
+  attempt: Schema.Number,
+  workerId: Schema.String,
+  failures: Schema.Number,
+  maxRetries: Schema.Number,
+  backoff: Schema.NullOr(
+    Schema.fromJsonString(Schema.Struct({ initial: Schema.Number, factor: Schema.Number, max: Schema.Number })),
+  ),
+  /** Why its handler may not have run. */
+  unstarted: Schema.NullOr(Schema.Literals(["ahead", "collecting"])),
+})
+
+/** The claims of the running code tasks `t` that meet a condition. */
+export const runningClaims = (condition: Sql): Stored<Array<typeof Running.Type>> =>
+  selectAll(
+    Running,
+    sql`
+      SELECT t.num, t.attempt, t.worker_id AS "workerId", t.failures, t.max_retries AS "maxRetries", t.backoff,
+        CASE WHEN t.result IS NOT NULL THEN 'collecting' WHEN t.claimed_ahead = 1 THEN 'ahead' END AS unstarted
+      FROM snap.tasks t
+      WHERE t.lease_until IS NOT NULL AND t.name IS NOT NULL AND t.status = 'running' AND ${condition}`,
+  )
+
+/** Which claims to take back. */
+export interface Abandoned {
+  /** Those whose lease has run out. */
+  readonly expired: boolean
+  /** Those of engines known to be dead, whatever their lease says. */
+  readonly deadWorkers: ReadonlyArray<string>
+}
+
+export const abandonedClaims = ({ expired, deadWorkers }: Abandoned): Stored<Array<typeof Running.Type>> =>
+  Effect.flatMap(now, (time) =>
+    runningClaims(sql`(t.lease_until < ${expired ? time : 0} OR t.worker_id ${among(deadWorkers)})`),
+  )
+
+const settleAbandoned = (claim: typeof Running.Type, engineIsDead: boolean): Settlement => {
+  const { num, attempt, workerId, failures, maxRetries, backoff, unstarted } = claim
+  const outcome = unstarted === null ? "lost" : "interrupted"
+  const status = statusAfter(outcome, failures < maxRetries)
+  const message =
+    `Its engine, ${workerId}, ${engineIsDead ? "is gone" : "sent no heartbeat before the lease ran out"}.` +
+    (unstarted === "ahead" ? " The task was claimed ahead and may not have started, so it spends no retry." : "")
+  const retryIn =
+    status === "recovering" ? backoffDelay(backoff ?? defaultBackoff, failures + 1, Math.random()) : undefined
+  const error = JSON.stringify({ name: "LeaseLost", message })
+  return { num, attempt, workerId, outcome, status, reason: message, error, retryIn }
+}
+
+/**
+ * Records abandoned attempts, at the cost of a retry if they had started. Looking and recording share one lock, so a
+ * completion or a heartbeat that got in first stands.
+ */
+export const reclaim = (abandoned: Abandoned): Stored<ReadonlyArray<Settlement>> =>
+  transaction(
+    "graph",
+    Effect.flatMap(abandonedClaims(abandoned), (claims) =>
+      settle(claims.map((claim) => settleAbandoned(claim, abandoned.deadWorkers.includes(claim.workerId)))),
+    ),
+  )

@@ -1,0 +1,140 @@
+/**
+ * Keeps edges and the `blocked` flag true after any change: the one place where readiness is decided.
+ * Every step recomputes from the rows instead of counting, so running it twice does no harm.
+ * Call inside the transaction that makes the change, under the `graph` lock.
+ */
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { execute, now, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
+import { among, type Sql, sql, thenJoin } from "../connection/sql.ts"
+import { recordEvents } from "./events.ts"
+import { CategoryColumn, dropBackoff, notEnded, OptionalText, stopped } from "./rows.ts"
+
+/** The state (0 met, 1 open, 2 broken) of an edge `e`, given the task `f` that it comes from. */
+const edgeState = sql`
+  CASE
+    WHEN e.rule = 'none' OR f.deleted_at IS NOT NULL THEN 0
+    WHEN e.rule = 'parent' AND f.category ${stopped} THEN 1
+    WHEN e.rule = 'parent' THEN f.blocked
+    WHEN f.category ${notEnded} THEN 1
+    WHEN f.category = 'succeeded' OR e.rule = 'end' THEN 0
+    ELSE 2
+  END`
+
+const currentEdgeState = sql`(SELECT ${edgeState} FROM snap.tasks f WHERE f.num = e.from_num)`
+
+/** Corrects the chosen edges, and gives the tasks that the changed ones point to. */
+const refreshEdges = (chosen: Sql): Stored<ReadonlyArray<number>> =>
+  selectNumbers(sql`
+    UPDATE snap.edges AS e SET state = ${currentEdgeState}
+    WHERE ${chosen} AND e.state <> ${currentEdgeState}
+    RETURNING to_num`)
+
+const Standing = Schema.Struct({
+  num: Schema.Number,
+  name: OptionalText,
+  status: Schema.String,
+  category: CategoryColumn,
+  blocked: Schema.Number,
+  worstEdge: Schema.Number,
+})
+
+/** Code tasks `t` that a broken need would skip. */
+const skippable = sql`t.name IS NOT NULL AND t.category IN ('waiting', 'paused')`
+
+/** The recursive half of a query named `name`: the tasks `t` that need those found so far. */
+const needing = (name: Sql, condition: Sql): Sql => sql`
+  SELECT t.num FROM ${name} found
+  ${thenJoin} snap.edges e ON e.from_num = found.num AND e.rule = 'success'
+  ${thenJoin} snap.tasks t ON t.num = e.to_num
+  WHERE ${condition}`
+
+/** Skips the tasks, and all that need them at any depth, in one statement however long the chain. */
+const skip = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
+  if (nums.length === 0) return []
+  const time = yield* now
+  const skipped = yield* selectNumbers(sql`
+    WITH RECURSIVE doomed(num) AS (
+      SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)}
+      UNION ${needing(sql`doomed`, skippable)})
+    UPDATE snap.tasks SET status = 'skipped', category = 'cancelled', ${dropBackoff}, held_by = NULL, paused_by = NULL,
+      ended_at = ${time}, updated_at = ${time}
+    WHERE num IN (SELECT num FROM doomed) RETURNING num`)
+  yield* execute(sql`
+    INSERT INTO snap.events (task_num, at, status, reason)
+    SELECT t.num, ${time}, 'skipped', (
+      SELECT 'needs #' || f.num || ' ' || COALESCE(f.name, f.title, '') || ', which is ' || f.status
+      FROM snap.edges e ${thenJoin} snap.tasks f ON f.num = e.from_num
+      WHERE e.to_num = t.num AND ${edgeState} = 2 LIMIT 1)
+    FROM snap.tasks t WHERE t.num ${among(skipped)} ORDER BY t.num`)
+  return skipped
+})
+
+/** Returns skipped tasks to pending, and those skipped because of them, unless another need is still broken. */
+const revive = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
+  if (nums.length === 0) return []
+  const time = yield* now
+  const isSkipped = sql`t.name IS NOT NULL AND t.status = 'skipped'`
+  const revived = yield* selectNumbers(sql`
+    WITH RECURSIVE
+      candidates(num) AS (
+        SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)}
+        UNION ${needing(sql`candidates`, isSkipped)}),
+      doomed(num) AS (
+        SELECT e.to_num FROM candidates c ${thenJoin} snap.edges e ON e.to_num = c.num AND e.state = 2
+        WHERE e.from_num NOT IN (SELECT num FROM candidates)
+        UNION ${needing(sql`doomed`, isSkipped)})
+    UPDATE snap.tasks SET status = 'pending', category = 'waiting', ended_at = NULL, updated_at = ${time}
+    WHERE num IN (SELECT num FROM candidates EXCEPT SELECT num FROM doomed) RETURNING num`)
+  yield* recordEvents(revived.map((num) => ({ num, status: "pending", reason: "what it needs may now succeed" })))
+  return revived
+})
+
+/** Brings tasks in line with the edges into them, and so on downstream. Gives those that are no longer blocked. */
+const reconsider = Effect.fnUntraced(function* (first: ReadonlyArray<number>) {
+  const unblocked = new Set<number>()
+  for (let targets = first; targets.length > 0; ) {
+    const standings = yield* selectAll(
+      Standing,
+      sql`
+        SELECT t.num, t.name, t.status, t.category, t.blocked,
+          COALESCE((SELECT MAX(e.state) FROM snap.edges e WHERE e.to_num = t.num), 0) AS "worstEdge"
+        FROM snap.tasks t WHERE t.num ${among(targets)}`,
+    )
+    const flipped = standings.filter((task) => task.blocked !== Math.min(1, task.worstEdge))
+    for (const task of flipped) {
+      if (task.blocked === 1) unblocked.add(task.num)
+      else unblocked.delete(task.num)
+    }
+    const flippedNums = flipped.map((task) => task.num)
+    if (flipped.length > 0) {
+      yield* execute(sql`UPDATE snap.tasks SET blocked = 1 - blocked, held_by = NULL WHERE num ${among(flippedNums)}`)
+    }
+
+    const codeTasks = standings.filter((task) => task.name !== null)
+    const revived = yield* revive(
+      codeTasks.filter((task) => task.status === "skipped" && task.worstEdge < 2).map((task) => task.num),
+    )
+    const skipped = yield* skip(
+      codeTasks
+        .filter((task) => task.worstEdge === 2 && (task.category === "waiting" || task.category === "paused"))
+        .map((task) => task.num),
+    )
+    const moved = [...revived, ...skipped]
+    targets = [
+      ...(moved.length === 0 ? [] : yield* refreshEdges(sql`e.from_num ${among(moved)}`)),
+      ...(flipped.length === 0 ? [] : yield* refreshEdges(sql`e.from_num ${among(flippedNums)} AND e.rule = 'parent'`)),
+    ]
+  }
+  return [...unblocked].sort((a, b) => a - b)
+})
+
+/** Call after tasks changed category or were deleted or restored. Gives the tasks that this unblocked. */
+export const afterTasksChanged = (nums: ReadonlyArray<number>): Stored<Array<number>> =>
+  nums.length === 0 ? Effect.succeed([]) : Effect.flatMap(refreshEdges(sql`e.from_num ${among(nums)}`), reconsider)
+
+/** Call after edges into these tasks were added or removed. Gives the tasks that this unblocked. */
+export const afterEdgesChanged = (targets: ReadonlyArray<number>): Stored<Array<number>> =>
+  targets.length === 0
+    ? Effect.succeed([])
+    : Effect.andThen(refreshEdges(sql`e.to_num ${among(targets)}`), reconsider(targets))

@@ -1,0 +1,42 @@
+/** How far each cron task's occurrences have been enqueued. During a deploy one name may have two schedules. */
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { execute, exists, type Stored, selectAll, write } from "../connection/database.ts"
+import { among, sql } from "../connection/sql.ts"
+
+export interface Coverage {
+  /** `undefined` for a schedule that is new, which has no past to catch up on. */
+  readonly until: number | undefined
+  /** Whether the name has another schedule too. */
+  readonly hasRival: boolean
+  /** Whether this is the schedule of the name that was served last. */
+  readonly isCurrent: boolean
+}
+
+const Covered = Schema.Struct({ cron: Schema.String, until: Schema.Number })
+
+export const coverageOf = (name: string, cron: string): Stored<Coverage> =>
+  Effect.map(
+    selectAll(Covered, sql`SELECT s.cron, s.covered_until AS "until" FROM snap.schedules s WHERE s.name = ${name}`),
+    (rows) => {
+      const until = rows.find((row) => row.cron === cron)?.until
+      const isCurrent = until !== undefined && rows.every((row) => row.until <= until)
+      return { until, hasRival: rows.some((row) => row.cron !== cron), isCurrent }
+    },
+  )
+
+/** Another schedule of the name that nobody has served for this long is forgotten. */
+const forgottenAfter = 86_400_000
+
+export const markCovered = Effect.fnUntraced(function* (name: string, cron: string, until: number) {
+  yield* execute(
+    sql`DELETE FROM snap.schedules WHERE name = ${name} AND (cron = ${cron} OR covered_until < ${until - forgottenAfter})`,
+  )
+  yield* execute(sql`INSERT INTO snap.schedules (name, cron, covered_until) VALUES (${name}, ${cron}, ${until})`)
+})
+
+/** For tasks that have no schedule any more. It writes only if one of them had. */
+export const forgetSchedules = Effect.fnUntraced(function* (names: ReadonlyArray<string>) {
+  const theirs = sql`FROM snap.schedules WHERE name ${among(names)}`
+  if (yield* exists(sql`SELECT 1 ${theirs}`)) yield* write(execute(sql`DELETE ${theirs}`))
+})

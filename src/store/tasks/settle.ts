@@ -1,0 +1,178 @@
+/** Recording how attempts ended. Of all that is ever reported for one attempt, exactly one outcome is kept. */
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import type { Draft } from "../../graph/draft.ts"
+import { type AttemptOutcome, type CodeStatus, codeCategories, hasEnded, spendsRetry } from "../../graph/status.ts"
+import { announce, execute, now, type Stored, selectAll, transaction } from "../connection/database.ts"
+import { rowsOf, sql, thenJoin } from "../connection/sql.ts"
+import { isStillShort, type Shortfall } from "../spend/budgets.ts"
+import { forfeitReservationsOf } from "../spend/reservations.ts"
+import { addEdges } from "./edges.ts"
+import { enqueueGraph, numbersById } from "./enqueue.ts"
+import { recordEvents } from "./events.ts"
+import { eraseTasks } from "./moves.ts"
+import { afterEdgesChanged, afterTasksChanged } from "./readiness.ts"
+import { OptionalText } from "./rows.ts"
+import { recordWarnings } from "./warnings.ts"
+
+/** What identifies one claim. A write that shows a stale token changes nothing. */
+export interface Token {
+  readonly num: number
+  readonly attempt: number
+  readonly workerId: string
+}
+
+export const tokenColumns = {
+  num: ["BIGINT", (token: Token) => token.num],
+  attempt: ["BIGINT", (token: Token) => token.attempt],
+  worker_id: ["TEXT", (token: Token) => token.workerId],
+} as const
+
+/** Whether the token `r` is that of the claim which task `t` is running under. Every write of an attempt asks this. */
+export const holdsClaim = sql`t.status = 'running' AND t.attempt = r.attempt AND t.worker_id = r.worker_id`
+
+export interface Settlement extends Token {
+  readonly outcome: AttemptOutcome
+  readonly status: CodeStatus
+  /** Sealed. */
+  readonly result?: string | undefined
+  /** An error record as JSON. */
+  readonly error?: string | undefined
+  /** For the event. */
+  readonly reason?: string | undefined
+  /** The backoff, in milliseconds. */
+  readonly retryIn?: number | undefined
+  readonly pausedBy?: string | undefined
+  /** Of a task that a budget has paused. */
+  readonly shortfall?: Shortfall | undefined
+  /** Tasks to add, which this one then waits for. */
+  readonly added?: ReadonlyArray<Draft> | undefined
+  readonly warnings?: ReadonlyArray<string> | undefined
+  readonly traceparent?: string | undefined
+  readonly pid?: number | undefined
+  readonly exitCode?: number | undefined
+  readonly signal?: string | undefined
+  readonly peakMemory?: number | undefined
+}
+
+const Accepted = Schema.Struct({
+  num: Schema.Number,
+  attempt: Schema.Number,
+  blocked: Schema.Number,
+  hasDependents: Schema.Number,
+})
+
+const stillClaimed = (settlements: ReadonlyArray<Settlement>): Stored<Array<typeof Accepted.Type>> =>
+  selectAll(
+    Accepted,
+    sql`
+      SELECT t.num, r.attempt, t.blocked,
+        CASE WHEN EXISTS (SELECT 1 FROM snap.edges e WHERE e.from_num = t.num) THEN 1 ELSE 0 END AS "hasDependents"
+      FROM ${rowsOf(settlements, tokenColumns)} r ${thenJoin} snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`,
+  )
+
+const RunId = Schema.Struct({ runId: OptionalText })
+
+/** Adds a handler's tasks and makes it wait for them. If they are refused, the attempt has failed instead. */
+const expand = (settlement: Settlement, added: ReadonlyArray<Draft>): Stored<Settlement> =>
+  Effect.gen(function* () {
+    const { num, traceparent, workerId } = settlement
+    const [task] = yield* selectAll(RunId, sql`SELECT t.run_id AS "runId" FROM snap.tasks t WHERE t.num = ${num}`)
+    const origin = { runId: task?.runId ?? undefined, addedBy: num, localKeys: true, traceparent, workerId }
+    const nums = [...(yield* numbersById(yield* enqueueGraph(added, origin))).values()]
+    yield* addEdges(nums.map((from) => ({ from, to: num, type: "needs", rule: "success" }))).pipe(
+      // An added task depends on something that waits for this one.
+      Effect.tapError((error) => (error._tag === "StoreError" ? Effect.void : eraseTasks(nums))),
+    )
+    return settlement
+  }).pipe(
+    Effect.catchTag(["DependencyCycle", "UnknownDependency", "SecondParent"], ({ _tag, message }) =>
+      Effect.succeed<Settlement>({
+        ...settlement,
+        outcome: "failed",
+        status: "failed",
+        result: undefined,
+        reason: message,
+        error: JSON.stringify({ name: _tag, message }),
+      }),
+    ),
+  )
+
+const record = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settlement>) {
+  const time = yield* now
+  // A task that only had results to fill in ran no handler, and so has no attempt to record.
+  yield* execute(sql`
+    INSERT INTO snap.attempts (task_num, attempt, worker_id, outcome, pid, exit_code, signal, peak_memory, error,
+      started_at, ended_at)
+    SELECT r.num, r.attempt, r.worker_id, r.outcome, COALESCE(r.pid, t.pid), r.exit_code, r.signal, r.peak_memory, r.error,
+      t.claimed_at, ${time}
+    FROM ${rowsOf(settlements, {
+      ...tokenColumns,
+      outcome: ["TEXT", (each) => each.outcome],
+      pid: ["BIGINT", (each) => each.pid],
+      exit_code: ["BIGINT", (each) => each.exitCode],
+      signal: ["TEXT", (each) => each.signal],
+      peak_memory: ["BIGINT", (each) => each.peakMemory],
+      error: ["TEXT", (each) => each.error],
+    })} r ${thenJoin} snap.tasks t ON t.num = r.num WHERE t.result IS NULL`)
+  yield* execute(sql`
+    UPDATE snap.tasks AS t SET status = r.status, category = r.category, result = COALESCE(r.result, t.result),
+      error = r.error, failures = t.failures + r.spent, due_at = r.due_at, ended_at = r.ended_at,
+      paused_by = r.paused_by, updated_at = ${time}, lease_until = NULL, lane = NULL, pid = NULL
+    FROM ${rowsOf(settlements, {
+      num: ["BIGINT", (each) => each.num],
+      status: ["TEXT", (each) => each.status],
+      category: ["TEXT", (each) => codeCategories[each.status]],
+      result: ["TEXT", (each) => each.result],
+      error: ["TEXT", (each) => each.error],
+      spent: ["BIGINT", (each) => (spendsRetry(each.outcome) ? 1 : 0)],
+      due_at: ["BIGINT", (each) => (each.retryIn ? time + each.retryIn : undefined)],
+      ended_at: ["BIGINT", (each) => (hasEnded(codeCategories[each.status]) ? time : undefined)],
+      paused_by: ["TEXT", (each) => each.pausedBy],
+    })} r WHERE t.num = r.num`)
+  // A handler that returned has had its reservations closed by its engine.
+  yield* forfeitReservationsOf(settlements.filter((each) => each.result === undefined).map((each) => each.num))
+  yield* recordEvents(settlements)
+  yield* recordWarnings(
+    settlements.flatMap(({ num, attempt, warnings }) => warnings?.map((text) => ({ num, attempt, text })) ?? []),
+  )
+})
+
+const settleWith = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settlement>, hasGraphLock: boolean) {
+  const claimed = new Map((yield* stillClaimed(settlements)).map((task) => [task.num, task]))
+  const current = settlements.filter((each) => claimed.get(each.num)?.attempt === each.attempt)
+  const depended = current.filter((each) => claimed.get(each.num)?.hasDependents === 1)
+  // A running task does not heed a need that breaks, but one that goes back to waiting must.
+  const blocked = current.filter((each) => claimed.get(each.num)?.blocked === 1 || each.added !== undefined)
+  const touchesGraph = depended.length + blocked.length > 0
+  if (touchesGraph && !hasGraphLock) return undefined
+  if (current.length === 0) return current
+
+  const accepted: Array<Settlement> = []
+  for (const each of current) {
+    if (each.added !== undefined) accepted.push(yield* expand(each, each.added))
+    // The budget may have been raised while the handler was giving up.
+    else if (each.shortfall === undefined || (yield* isStillShort(each.shortfall))) accepted.push(each)
+    else accepted.push({ ...each, status: "pending", pausedBy: undefined })
+  }
+  yield* record(accepted)
+  yield* afterTasksChanged(depended.map((each) => each.num))
+  yield* afterEdgesChanged(blocked.map((each) => each.num))
+  yield* announce
+  return accepted
+})
+
+/** Records the outcomes whose tokens still hold, and gives those. */
+export const settle = (settlements: ReadonlyArray<Settlement>): Stored<ReadonlyArray<Settlement>> =>
+  settlements.length === 0
+    ? Effect.succeed([])
+    : Effect.map(transaction("graph", settleWith(settlements, true)), (accepted) => accepted ?? [])
+
+/**
+ * As {@link settle}, beside other engines' transactions. Gives `undefined`, having written nothing, if any of the
+ * tasks has dependents or adds tasks, which takes the `graph` lock.
+ */
+export const settleUnlessGraphChanges = (
+  settlements: ReadonlyArray<Settlement>,
+): Stored<ReadonlyArray<Settlement> | undefined> =>
+  settlements.length === 0 ? Effect.succeed([]) : transaction("rows", settleWith(settlements, false))

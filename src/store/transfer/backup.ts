@@ -1,0 +1,83 @@
+/** A consistent copy of the database as a SQLite file, made while engines go on working. */
+import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs"
+import { dirname } from "node:path"
+import * as Data from "effect/Data"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { Database, execute, type Stored, selectAll, transaction } from "../connection/database.ts"
+import { joined, literal, type Sql, sql } from "../connection/sql.ts"
+import { openSqlite } from "../connection/sqlite.ts"
+import { continueAfter, lastSerial } from "./columns.ts"
+
+/** The copy could not be written. */
+export class BackupFailed extends Data.TaggedError("BackupFailed")<{ readonly message: string }> {}
+
+const Name = Schema.Struct({ name: Schema.String })
+const namesIn = (statement: Sql): Stored<Array<string>> =>
+  Effect.map(selectAll(Name, statement), (rows) => rows.map((row) => row.name))
+const decodeCell = Schema.decodeUnknownSync(Schema.Union([Schema.String, Schema.Number, Schema.Null]))
+
+/** Both databases have the same tables, apart from their search indexes, which fill themselves. */
+const copyFromPostgres = Effect.fnUntraced(function* (file: string) {
+  const onCopy = Effect.provideService(Database, yield* openSqlite(file, {}))
+  const copyTable = Effect.fnUntraced(function* (table: string) {
+    const theirs = yield* onCopy(namesIn(sql`SELECT name FROM pragma_table_info(${`snap_${table}`})`))
+    const ours = yield* namesIn(sql`
+      SELECT CAST(column_name AS TEXT) AS name FROM information_schema.columns WHERE table_schema = 'snap' AND table_name = ${table}`)
+    const columns = theirs.filter((column) => ours.includes(column))
+    if (columns.length === 0) return
+    const list = literal(columns.map((column) => `"${column}"`).join(", "))
+    // A cursor for each table: a prepared FETCH remembers the shape of its rows.
+    const cursor = literal(`backup_${table}`)
+    yield* execute(sql`DECLARE ${cursor} CURSOR FOR SELECT ${list} FROM ${literal(`snap.${table}`)}`)
+    const fetch = execute(sql`FETCH 500 FROM ${cursor}`)
+    for (let rows = yield* fetch; rows.length > 0; rows = yield* fetch) {
+      const inserts = rows.map((row) => {
+        const cells = joined(
+          ", ",
+          columns.map((column) => sql`${decodeCell(row[column])}`),
+        )
+        return execute(sql`INSERT INTO ${literal(`snap.${table}`)} (${list}) VALUES (${cells})`)
+      })
+      yield* onCopy(transaction("none", Effect.all(inserts, { discard: true })))
+    }
+  })
+
+  yield* onCopy(execute(sql`PRAGMA foreign_keys = OFF`))
+  yield* transaction(
+    "none",
+    Effect.gen(function* () {
+      yield* execute(sql`SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY`)
+      const tables = yield* namesIn(sql`
+        SELECT CAST(tablename AS TEXT) AS name FROM pg_tables WHERE schemaname = 'snap' AND tablename <> 'migrations'
+        ORDER BY tablename <> 'tasks', tablename`)
+      for (const table of tables) yield* copyTable(table)
+      // The ledger outlives tasks, so the numbers of erased ones must not be given out again.
+      yield* onCopy(continueAfter("tasks", "num", yield* lastSerial("tasks", "num")))
+    }),
+  )
+  yield* onCopy(execute(sql`PRAGMA journal_mode = DELETE`))
+}, Effect.scoped)
+
+/** Never overwrites, and leaves no file unless the copy is whole. */
+export const backUp = Effect.fnUntraced(function* (file: string) {
+  const failed = (cause: string): BackupFailed => new BackupFailed({ message: `Cannot back up to ${file}: ${cause}` })
+  const onDisk = (act: () => unknown) =>
+    Effect.try({ try: act, catch: (error) => failed(error instanceof Error ? error.message : String(error)) })
+  if (existsSync(file)) return yield* failed("it exists already. Choose a new name.")
+  yield* onDisk(() => mkdirSync(dirname(file), { recursive: true }))
+
+  const partial = `${file}.${process.pid}.partial`
+  yield* Effect.gen(function* () {
+    const { dialect } = yield* Database
+    const copy = dialect === "sqlite" ? execute(sql`VACUUM INTO ${partial}`) : copyFromPostgres(partial)
+    yield* Effect.mapError(copy, (error) => failed(error.message))
+    yield* onDisk(() => renameSync(partial, file))
+  }).pipe(
+    Effect.ensuring(
+      Effect.sync(() => {
+        for (const suffix of ["", "-wal", "-shm"]) rmSync(partial + suffix, { force: true })
+      }),
+    ),
+  )
+})

@@ -1,0 +1,35 @@
+import * as Data from "effect/Data"
+import * as Effect from "effect/Effect"
+import { isTaskName } from "../define/task.ts"
+import type { Stored } from "../store/connection/database.ts"
+import type { Selection } from "../store/tasks/control.ts"
+import { findTask } from "../store/tasks/rows.ts"
+import { findRun } from "../store/tasks/runs.ts"
+
+/** Neither a task nor a run has this id. */
+export class NothingFound extends Data.TaggedError("NothingFound")<{ readonly reference: string }> {
+  override get message(): string {
+    return `No task or run has the id or number "${this.reference}". "snap list" shows what there is.`
+  }
+}
+
+/** The task with this id, else the run with it, else the task with this number. */
+export const selectionOf = (
+  reference: string,
+): Stored<{ readonly nums: readonly [number] } | { readonly runId: string }, NothingFound> =>
+  Effect.gen(function* () {
+    const task = yield* findTask(reference)
+    if (task?.id !== reference && (yield* findRun(reference)) !== undefined) return { runId: reference }
+    return task === undefined ? yield* new NothingFound({ reference }) : { nums: [task.num] as const }
+  })
+
+/** A task or a run if there is one of that id, else a task name; with no reference, every name. */
+export const pauseTarget = (reference: string | undefined): Stored<Selection, NothingFound> =>
+  reference === undefined
+    ? Effect.succeed({ name: undefined })
+    : Effect.catchTag(selectionOf(reference), "NothingFound", (error) =>
+        // A mistyped number or id must not pass for a name.
+        /^(#?\d+|[0-9a-f]{8}-[0-9a-f-]+)$/.test(reference) || !isTaskName(reference)
+          ? Effect.fail(error)
+          : Effect.succeed({ name: reference }),
+      )

@@ -1,0 +1,100 @@
+/** Recognising a file by its content, and reading it as a dump. */
+import { existsSync, statSync } from "node:fs"
+import { writeFile } from "node:fs/promises"
+import * as Effect from "effect/Effect"
+import { byteChunks, nameOf } from "../input/bytes.ts"
+import { InputError, inputError, reading } from "../input/error.ts"
+import { readJson } from "../input/json.ts"
+import { Database } from "../store/connection/database.ts"
+import { openSqlite } from "../store/connection/sqlite.ts"
+import { readDump } from "../store/transfer/dump.ts"
+import { inForeignFile, readForeignTables } from "../store/transfer/foreign.ts"
+import type { Dump } from "../store/transfer/tables.ts"
+import type { Flaw } from "./findings.ts"
+import { fromSnapshot, taskGraphTables } from "./from-snapshot.ts"
+import { copyDatabase, isSqlite, openingOf, scratchFile } from "./private-copy.ts"
+import { kindOfDatabase } from "./recognise.ts"
+import { fromTaskSpecialist, taskSpecialistTables } from "./task-specialist.ts"
+import type { Vocabulary } from "./vocabulary.ts"
+
+/** A file that has been read. */
+export interface Source {
+  /** What messages call it. */
+  readonly name: string
+  readonly kind: "snapshot" | "task-graph database" | "task-specialist database" | "snap database"
+  readonly dump: Dump
+  readonly flaws: ReadonlyArray<Flaw>
+}
+
+/** The default limit on a source once unpacked. Deno cannot hold a longer text. */
+const defaultMaxSourceBytes = 500 * 2 ** 20
+
+const readDatabase = (copy: string, name: string, vocabulary: Vocabulary): Effect.Effect<Source, InputError> =>
+  Effect.gen(function* () {
+    const kind = yield* inForeignFile(copy, kindOfDatabase)
+    if (kind === undefined) {
+      return yield* inputError(
+        name,
+        "syntax",
+        "is a SQLite file, but not snap's, task-graph-mcp's or task-specialist's",
+      )
+    }
+    if (kind === "snap database") {
+      // Opening brings an older snap's copy up to date.
+      const dump = yield* Effect.provideServiceEffect(readDump, Database, openSqlite(copy, {}))
+      return { name, kind, dump, flaws: [] } satisfies Source
+    }
+    const isGraph = kind === "task-graph database"
+    const tables = yield* inForeignFile(copy, readForeignTables(isGraph ? taskGraphTables : taskSpecialistTables))
+    const read = yield* reading(() =>
+      isGraph
+        ? fromSnapshot({ tables }, name, vocabulary, Date.now())
+        : fromTaskSpecialist({ tables }, name, Date.now()),
+    )
+    return { name, kind, ...read } satisfies Source
+  }).pipe(
+    Effect.scoped,
+    Effect.catchTag(["StoreError", "DatabaseRefused"], ({ message }) => {
+      const cause = message.replaceAll(copy, name).replace(/^.*? failed: | Choose another with .*$/g, "")
+      return inputError(name, "damaged", `cannot be read: ${cause}`)
+    }),
+  )
+
+/** What is wrong from its very start is more likely another kind of file, such as a zip or SQL, than a bad snapshot. */
+const withKindsOfSource = (error: InputError): InputError => {
+  const { source, problem, line, message } = error
+  if (problem === "too-large" || (line ?? 1) > 1) return error
+  const kinds = "snap reads a JSON snapshot or a SQLite file, plain or gzipped."
+  return new InputError({ source, problem, line, message: `${message}\n  ${kinds}` })
+}
+
+/** Reads a path, or standard input for `-`. Nothing at or beside the path is written, nor opened by SQLite. */
+export const readSource = Effect.fnUntraced(function* (
+  path: string,
+  vocabulary: Vocabulary,
+  maxBytes: number = defaultMaxSourceBytes,
+) {
+  const name = nameOf(path)
+  const copy = yield* scratchFile
+  const holdsDatabase = yield* reading(async () => {
+    // Looking into a pipe would use up its opening.
+    const isFile = path !== "-" && existsSync(path) && statSync(path).isFile()
+    if (isFile && isSqlite(await openingOf(path, 16))) await copyDatabase(path, copy)
+    else await writeFile(copy, byteChunks(path, { maxBytes }), { mode: 0o600 })
+    return isSqlite(await openingOf(copy, 16))
+  }).pipe(
+    Effect.mapError((error) =>
+      error.problem === "too-large"
+        ? inputError(name, "too-large", `${error.message.slice(name.length + 2)}. Raise it with --max-size.`)
+        : error,
+    ),
+  )
+  if (holdsDatabase) return yield* readDatabase(copy, name, vocabulary)
+  const json = yield* Effect.mapError(readJson(copy, { name, maxBytes }), withKindsOfSource)
+  const source: Source = {
+    name,
+    kind: "snapshot",
+    ...(yield* reading(() => fromSnapshot(json, name, vocabulary, Date.now()))),
+  }
+  return source
+}, Effect.scoped)
