@@ -2,6 +2,7 @@
  * snap as Effect services, layers and tagged errors. Task files load faster if they import `task` from the main
  * entry; a handler there can return an Effect all the same.
  */
+import "./default-enqueuer.ts"
 
 export { field } from "./define/node.ts"
 export { NonRetryableError, secret, task, workflow } from "./define/task.ts"

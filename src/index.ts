@@ -1,4 +1,5 @@
 /** snap's main entry. Every task's process loads it, so it imports no Effect. */
+import "./default-enqueuer.ts"
 
 export { field } from "./define/node.ts"
 export { type Invocation, type ProgramResult, programTask } from "./define/program.ts"

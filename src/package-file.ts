@@ -1,12 +1,11 @@
 import { existsSync } from "node:fs"
 import { fileURLToPath } from "node:url"
-import { runtime } from "./platform/runtime.ts"
 
 /** The absolute path of a file that ships in the package. This module lies one folder down, in `src/` or in `dist/`. */
 export const packageFile = (path: string): string => fileURLToPath(new URL(`../${path}`, import.meta.url))
 
 /** Bun always has the source. Deno refuses TypeScript inside `node_modules`, so there it runs what was built. */
-const runsSource = runtime === "bun" || import.meta.url.endsWith(".ts")
+const runsSource = "Bun" in globalThis || import.meta.url.endsWith(".ts")
 
 /** The path of a module that is started as a process, from its name below `src/`, such as `worker/main`. */
 export const packageScript = (name: string): string => packageFile(runsSource ? `src/${name}.ts` : `dist/${name}.js`)

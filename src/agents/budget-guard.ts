@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { formatUsd } from "../input/money.ts"
 import { scopeLabel, setBudget, toBudget } from "../spend/budgets.ts"
-import { write } from "../store/connection/database.ts"
+import { write } from "../store/connection/transaction.ts"
 import { type BudgetScope, budgetsAbove, budgetsOf, tasksOutside } from "../store/spend/budgets.ts"
 import { Refusal } from "./refusal.ts"
 

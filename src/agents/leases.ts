@@ -4,7 +4,8 @@ import { lapsedClaims, renewAgentLeases } from "../store/agents/claims.ts"
 import { touchAgent } from "../store/agents/connected.ts"
 import { dropMarks, findMarks } from "../store/agents/marks.ts"
 import { recordsByNum } from "../store/agents/records.ts"
-import { now, type Stored, transaction, write } from "../store/connection/database.ts"
+import { now, type Stored } from "../store/connection/database.ts"
+import { transaction, write } from "../store/connection/transaction.ts"
 import { moveAgentTask } from "./moves.ts"
 
 /** Returns the tasks of silent agents to the queue, and frees their marks and locks. */

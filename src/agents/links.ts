@@ -13,7 +13,7 @@ import {
   neighboursOf,
   removeChosenEdges,
 } from "../store/agents/relatives.ts"
-import { write } from "../store/connection/database.ts"
+import { write } from "../store/connection/transaction.ts"
 import { addEdges } from "../store/tasks/edges.ts"
 import { findTasks, getTask, type TaskRow } from "../store/tasks/rows.ts"
 import { keepingBudgets } from "./budget-guard.ts"

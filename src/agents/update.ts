@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { hasEnded } from "../graph/status.ts"
 import { type Fields, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
-import { write } from "../store/connection/database.ts"
+import { write } from "../store/connection/transaction.ts"
 import { recordEvents } from "../store/tasks/events.ts"
 import { type Actor, connectedActor, getAgentTask, requireAccess } from "./actor.ts"
 import { addAttachment, type NewAttachment, vetAttachment } from "./attachments.ts"

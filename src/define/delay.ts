@@ -5,7 +5,8 @@ import type { EnqueueOptions } from "./types.ts"
 
 const withoutEngine: Enqueuer = async (drafts) => {
   if (registry.inChild) throw new Error("delay() was called while a task file was loading. Call it inside a handler.")
-  return (await import("../tasks/standalone.ts")).enqueueStandalone(drafts, registry.lastDatabase)
+  if (registry.withoutEngine === undefined) throw new Error('Import task from "snap-orchestrator" to use delay().')
+  return registry.withoutEngine(drafts)
 }
 
 /** Inside a task, through its engine; else to this process's latest engine; else to the default database. */

@@ -3,7 +3,7 @@
  * load different copies of this module.
  */
 import type { Draft } from "../graph/draft.ts"
-import type { DatabaseOptions } from "../store/connection/open.ts"
+import type { DatabaseOptions } from "./database-options.ts"
 import type { Flow, TaskContext, TaskOptions } from "./types.ts"
 
 /** A definition as the engine sees it. */
@@ -49,6 +49,7 @@ interface Registry {
   readonly engines: Array<Enqueuer>
   /** With none of those, `delay` still goes to the database of the one that stopped last. */
   lastDatabase?: DatabaseOptions
+  withoutEngine?: Enqueuer
 }
 
 const key = Symbol.for("snap.registry")

@@ -3,7 +3,8 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { isBudgetAmount, maxBudgetUsd } from "../graph/budget.ts"
 import { formatUsd } from "../input/money.ts"
-import { now, type Stored, transaction, write } from "../store/connection/database.ts"
+import { now, type Stored } from "../store/connection/database.ts"
+import { transaction, write } from "../store/connection/transaction.ts"
 import {
   type BudgetScope,
   type BudgetUse,

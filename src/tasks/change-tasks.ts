@@ -1,7 +1,7 @@
 /** Changing some tasks and runs, all or none, and saying why when nothing can be changed. */
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
-import { write } from "../store/connection/database.ts"
+import { write } from "../store/connection/transaction.ts"
 import { cancelTasks, pauseTasks, resumeTasks, retryTasks, type Selection } from "../store/tasks/control.ts"
 import { getTask } from "../store/tasks/rows.ts"
 import { makeExplainer } from "./explain.ts"

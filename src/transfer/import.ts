@@ -1,8 +1,9 @@
 /** Putting a source into the database: all of it in one transaction, or nothing. */
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
-import { Database, now, type Stored, write } from "../store/connection/database.ts"
+import { Database, now, type Stored } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
+import { write } from "../store/connection/transaction.ts"
 import { isSealed, keyFileOf, unseal } from "../store/connection/vault.ts"
 import { recordEvents } from "../store/tasks/events.ts"
 import { afterEdgesChanged, afterTasksChanged } from "../store/tasks/readiness.ts"

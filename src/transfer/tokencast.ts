@@ -19,7 +19,8 @@ import {
   stepNamed,
   usualReviewCycles,
 } from "../spend/estimates/steps.ts"
-import { now, write } from "../store/connection/database.ts"
+import { now } from "../store/connection/database.ts"
+import { write } from "../store/connection/transaction.ts"
 import { storeAlias, storedAliases } from "../store/spend/estimates/aliases.ts"
 import {
   addedByStep,

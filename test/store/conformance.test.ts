@@ -1,8 +1,9 @@
 /** One suite, run unchanged on both databases. */
 import { describe, expect, test } from "bun:test"
 import * as Effect from "effect/Effect"
-import { execute, write } from "../../src/store/connection/database.ts"
+import { execute } from "../../src/store/connection/database.ts"
 import { among, rowsOf, sql } from "../../src/store/connection/sql.ts"
+import { write } from "../../src/store/connection/transaction.ts"
 import { bookCost, totalCost } from "../../src/store/spend/ledger.ts"
 import { checkpointsOf, saveCheckpointIfClaimed } from "../../src/store/tasks/attempts.ts"
 import { cancelTasks, retryTasks } from "../../src/store/tasks/control.ts"

@@ -1,9 +1,10 @@
 import { join } from "node:path"
 import * as Effect from "effect/Effect"
 import * as ManagedRuntime from "effect/ManagedRuntime"
-import { execute, transaction } from "../../src/store/connection/database.ts"
+import { execute } from "../../src/store/connection/database.ts"
 import { databaseLayer } from "../../src/store/connection/open.ts"
 import { literal } from "../../src/store/connection/sql.ts"
+import { transaction } from "../../src/store/connection/transaction.ts"
 import { tempFolder } from "./cli.ts"
 import { newSharedDatabase } from "./postgres.ts"
 

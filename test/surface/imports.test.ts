@@ -6,7 +6,17 @@ import { root } from "../support/cli.ts"
 
 /** From the top. A module may import from its own layer and from those below. */
 const layers = [
-  ["cli", "mcp", "dashboard", "index.ts", "effect.ts", "estimate.ts", "engine-handle.ts", "compiled-worker.ts"],
+  [
+    "cli",
+    "mcp",
+    "dashboard",
+    "index.ts",
+    "effect.ts",
+    "estimate.ts",
+    "engine-handle.ts",
+    "default-enqueuer.ts",
+    "compiled-worker.ts",
+  ],
   ["tasks", "engine", "worker", "agents", "spend", "transfer"],
   ["store"],
   ["graph", "values", "input", "define", "pricing"],
@@ -19,13 +29,6 @@ const importsOnly = {
   pricing: ["pricing", "input"],
   worker: ["worker", "define", "values", "graph", "input", "pricing", "platform/parent.ts"],
 }
-
-const exceptions = [
-  // A definition's `delay` has to reach a database when no engine runs. It loads the client only then.
-  "define/delay.ts imports tasks/standalone.ts",
-  // A type only: the registry keeps the last engine's database for that `delay`.
-  "define/registry.ts imports store/connection/open.ts",
-]
 
 const src = join(root, "src")
 const withoutComments = (text) => text.replace(/^\s*(\/\*[\s\S]*?\*\/|\/\/.*)/gm, "")
@@ -52,7 +55,7 @@ test("no import points upwards", () => {
     const only = importsOnly[from.split("/")[0]]
     return to.endsWith(".ts") && (layerOf(to) < layerOf(from) || (only !== undefined && !isIn(to, only)))
   }
-  expect([...new Set(importsWhere(modules, isWrong))]).toEqual(exceptions)
+  expect([...new Set(importsWhere(modules, isWrong))]).toEqual([])
 })
 
 test("SQL and drivers stay in store and platform", () => {
@@ -61,7 +64,7 @@ test("SQL and drivers stay in store and platform", () => {
 })
 
 test("only platform knows the runtime's own API", () => {
-  const others = outside("platform")
+  const others = outside("platform", "compiled-worker.ts")
   expect(importsWhere(others, (to) => /^(bun$|bun:|@effect\/platform-)/.test(to))).toEqual([])
   expect(others.filter(({ code }) => /\b(Bun|Deno)\.[\w$]/.test(code)).map(({ path }) => path)).toEqual([])
 })

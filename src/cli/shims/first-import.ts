@@ -1,7 +1,8 @@
 /** The one import that a shim does when it first meets a replaced tool's data. */
 import * as Effect from "effect/Effect"
 import type { ProjectOptions } from "../../agents/config/load.ts"
-import { Database, write } from "../../store/connection/database.ts"
+import { Database } from "../../store/connection/database.ts"
+import { write } from "../../store/connection/transaction.ts"
 import { firstFew } from "../../transfer/findings.ts"
 import { type ImportReport, importSource } from "../../transfer/import.ts"
 import { hasAnyTask, taskKeysOf } from "../../transfer/left-behind.ts"

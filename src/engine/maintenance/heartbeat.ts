@@ -1,6 +1,7 @@
 /** Renews this engine's leases, and stops the attempts that have lost theirs. */
 import * as Effect from "effect/Effect"
-import { now, type Stored, transaction } from "../../store/connection/database.ts"
+import { now, type Stored } from "../../store/connection/database.ts"
+import { transaction } from "../../store/connection/transaction.ts"
 import { type EngineIdentity, reportEngine } from "../../store/tasks/engines.ts"
 import { renewLeases } from "../../store/tasks/leases.ts"
 import { type RunningAttempt, revoked } from "../attempt/running-attempt.ts"

@@ -1,7 +1,8 @@
 /** Takes back the tasks of engines that have died or fallen silent. */
 import * as Effect from "effect/Effect"
 import { isProvablyGone } from "../../platform/host.ts"
-import { now, type Stored, transaction } from "../../store/connection/database.ts"
+import { now, type Stored } from "../../store/connection/database.ts"
+import { transaction } from "../../store/connection/transaction.ts"
 import { listEngines, removeEngines } from "../../store/tasks/engines.ts"
 import { abandonedClaims, reclaim } from "../../store/tasks/leases.ts"
 import type { Heartbeat } from "./heartbeat.ts"

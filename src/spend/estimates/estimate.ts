@@ -1,7 +1,8 @@
 /** Estimating a plan for a coding agent. */
 import * as Effect from "effect/Effect"
 import { warn } from "../../graph/warnings.ts"
-import { now, write } from "../../store/connection/database.ts"
+import { now } from "../../store/connection/database.ts"
+import { write } from "../../store/connection/transaction.ts"
 import { storedAliases } from "../../store/spend/estimates/aliases.ts"
 import { addedByStep, type EstimatedPlan, noOutcome, totalOfSteps } from "../../store/spend/estimates/figures.ts"
 import { insertEstimates, openEstimateOf, updateEstimate } from "../../store/spend/estimates/records.ts"

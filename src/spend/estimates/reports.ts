@@ -3,8 +3,9 @@ import * as Effect from "effect/Effect"
 import { warn } from "../../graph/warnings.ts"
 import { formatUsd } from "../../input/money.ts"
 import { roundUsd } from "../../pricing/charges.ts"
-import { now, write } from "../../store/connection/database.ts"
+import { now } from "../../store/connection/database.ts"
 import type { StoreError } from "../../store/connection/errors.ts"
+import { write } from "../../store/connection/transaction.ts"
 import { storedAliases } from "../../store/spend/estimates/aliases.ts"
 import {
   addedByStep,

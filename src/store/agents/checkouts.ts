@@ -1,7 +1,8 @@
 /** Where claimants work, and what checks have tested. */
 import type { Checkout, Tested } from "../../graph/checkout.ts"
-import { execute, type Stored, transaction } from "../connection/database.ts"
+import { execute, type Stored } from "../connection/database.ts"
 import { sql } from "../connection/sql.ts"
+import { transaction } from "../connection/transaction.ts"
 
 /** Call inside a transaction. */
 export const saveCheckout = (num: number, checkout: Checkout | null): Stored<unknown> =>

@@ -1,8 +1,9 @@
 /** Full-text search of agent tasks and text attachments. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { Database, execute, exists, type Stored, selectAll, transaction } from "../connection/database.ts"
+import { Database, execute, exists, type Stored, selectAll } from "../connection/database.ts"
 import { allOf, byDialect, literal, type Sql, sql } from "../connection/sql.ts"
+import { transaction } from "../connection/transaction.ts"
 import { searchVectors } from "../migrations/2-agents.ts"
 import { OptionalText } from "../tasks/rows.ts"
 import { type Expression, toFts5, toTsquery } from "./search-syntax.ts"

@@ -4,6 +4,7 @@ import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import * as References from "effect/References"
 import { SqlClient } from "effect/sql/SqlClient"
+import type { DatabaseOptions } from "../../define/database-options.ts"
 import { warnOfSetUp } from "../../graph/warnings.ts"
 import { isCurrent, migrate } from "../migrations/migrate.ts"
 import { Database, execute } from "./database.ts"
@@ -13,18 +14,7 @@ import { locate } from "./location.ts"
 import { sql } from "./sql.ts"
 import { openSqlite, sqliteDatabase } from "./sqlite.ts"
 
-/** Where the database is and how to open it. */
-export interface DatabaseOptions {
-  /** A SQLite file or a `postgres://` URL. Default: `SNAP_DB`, else the project's `.snap/snap.db`. */
-  readonly db?: string | undefined
-  /** Whether to create the database and apply migrations. Default: true. */
-  readonly autoInitialize?: boolean | undefined
-  /**
-   * SQLite only. `"normal"` survives any crash of a process; `"full"` also survives loss of power.
-   * Default: `SNAP_DURABILITY`, else `"normal"`.
-   */
-  readonly durability?: "normal" | "full" | undefined
-}
+export type { DatabaseOptions }
 
 const loadPostgres = Effect.promise(() => import("./postgres.ts"))
 

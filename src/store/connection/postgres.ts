@@ -7,10 +7,11 @@ import * as Reactivity from "effect/reactivity/Reactivity"
 import type { SqlClient } from "effect/sql/SqlClient"
 import { isCurrent, migrate } from "../migrations/migrate.ts"
 import { makeChanges } from "./changes.ts"
-import { Database, notifyChannel } from "./database.ts"
+import { Database } from "./database.ts"
 import { DatabaseRefused, driverMessage } from "./errors.ts"
 import { withoutPassword } from "./location.ts"
 import type { DatabaseOptions } from "./open.ts"
+import { notifyChannel } from "./transaction.ts"
 
 const isPgClient = (client: SqlClient): client is SqlClient & PgClient.PgClient => PgClient.TypeId in client
 

@@ -1,8 +1,9 @@
 /** Bringing a database up to this version's schema. */
 import * as Effect from "effect/Effect"
-import { Database, execute, exists, now, type Stored, selectNumber, transaction } from "../connection/database.ts"
+import { Database, execute, exists, now, type Stored, selectNumber } from "../connection/database.ts"
 import { DatabaseRefused } from "../connection/errors.ts"
 import { byDialect, literal, sql } from "../connection/sql.ts"
+import { transaction } from "../connection/transaction.ts"
 import { graph } from "./1-graph.ts"
 import { agents } from "./2-agents.ts"
 import { spend } from "./3-spend.ts"

@@ -1,7 +1,8 @@
 /** The one ledger of what tasks cost. Money is stored in billionths of a dollar. */
 import * as Effect from "effect/Effect"
-import { execute, now, type Stored, selectNumber, write } from "../connection/database.ts"
+import { execute, now, type Stored, selectNumber } from "../connection/database.ts"
 import { type Sql, sql } from "../connection/sql.ts"
+import { write } from "../connection/transaction.ts"
 
 export const toNanoUsd = (usd: number): number => Math.round(usd * 1e9)
 export const toUsd = (nanoUsd: number): number => nanoUsd / 1e9

@@ -1,7 +1,8 @@
 /** Money set aside before a call. Call under the `graph` lock, except where it says otherwise. */
 import * as Effect from "effect/Effect"
-import { execute, exists, now, type Stored, write } from "../connection/database.ts"
+import { execute, exists, now, type Stored } from "../connection/database.ts"
 import { among, type Sql, sql } from "../connection/sql.ts"
+import { write } from "../connection/transaction.ts"
 import { bookCost, type CostEntry } from "./ledger.ts"
 
 export interface Reservation {

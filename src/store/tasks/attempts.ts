@@ -2,8 +2,9 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { attemptOutcomes } from "../../graph/status.ts"
-import { announce, execute, exists, now, type Stored, selectAll, transaction } from "../connection/database.ts"
+import { execute, exists, now, type Stored, selectAll } from "../connection/database.ts"
 import { columnsOf, rowsOf, sql } from "../connection/sql.ts"
+import { announce, transaction } from "../connection/transaction.ts"
 import { OptionalNumber, OptionalText } from "./rows.ts"
 import { holdsClaim, type Token, tokenColumns } from "./settle.ts"
 

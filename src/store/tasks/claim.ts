@@ -1,17 +1,9 @@
 /** Claiming code tasks in batches. */
 import * as Effect from "effect/Effect"
 import { type Backoff, encodeBackoff } from "../../graph/backoff.ts"
-import {
-  announce,
-  execute,
-  now,
-  type Stored,
-  selectNumber,
-  selectNumbers,
-  transaction,
-  write,
-} from "../connection/database.ts"
+import { execute, now, type Stored, selectNumber, selectNumbers } from "../connection/database.ts"
 import { among, byDialect, limitTo, nothing, rowsOf, sql, thenJoin } from "../connection/sql.ts"
+import { announce, transaction, write } from "../connection/transaction.ts"
 import { recordEvents } from "./events.ts"
 import { type Admitted, admit, type Limit, occupy } from "./limits.ts"
 import { afterEdgesChanged } from "./readiness.ts"

@@ -4,17 +4,9 @@ import * as Schema from "effect/Schema"
 import { type AgentDraft, type Draft, draftLabel } from "../../graph/draft.ts"
 import { builtInEdgeTypes, findDeadlock, type Link } from "../../graph/edges.ts"
 import { DependencyCycle, UnknownDependency } from "../../graph/errors.ts"
-import {
-  announce,
-  Database,
-  execute,
-  now,
-  type Stored,
-  selectAll,
-  selectNumber,
-  transaction,
-} from "../connection/database.ts"
+import { Database, execute, now, type Stored, selectAll, selectNumber } from "../connection/database.ts"
 import { among, type Columns, literal, rowsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
+import { announce, transaction } from "../connection/transaction.ts"
 import { toNanoUsd } from "../spend/ledger.ts"
 import { type Edge, insertEdges } from "./edges.ts"
 import { afterEdgesChanged } from "./readiness.ts"

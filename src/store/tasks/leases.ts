@@ -3,8 +3,9 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { backoffDelay, defaultBackoff } from "../../graph/backoff.ts"
 import { statusAfter } from "../../graph/status.ts"
-import { now, type Stored, selectAll, transaction } from "../connection/database.ts"
+import { now, type Stored, selectAll } from "../connection/database.ts"
 import { among, byDialect, rowsOf, type Sql, sql } from "../connection/sql.ts"
+import { transaction } from "../connection/transaction.ts"
 import { holdsClaim, type Settlement, settle, type Token, tokenColumns } from "./settle.ts"
 
 export interface Renewal extends Token {

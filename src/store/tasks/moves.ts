@@ -1,8 +1,9 @@
 /** Changing the status of tasks of either kind, and removing them. Claims and outcomes have faster paths. */
 import * as Effect from "effect/Effect"
 import { hasEnded, type State } from "../../graph/status.ts"
-import { execute, now, type Stored, selectNumbers, write } from "../connection/database.ts"
+import { execute, now, type Stored, selectNumbers } from "../connection/database.ts"
 import { among, sql } from "../connection/sql.ts"
+import { write } from "../connection/transaction.ts"
 import { removeEdges } from "./edges.ts"
 import { recordEvents } from "./events.ts"
 import { afterTasksChanged } from "./readiness.ts"

@@ -1,8 +1,9 @@
 /** Deleting finished work. The ledger is never pruned: budgets and cost reports read it. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { execute, exists, type Stored, selectAll, selectNumbers, transaction, write } from "../connection/database.ts"
+import { execute, exists, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
 import { among, type Sql, sql } from "../connection/sql.ts"
+import { transaction, write } from "../connection/transaction.ts"
 import { selectEdges } from "./edges.ts"
 import { withAncestors, withDescendants, withWaitingAncestors } from "./family.ts"
 import { eraseTasks } from "./moves.ts"

@@ -1,8 +1,9 @@
 /** How far each cron task's occurrences have been enqueued. During a deploy one name may have two schedules. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { execute, exists, type Stored, selectAll, write } from "../connection/database.ts"
+import { execute, exists, type Stored, selectAll } from "../connection/database.ts"
 import { among, sql } from "../connection/sql.ts"
+import { write } from "../connection/transaction.ts"
 
 export interface Coverage {
   /** `undefined` for a schedule that is new, which has no past to catch up on. */

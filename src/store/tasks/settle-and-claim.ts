@@ -1,7 +1,8 @@
 /** An engine's one hot transaction: hand in what has ended, and take new work for the slots that this frees. */
 import * as Effect from "effect/Effect"
-import { Database, type Stored, transaction } from "../connection/database.ts"
+import { Database, type Stored } from "../connection/database.ts"
 import type { Dialect } from "../connection/sql.ts"
+import { transaction } from "../connection/transaction.ts"
 import { type Claimable, type Claimant, type Claimed, claimLock, claimReady, type Wanted } from "./claim.ts"
 import { type Settlement, settle, settleUnlessGraphChanges } from "./settle.ts"
 

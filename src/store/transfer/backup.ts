@@ -4,9 +4,10 @@ import { dirname } from "node:path"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { Database, execute, type Stored, selectAll, transaction } from "../connection/database.ts"
+import { Database, execute, type Stored, selectAll } from "../connection/database.ts"
 import { joined, literal, type Sql, sql } from "../connection/sql.ts"
 import { openSqlite } from "../connection/sqlite.ts"
+import { transaction } from "../connection/transaction.ts"
 import { continueAfter, lastSerial } from "./columns.ts"
 
 /** The copy could not be written. */

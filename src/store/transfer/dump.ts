@@ -1,10 +1,11 @@
 /** Reading a whole database as it was at one moment, without holding up its writers. */
 import * as Effect from "effect/Effect"
 import { connectSqlite } from "../../platform/sqlite.ts"
-import { Database, execute, type Stored, transaction } from "../connection/database.ts"
+import { Database, execute, type Stored } from "../connection/database.ts"
 import { toStoreError } from "../connection/errors.ts"
 import { literal, type Sql, sql, type Value } from "../connection/sql.ts"
 import { sqliteDatabase } from "../connection/sqlite.ts"
+import { transaction } from "../connection/transaction.ts"
 import { carriedColumns, lastSerial } from "./columns.ts"
 import { carriedTables, type Dump, type Row } from "./tables.ts"
 
