@@ -4,7 +4,7 @@ import * as Metric from "effect/Metric"
 import * as Tracer from "effect/Tracer"
 import type { Settlement } from "../store/tasks/settle.ts"
 import { currentTraceparent } from "../tasks/enqueue.ts"
-import type { RunningAttempt } from "./attempt/running-attempt.ts"
+import type { AttemptState } from "./attempt/state.ts"
 import type { Ended } from "./dispatch/slots.ts"
 
 const attemptCount = Metric.counter("snap_attempts_total", {
@@ -45,7 +45,7 @@ export class AttemptTotals {
   })
 }
 
-export const logSetback = ({ attempt, settlement }: Ended): Effect.Effect<void> =>
+export const logFailure = ({ attempt, settlement }: Ended): Effect.Effect<void> =>
   Effect.annotateLogs(
     Effect.logInfo(
       `#${settlement.num} ${attempt.claim.name} is ${settlement.status} after attempt ${settlement.attempt}. ${settlement.reason}`,
@@ -63,7 +63,7 @@ const enqueuerLinks = (traceparent: string | null): Array<Tracer.SpanLink> => {
 
 /** Gives an attempt its span, which ends in error unless the handler returned. */
 export const traced = <R>(
-  attempt: RunningAttempt,
+  attempt: AttemptState,
   life: Effect.Effect<Settlement, never, R>,
 ): Effect.Effect<Settlement, never, R> =>
   Effect.gen(function* () {

@@ -15,11 +15,11 @@ import { recordError } from "../../values/error-record.ts"
 import type { Job } from "../../worker/protocol.ts"
 import type { Ending, Execution, ProcessFacts, Supervision } from "../executors/executor.ts"
 import { runInline } from "../executors/inline.ts"
-import type { Pool } from "../executors/pool.ts"
+import type { Pool } from "../executors/task-processes.ts"
 import { placeCheck } from "./check-folder.ts"
 import type { ErrandRunner } from "./requests.ts"
-import type { RunningAttempt } from "./running-attempt.ts"
-import { type Returned, type Setback, settleCompletion, settleSetback, verdictOf } from "./verdict.ts"
+import type { AttemptState } from "./state.ts"
+import { type AttemptFailure, type Returned, settleCompletion, settleFailure, verdictOf } from "./verdict.ts"
 
 export interface Workplace {
   readonly pool: Pool
@@ -27,9 +27,9 @@ export interface Workplace {
   readonly metering: boolean
 }
 
-const keepingWarnings = (attempt: RunningAttempt) => gatheringWarnings((text) => Effect.sync(() => attempt.warn(text)))
+const keepingWarnings = (attempt: AttemptState) => gatheringWarnings((text) => Effect.sync(() => attempt.warn(text)))
 
-const jobOf = ({ metering }: Workplace, { claim, handler }: RunningAttempt, input: string): Job => ({
+const jobOf = ({ metering }: Workplace, { claim, handler }: AttemptState, input: string): Job => ({
   id: claim.id,
   name: claim.name,
   attempt: claim.attempt,
@@ -37,7 +37,7 @@ const jobOf = ({ metering }: Workplace, { claim, handler }: RunningAttempt, inpu
   metering: metering && handler.metering,
 })
 
-const loadJob = Effect.fnUntraced(function* (workplace: Workplace, attempt: RunningAttempt) {
+const loadJob = Effect.fnUntraced(function* (workplace: Workplace, attempt: AttemptState) {
   const open = (value: Stored<string, ResultMissing | SecretKeyError>) =>
     Effect.tap(value, (encoded) => Effect.sync(() => attempt.learnSecrets(encoded)))
   const job = jobOf(workplace, attempt, yield* open(opened(attempt.claim.input)))
@@ -58,7 +58,7 @@ const loadJob = Effect.fnUntraced(function* (workplace: Workplace, attempt: Runn
 })
 
 /** A first attempt whose input holds no secret and no other task's result needs nothing from the database. */
-const prepareJob = (workplace: Workplace, attempt: RunningAttempt): Stored<Job, ResultMissing | SecretKeyError> =>
+const prepareJob = (workplace: Workplace, attempt: AttemptState): Stored<Job, ResultMissing | SecretKeyError> =>
   attempt.claim.attempt === 1 && isOpen(attempt.claim.input)
     ? Effect.succeed(jobOf(workplace, attempt, attempt.claim.input))
     : keepingWarnings(attempt)(untilStored(loadJob(workplace, attempt)))
@@ -69,7 +69,7 @@ const start = ({ pool }: Workplace, handler: Handler, job: Job, supervision: Sup
     : pool.run(handler.file, handler.isolation, job, supervision)
 
 const settleResult = (
-  attempt: RunningAttempt,
+  attempt: AttemptState,
   { result, added }: Returned,
   facts: ProcessFacts,
 ): Effect.Effect<Settlement, SecretKeyError, Database> => {
@@ -89,7 +89,7 @@ const settleResult = (
 }
 
 /** The handler ran earlier and added tasks, which have now succeeded. */
-const gatherResults = Effect.fnUntraced(function* (attempt: RunningAttempt, template: string) {
+const gatherResults = Effect.fnUntraced(function* (attempt: AttemptState, template: string) {
   const result = yield* keepingWarnings(attempt)(untilStored(opened(template)))
   if (isTooLarge(result)) return yield* Effect.fail(tooLarge("result"))
   return yield* settleResult(attempt, { type: "returned", result }, {})
@@ -97,7 +97,7 @@ const gatherResults = Effect.fnUntraced(function* (attempt: RunningAttempt, temp
 
 const conclude = (
   workplace: Workplace,
-  attempt: RunningAttempt,
+  attempt: AttemptState,
   ending: Ending,
 ): Effect.Effect<Settlement, SecretKeyError, Database> => {
   const verdict = verdictOf(attempt, ending)
@@ -109,15 +109,15 @@ const conclude = (
   return Effect.flatMapEager(workplace.errands.finish(attempt, ending.type === "finished"), () =>
     "result" in verdict
       ? settleResult(attempt, verdict, ending)
-      : Effect.succeed(settleSetback(attempt, verdict, ending)),
+      : Effect.succeed(settleFailure(attempt, verdict, ending)),
   )
 }
 
-const runHere = (workplace: Workplace, attempt: RunningAttempt, job: Job): Effect.Effect<Ending> =>
+const runHere = (workplace: Workplace, attempt: AttemptState, job: Job): Effect.Effect<Ending> =>
   attempt.execute((supervision) => start(workplace, attempt.handler, job, supervision))
 
 /** A working folder is the whole process's, so a check in a worktree gets a new one whatever its isolation. */
-const runCheck = Effect.fnUntraced(function* (workplace: Workplace, attempt: RunningAttempt, job: Job) {
+const runCheck = Effect.fnUntraced(function* (workplace: Workplace, attempt: AttemptState, job: Job) {
   const folder = yield* placeCheck(attempt.claim, attempt.handler, job)
   if (folder === undefined) return yield* runHere(workplace, attempt, job)
   const ending = yield* attempt.execute((watch) => workplace.pool.runIn(folder, attempt.handler.file, job, watch))
@@ -130,19 +130,19 @@ const runCheck = Effect.fnUntraced(function* (workplace: Workplace, attempt: Run
 })
 
 /** This runs for every task, and the eager combinators skip the fiber's loop for each step that has nothing to wait for. */
-const runHandler = (workplace: Workplace, attempt: RunningAttempt) => {
+const runHandler = (workplace: Workplace, attempt: AttemptState) => {
   const job = prepareJob(workplace, attempt)
   const run = attempt.claim.checkout === null ? runHere : runCheck
-  const ending = Effect.flatMapEager(job, (ready): Stored<Ending, Failure> => run(workplace, attempt, ready))
+  const ending = Effect.flatMapEager(job, (ready): Stored<Ending, TaggedError> => run(workplace, attempt, ready))
   return Effect.flatMap(ending, (ended) => conclude(workplace, attempt, ended))
 }
 
-interface Failure {
+interface TaggedError {
   readonly _tag: string
   readonly message: string
 }
 
-const setbackFrom = (cause: Cause.Cause<Failure>): Setback => {
+const failureFrom = (cause: Cause.Cause<TaggedError>): AttemptFailure => {
   const failure = cause.reasons.find(Cause.isFailReason)?.error
   if (failure === undefined) return { outcome: "lost", error: recordError(Cause.squash(cause)) }
   const error = { name: failure._tag, message: failure.message }
@@ -152,12 +152,9 @@ const setbackFrom = (cause: Cause.Cause<Failure>): Setback => {
 }
 
 /** Always gives a settlement: whatever goes wrong is recorded with the task. */
-export const runAttempt = (
-  workplace: Workplace,
-  attempt: RunningAttempt,
-): Effect.Effect<Settlement, never, Database> => {
+export const runAttempt = (workplace: Workplace, attempt: AttemptState): Effect.Effect<Settlement, never, Database> => {
   const template = attempt.claim.result
-  const life: Stored<Settlement, Failure> =
+  const life: Stored<Settlement, TaggedError> =
     template === null ? runHandler(workplace, attempt) : gatherResults(attempt, template)
-  return Effect.catchCause(life, (cause) => Effect.succeed(settleSetback(attempt, setbackFrom(cause))))
+  return Effect.catchCause(life, (cause) => Effect.succeed(settleFailure(attempt, failureFrom(cause))))
 }

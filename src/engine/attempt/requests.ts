@@ -14,17 +14,17 @@ import { recordError } from "../../values/error-record.ts"
 import type { Answer, Request, SpendRequest } from "../../worker/protocol.ts"
 import { shortDigest } from "../digest.ts"
 import type { Accounts } from "../metering/accounts.ts"
-import { type Errands, type RunningAttempt, revoked } from "./running-attempt.ts"
+import { type AttemptState, type Errands, revoked } from "./state.ts"
 
 class ClaimLost extends Data.TaggedError("ClaimLost")<{ readonly message: string }> {}
 
-const claimLost = (attempt: RunningAttempt): Effect.Effect<never, ClaimLost> =>
+const claimLost = (attempt: AttemptState): Effect.Effect<never, ClaimLost> =>
   Effect.suspend(() => {
     attempt.stop(revoked)
     return Effect.fail(new ClaimLost({ message: revoked.error.message }))
   })
 
-const save = Effect.fnUntraced(function* (attempt: RunningAttempt, request: Extract<Request, { type: "save" }>) {
+const save = Effect.fnUntraced(function* (attempt: AttemptState, request: Extract<Request, { type: "save" }>) {
   attempt.learnSecrets(request.state)
   const state = yield* seal(request.state, attempt.secrets)
   const step = yield* sealName(request.step, attempt.secrets)
@@ -36,7 +36,7 @@ const save = Effect.fnUntraced(function* (attempt: RunningAttempt, request: Extr
  * Gives a draft the key that the same call will give it in a retry, so that it is enqueued once. Equal calls are
  * counted within their `place` in the handler, since a retry leaves out the places that it has passed.
  */
-const withRepeatableKey = Effect.fnUntraced(function* (attempt: RunningAttempt, place: string, draft: Draft) {
+const withRepeatableKey = Effect.fnUntraced(function* (attempt: AttemptState, place: string, draft: Draft) {
   if (draft.key !== undefined || draft.name === undefined) return draft
   attempt.learnSecrets(draft.input)
   // A plain digest would let a weak secret be guessed.
@@ -47,7 +47,7 @@ const withRepeatableKey = Effect.fnUntraced(function* (attempt: RunningAttempt, 
   return { ...draft, key: `${attempt.claim.id}/${digest}/${nth}` }
 })
 
-const enqueue = Effect.fnUntraced(function* (attempt: RunningAttempt, request: Extract<Request, { type: "enqueue" }>) {
+const enqueue = Effect.fnUntraced(function* (attempt: AttemptState, request: Extract<Request, { type: "enqueue" }>) {
   const { claim, token, traceparent } = attempt
   const keyed = yield* Effect.forEach(request.drafts, (draft) => withRepeatableKey(attempt, request.place, draft))
   const drafts = yield* sealDrafts(keyed, attempt.secrets)
@@ -61,7 +61,7 @@ const enqueue = Effect.fnUntraced(function* (attempt: RunningAttempt, request: E
   return ids ?? (yield* claimLost(attempt))
 })
 
-const storeOutput = (attempt: RunningAttempt): Effect.Effect<void, never, Database> =>
+const storeOutput = (attempt: AttemptState): Effect.Effect<void, never, Database> =>
   Effect.suspend(() => {
     const changes = attempt.output?.take()
     return changes === undefined
@@ -77,23 +77,23 @@ const moneyRecheck = 250
 
 export interface ErrandRunner extends Errands {
   /** Stores the last of the attempt's output, and waits for all that was asked on its behalf. */
-  readonly finish: (attempt: RunningAttempt, handlerFinished: boolean) => Effect.Effect<void>
+  readonly finish: (attempt: AttemptState, handlerFinished: boolean) => Effect.Effect<void>
 }
 
 export const makeErrands = Effect.fnUntraced(function* (accounts: Accounts) {
   const { changes } = yield* Database
   const runPromise = yield* FiberSet.makeRuntimePromise<Database>()
-  const flushTimers = new Map<RunningAttempt, ReturnType<typeof setTimeout>>()
+  const flushTimers = new Map<AttemptState, ReturnType<typeof setTimeout>>()
   yield* Effect.addFinalizer(() => Effect.sync(() => flushTimers.forEach(clearTimeout)))
 
-  const inTurn = <A>(attempt: RunningAttempt, errand: Effect.Effect<A, unknown, Database>): Promise<A> => {
+  const inTurn = <A>(attempt: AttemptState, errand: Effect.Effect<A, unknown, Database>): Promise<A> => {
     const done = (attempt.errands ?? Promise.resolve()).then(() => runPromise(errand))
     attempt.errands = done.catch(() => {})
     return done
   }
 
   /** A request that must wait for money gives up its turn meanwhile, as the attempt's own calls may free it. */
-  const spend = async (attempt: RunningAttempt, request: SpendRequest): Promise<Answer> => {
+  const spend = async (attempt: AttemptState, request: SpendRequest): Promise<Answer> => {
     const tryOnce = Effect.flatMap(accounts.handle(attempt, request), (verdict) =>
       verdict === "lost" ? claimLost(attempt) : Effect.succeed(verdict),
     )

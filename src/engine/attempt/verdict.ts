@@ -6,10 +6,10 @@ import type { Settlement } from "../../store/tasks/settle.ts"
 import { type ErrorRecord, errorSummary, mentions } from "../../values/error-record.ts"
 import type { Outcome } from "../../worker/protocol.ts"
 import type { Ending, ProcessFacts } from "../executors/executor.ts"
-import { type RunningAttempt, shutdown } from "./running-attempt.ts"
+import { type AttemptState, shutdown } from "./state.ts"
 
 /** An attempt that gave no result. */
-export interface Setback {
+export interface AttemptFailure {
   readonly outcome: Exclude<AttemptOutcome, "completed" | "expanded">
   readonly error: ErrorRecord
   readonly retryable?: boolean
@@ -39,7 +39,7 @@ type Threw = Extract<Outcome, { type: "threw" }>
 const causedBy = (error: ErrorRecord, thrown: ErrorRecord | undefined): ErrorRecord =>
   thrown === undefined || thrown.message === error.message ? error : { ...error, cause: thrown }
 
-const verdictOfThrow = (attempt: RunningAttempt, { error, retryable }: Threw): Setback => {
+const verdictOfThrow = (attempt: AttemptState, { error, retryable }: Threw): AttemptFailure => {
   // SDKs and handlers wrap the error that a refusal gives them.
   const refusal = [...(attempt.refusals?.values() ?? [])].findLast((each) => mentions(error, each.error))
   if (refusal !== undefined) return { outcome: "paused", ...refusal, error: causedBy(refusal.error, error) }
@@ -48,7 +48,7 @@ const verdictOfThrow = (attempt: RunningAttempt, { error, retryable }: Threw): S
 }
 
 /** The handler's result if it stands, else what went wrong. */
-export const verdictOf = (attempt: RunningAttempt, ending: Ending): Returned | Setback => {
+export const verdictOf = (attempt: AttemptState, ending: Ending): Returned | AttemptFailure => {
   const { stopped, terminated, draining, handler } = attempt
   const outcome = ending.type === "finished" ? ending.outcome : undefined
   const threw = outcome?.type === "threw" ? outcome : undefined
@@ -69,7 +69,7 @@ export const verdictOf = (attempt: RunningAttempt, ending: Ending): Returned | S
 
 /** Written out field by field, which is several times faster than spreading. */
 export const settleCompletion = (
-  { token, warnings, secrets }: RunningAttempt,
+  { token, warnings, secrets }: AttemptState,
   result: string | undefined,
   facts: ProcessFacts,
 ): Settlement => ({
@@ -86,17 +86,17 @@ export const settleCompletion = (
   peakMemory: facts.peakMemory,
 })
 
-export const settleSetback = (attempt: RunningAttempt, setback: Setback, facts: ProcessFacts = {}): Settlement => {
+export const settleFailure = (attempt: AttemptState, failure: AttemptFailure, facts: ProcessFacts = {}): Settlement => {
   const { claim, handler, secrets } = attempt
-  const status = statusAfter(setback.outcome, setback.retryable !== false && claim.failures < handler.maxRetries)
+  const status = statusAfter(failure.outcome, failure.retryable !== false && claim.failures < handler.maxRetries)
   return {
     ...settleCompletion(attempt, undefined, facts),
-    outcome: setback.outcome,
+    outcome: failure.outcome,
     status,
-    pausedBy: setback.pausedBy,
-    shortfall: setback.shortfall,
-    error: secrets.scrubbedJson(setback.error),
-    reason: secrets.scrub(errorSummary(setback.error)).slice(0, 500),
+    pausedBy: failure.pausedBy,
+    shortfall: failure.shortfall,
+    error: secrets.scrubbedJson(failure.error),
+    reason: secrets.scrub(errorSummary(failure.error)).slice(0, 500),
     retryIn: status === "recovering" ? backoffDelay(handler.backoff, claim.failures + 1, Math.random()) : undefined,
   }
 }

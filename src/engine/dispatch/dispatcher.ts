@@ -13,10 +13,10 @@ import { canSplit, exchange } from "../../store/tasks/settle-and-claim.ts"
 import type { Catalog } from "../../tasks/files/catalog.ts"
 import { recordError } from "../../values/error-record.ts"
 import { runAttempt, type Workplace } from "../attempt/attempt.ts"
-import { RunningAttempt } from "../attempt/running-attempt.ts"
-import { settleSetback } from "../attempt/verdict.ts"
+import { AttemptState } from "../attempt/state.ts"
+import { settleFailure } from "../attempt/verdict.ts"
 import type { Settings } from "../settings.ts"
-import { AttemptTotals, logSetback, traced } from "../telemetry.ts"
+import { AttemptTotals, logFailure, traced } from "../telemetry.ts"
 import { toClaimable } from "./claimable.ts"
 import { Lookahead, longestWaitAhead } from "./lookahead.ts"
 import { type Ended, Slots } from "./slots.ts"
@@ -24,7 +24,7 @@ import { makeWarningLog } from "./warning-log.ts"
 
 export interface Dispatcher {
   /** Every claim whose outcome is not stored yet. */
-  readonly attempts: ReadonlyArray<RunningAttempt>
+  readonly attempts: ReadonlyArray<AttemptState>
   /** How many of them are being worked. */
   readonly running: () => number
   readonly publishMetrics: Effect.Effect<void>
@@ -61,7 +61,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
   const logWarning = makeWarningLog()
   const drained = Latch.makeUnsafe(false)
   /** Claimed and never started. */
-  const unwanted: Array<RunningAttempt> = []
+  const unwanted: Array<AttemptState> = []
   let stopping = false
   /** Whether the last claim filled every slot, so that throughput matters more than the next task's latency. */
   let backlog = false
@@ -84,10 +84,10 @@ export const makeDispatcher = Effect.fnUntraced(function* (
   })
   yield* Effect.addFinalizer(() => Fiber.interruptAll(slots.attempts.flatMap(({ fiber }) => fiber ?? [])))
 
-  const attemptsFor = (claims: ReadonlyArray<Claim>): Array<RunningAttempt> =>
+  const attemptsFor = (claims: ReadonlyArray<Claim>): Array<AttemptState> =>
     claims.flatMap((claim) => {
       const handler = catalog.get(claim.name)
-      return handler ? new RunningAttempt(claim, handler, claimant.workerId, workplace.errands) : []
+      return handler ? new AttemptState(claim, handler, claimant.workerId, workplace.errands) : []
     })
 
   const usableKinds = (): typeof kinds =>
@@ -120,7 +120,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
     for (const ended of batch) {
       if (recorded?.has(ended.settlement.num) === false) continue
       totals.add(ended)
-      if (ended.settlement.error !== undefined) yield* logSetback(ended)
+      if (ended.settlement.error !== undefined) yield* logFailure(ended)
       for (const text of ended.settlement.warnings ?? []) yield* logWarning(ended.attempt, text)
     }
     return lookAgainIn
@@ -162,7 +162,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
       if (!isRejection(alone.cause)) return yield* alone
       const message = `The outcome of the attempt could not be stored. ${recordError(Cause.squash(alone.cause)).message}`
       attempt.warnings = undefined
-      const settlement = settleSetback(attempt, { outcome: "failed", error: { name: "StoreError", message } })
+      const settlement = settleFailure(attempt, { outcome: "failed", error: { name: "StoreError", message } })
       yield* Effect.catchCauseIf(trade([{ attempt, settlement }], []), isRejection, () => {
         slots.forget(slots.ended.splice(0, 1).map(({ attempt }) => attempt))
         return Effect.logError(`#${attempt.claim.num} ${attempt.claim.name} is left to its lease. ${message}`)

@@ -2,7 +2,7 @@
  * How many tasks to claim beyond the free slots. A transaction costs about as much as twenty pooled or inline tasks
  * that do next to nothing, so while a name's tasks prove that brief, the next ones are claimed ahead and wait here.
  */
-import type { RunningAttempt } from "../attempt/running-attempt.ts"
+import type { AttemptState } from "../attempt/state.ts"
 
 /** An attempt that ran for less than this many milliseconds is brief. */
 const briefTime = 2
@@ -12,7 +12,7 @@ const mostAhead = 256
 export const longestWaitAhead = 100
 
 /** A limit counts claims, and a fresh process costs far more than a transaction. */
-const mayBeClaimedAhead = ({ handler }: RunningAttempt): boolean =>
+const mayBeClaimedAhead = ({ handler }: AttemptState): boolean =>
   handler.isolation !== "process" && handler.limits.length === 0
 
 export class Lookahead {
@@ -21,7 +21,7 @@ export class Lookahead {
   size = 0
 
   /** Doubles while nearly all that ends is brief, and drops to nothing when it is not. */
-  learnFrom(ended: ReadonlyArray<{ readonly attempt: RunningAttempt }>): void {
+  learnFrom(ended: ReadonlyArray<{ readonly attempt: AttemptState }>): void {
     let brief = 0
     for (const { attempt } of ended) {
       if (attempt.ranFor >= briefTime || !mayBeClaimedAhead(attempt)) continue

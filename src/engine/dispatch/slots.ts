@@ -1,10 +1,10 @@
 /** The engine's claims: waiting for a slot, running in a fiber of their own, or ended and not yet recorded. */
 import type { Fiber } from "effect/Fiber"
 import type { Settlement } from "../../store/tasks/settle.ts"
-import type { RunningAttempt } from "../attempt/running-attempt.ts"
+import type { AttemptState } from "../attempt/state.ts"
 
 export interface Ended {
-  readonly attempt: RunningAttempt
+  readonly attempt: AttemptState
   readonly settlement: Settlement
 }
 
@@ -13,16 +13,16 @@ export class Slots {
    * Every claim, in any of the three stages. Not a Set: the tables that one outgrows point to their successors, so
    * all that ever passed through it would stay in memory until the next full garbage collection.
    */
-  readonly attempts: Array<RunningAttempt> = []
+  readonly attempts: Array<AttemptState> = []
   /** Claimed ahead, the next first. */
-  readonly waiting: Array<RunningAttempt> = []
+  readonly waiting: Array<AttemptState> = []
   readonly ended: Array<Ended> = []
   running = 0
   private readonly capacity: number
-  private readonly launch: (attempt: RunningAttempt) => Fiber<void>
+  private readonly launch: (attempt: AttemptState) => Fiber<void>
   private filling = false
 
-  constructor(capacity: number, launch: (attempt: RunningAttempt) => Fiber<void>) {
+  constructor(capacity: number, launch: (attempt: AttemptState) => Fiber<void>) {
     this.capacity = capacity
     this.launch = launch
   }
@@ -31,7 +31,7 @@ export class Slots {
     return this.capacity - this.running
   }
 
-  admit(attempts: ReadonlyArray<RunningAttempt>): void {
+  admit(attempts: ReadonlyArray<AttemptState>): void {
     for (const attempt of attempts) {
       this.attempts.push(attempt)
       this.waiting.push(attempt)
@@ -40,7 +40,7 @@ export class Slots {
   }
 
   /** Passes the attempt's slot on at once. */
-  finish(attempt: RunningAttempt, settlement: Settlement): void {
+  finish(attempt: AttemptState, settlement: Settlement): void {
     attempt.end()
     attempt.ranFor = performance.now() - attempt.startedAt
     this.ended.push({ attempt, settlement })
@@ -49,7 +49,7 @@ export class Slots {
   }
 
   /** For claims that the store no longer counts as this engine's. */
-  forget(attempts: Iterable<RunningAttempt>): void {
+  forget(attempts: Iterable<AttemptState>): void {
     const gone = new Set(attempts)
     let kept = 0
     for (const attempt of this.attempts) if (!gone.has(attempt)) this.attempts[kept++] = attempt

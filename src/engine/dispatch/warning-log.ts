@@ -1,10 +1,10 @@
 import * as Effect from "effect/Effect"
-import type { RunningAttempt } from "../attempt/running-attempt.ts"
+import type { AttemptState } from "../attempt/state.ts"
 
 const mostRemembered = 1000
 
 /** Logs each warning once for a task name, since a million tasks may all have it. Each task keeps its own. */
-export const makeWarningLog = (): ((attempt: RunningAttempt, text: string) => Effect.Effect<void>) => {
+export const makeWarningLog = (): ((attempt: AttemptState, text: string) => Effect.Effect<void>) => {
   const logged = new Set<string>()
   return ({ claim }, text) => {
     const key = `${claim.name} ${text}`

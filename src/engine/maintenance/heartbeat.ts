@@ -4,7 +4,7 @@ import { now, type Stored } from "../../store/connection/database.ts"
 import { transaction } from "../../store/connection/transaction.ts"
 import { type EngineIdentity, reportEngine } from "../../store/tasks/engines.ts"
 import { renewLeases } from "../../store/tasks/leases.ts"
-import { type RunningAttempt, revoked } from "../attempt/running-attempt.ts"
+import { type AttemptState, revoked } from "../attempt/state.ts"
 import type { Settings } from "../settings.ts"
 
 export interface Heartbeat {
@@ -20,14 +20,14 @@ export interface Heartbeat {
 /** Long enough for any engine to come out of its longest wait between tries, and renew. */
 const settlingTime = 2000
 
-const progressJson = ({ progress, secrets }: RunningAttempt): string | undefined =>
+const progressJson = ({ progress, secrets }: AttemptState): string | undefined =>
   progress &&
   secrets.scrubbedJson({ done: progress.done, total: progress.total, message: progress.message?.slice(0, 500) })
 
 export const makeHeartbeat = (
   engine: EngineIdentity,
   { lease, heartbeatInterval }: Settings,
-  attempts: ReadonlyArray<RunningAttempt>,
+  attempts: ReadonlyArray<AttemptState>,
 ): Heartbeat => {
   let lastBeat = Number.NEGATIVE_INFINITY
   let steadySince = Number.POSITIVE_INFINITY

@@ -12,7 +12,7 @@ import { budgetsOver } from "../../store/spend/budgets.ts"
 import { toNanoUsd } from "../../store/spend/ledger.ts"
 import { bookCall, closeReservation, wasBookedEarlier } from "../../store/spend/reservations.ts"
 import type { Callee, SpendRequest } from "../../worker/protocol.ts"
-import type { RunningAttempt } from "../attempt/running-attempt.ts"
+import type { AttemptState } from "../attempt/state.ts"
 import { type BlindSpots, noPrice } from "./blind-spots.ts"
 
 /** A budget covers the task, and the cost of a call could not be counted against it. */
@@ -62,14 +62,14 @@ const tokensOf = (usage: Usage | undefined): string => `${usage?.inputTokens} ${
 
 /** The spending of one attempt. Its methods are called one at a time. */
 export class Account {
-  private readonly attempt: RunningAttempt
+  private readonly attempt: AttemptState
   private readonly blindSpots: BlindSpots
   private readonly inFlight = new Map<number, Call>()
   /** Open reservations, each with whether the cost of all calls under it is known. */
   private readonly reservations = new Map<number, boolean>()
   private readonly seen: Array<Seen> = []
 
-  constructor(attempt: RunningAttempt, blindSpots: BlindSpots) {
+  constructor(attempt: AttemptState, blindSpots: BlindSpots) {
     this.attempt = attempt
     this.blindSpots = blindSpots
   }

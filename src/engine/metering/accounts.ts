@@ -6,7 +6,7 @@ import type { Allowance, BudgetExceeded } from "../../spend/budgets.ts"
 import type { Database } from "../../store/connection/database.ts"
 import { toNanoUsd } from "../../store/spend/ledger.ts"
 import type { SpendRequest } from "../../worker/protocol.ts"
-import type { RunningAttempt } from "../attempt/running-attempt.ts"
+import type { AttemptState } from "../attempt/state.ts"
 import { InvalidSetting } from "../settings.ts"
 import type { Account, Unpriced } from "./account.ts"
 import { BlindSpots } from "./blind-spots.ts"
@@ -14,10 +14,10 @@ import { BlindSpots } from "./blind-spots.ts"
 export interface Accounts {
   /** A refusal is also noted on the attempt, since SDKs wrap the error that the handler gets. */
   readonly handle: (
-    attempt: RunningAttempt,
+    attempt: AttemptState,
     request: SpendRequest,
   ) => Effect.Effect<Allowance | "lost", BudgetExceeded | Unpriced | InvalidSetting, Database>
-  readonly close: (attempt: RunningAttempt, handlerFinished: boolean) => Effect.Effect<void, InvalidSetting, Database>
+  readonly close: (attempt: AttemptState, handlerFinished: boolean) => Effect.Effect<void, InvalidSetting, Database>
 }
 
 /** Prices come from a `PriceSource` that the program provides, else from `setting` or `SNAP_PRICES`. */
@@ -34,7 +34,7 @@ export const makeAccounts = Effect.fnUntraced(function* (setting: string | undef
   // A rates file that cannot be read should stop the start, not the first call.
   if (setting || process.env.SNAP_PRICES) yield* prices
   const withPrices = Effect.provideServiceEffect(PriceSource, prices)
-  const open = new WeakMap<RunningAttempt, Account>()
+  const open = new WeakMap<AttemptState, Account>()
   const blindSpots = new BlindSpots()
 
   const accounts: Accounts = {

@@ -3,8 +3,8 @@ import { backoffDelay } from "../../graph/backoff.ts"
 import { type Reaper, startReaper } from "../../platform/reaper.ts"
 import { type ErrorRecord, recordError } from "../../values/error-record.ts"
 import type { Job } from "../../worker/protocol.ts"
-import { Child, type ChildEvents, type ChildKind } from "./child.ts"
 import type { Execution, Supervision } from "./executor.ts"
+import { Child, type ChildEvents, type ChildKind } from "./task-process.ts"
 
 export interface PoolEvents {
   /** A file's process broke, for the `failures`-th time in a row. Its tasks are left alone until a new one loads. */

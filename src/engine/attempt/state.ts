@@ -46,12 +46,12 @@ const checkpointTime = (timeout: number): number => Math.max(Math.min(timeout / 
 
 /** What the attempt needs done with the database. */
 export interface Errands {
-  readonly answer: (attempt: RunningAttempt, request: Request) => Promise<Answer>
+  readonly answer: (attempt: AttemptState, request: Request) => Promise<Answer>
   /** There is output to store. */
-  readonly flushSoon: (attempt: RunningAttempt) => void
+  readonly flushSoon: (attempt: AttemptState) => void
 }
 
-export class RunningAttempt implements Supervision {
+export class AttemptState implements Supervision {
   readonly claim: Claim
   readonly handler: Handler
   readonly token: Token

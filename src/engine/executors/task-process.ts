@@ -9,8 +9,8 @@ import {
 } from "../../platform/spawn.ts"
 import { type ErrorRecord, recordError } from "../../values/error-record.ts"
 import type { ChildMessage, EngineMessage, Job } from "../../worker/protocol.ts"
-import { decodeChildMessage } from "./child-message.ts"
 import type { Ending, Execution, Supervision } from "./executor.ts"
+import { decodeChildMessage } from "./messages.ts"
 
 export type ChildKind = "process" | "pooled"
 
