@@ -1,15 +1,12 @@
 /** An engine: the loops that run code tasks, for as long as its scope is open. */
+import type * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as FiberSet from "effect/FiberSet"
 import { agentLeasePass } from "../agents/leases.ts"
-import { hasPackageFiles } from "../package-file.ts"
 import { hostName, pidSpace } from "../platform/host.ts"
-import { prepareWorkerScript, sourceWorkerScript } from "../platform/worker-script.ts"
 import { resumeForNewPeriod } from "../spend/budgets.ts"
 import { Database, now } from "../store/connection/database.ts"
 import { supervised, untilStored } from "../store/connection/retry.ts"
-import { transaction } from "../store/connection/transaction.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
 import { type EngineIdentity, removeEngines } from "../store/tasks/engines.ts"
 import { releaseObsoleteLanes } from "../store/tasks/limits.ts"
@@ -18,15 +15,14 @@ import { type Catalog, TaskFileError } from "../tasks/files/catalog.ts"
 import { describeLimits, type Handler } from "../tasks/files/handler.ts"
 import { errorSummary } from "../values/error-record.ts"
 import { watchFetch } from "../worker/watch-fetch.ts"
-import { makeErrands } from "./attempt/requests.ts"
 import { toClaimable } from "./dispatch/claimable.ts"
 import { makeDispatcher } from "./dispatch/dispatcher.ts"
-import { Pool } from "./executors/task-processes.ts"
+import { makeExecutor } from "./executors/by-isolation.ts"
+import { Executor } from "./executors/executor.ts"
 import { makeHeartbeat } from "./maintenance/heartbeat.ts"
 import { reclaimPass } from "./maintenance/reclaimer.ts"
 import { retentionPass } from "./maintenance/retention.ts"
 import { startSchedules } from "./maintenance/scheduler.ts"
-import { makeAccounts } from "./metering/accounts.ts"
 import type { Settings } from "./settings.ts"
 
 export interface RunningEngine {
@@ -58,60 +54,51 @@ const identify = (catalog: Catalog, runId: string | undefined): EngineIdentity =
 })
 
 /** A new engine may have other limits than the last, and the key or the prices that it lacked. */
-const takeUpStalledWork = (catalog: Catalog, runId: string | undefined) =>
-  transaction(
-    "graph",
-    Effect.andThen(
-      releaseObsoleteLanes(
-        new Map([...catalog.values()].map((handler) => [handler.name, toClaimable(handler).limits])),
-      ),
-      Effect.forEach(["key", "price"], (cause) =>
-        resumeTasks(runId === undefined ? { name: undefined } : { runId }, { reason: "an engine has started" }, cause),
-      ),
-    ),
-  )
+const takeUpStalledWork = Effect.fnUntraced(function* (handlers: ReadonlyArray<Handler>, runId: string | undefined) {
+  yield* releaseObsoleteLanes(new Map(handlers.map((handler) => [handler.name, toClaimable(handler).limits])))
+  for (const cause of ["key", "price"])
+    yield* resumeTasks(
+      runId === undefined ? { name: undefined } : { runId },
+      { reason: "an engine has started" },
+      cause,
+    )
+})
 
-const refuseProcessesInBundle = (handlers: ReadonlyArray<Handler>): Effect.Effect<void, TaskFileError> => {
-  const needy = handlers.find(({ isolation }) => isolation !== "inline")
-  if (needy === undefined || hasPackageFiles()) return Effect.void
-  const message = `The task "${needy.name}" needs a process of its own, and snap cannot start one from inside a bundle or a compiled program. Leave snap out of the bundle with "bun build --external snap-orchestrator" and without --compile, or give the task isolation: "inline".`
-  return Effect.fail(new TaskFileError({ file: needy.file, message }))
+export interface Assignment {
+  /** Work on this run alone, and enqueue no cron tasks. */
+  readonly runId?: string | undefined
+  /** What inline handlers that are Effects run with. */
+  readonly services?: Context.Context<never> | undefined
 }
 
-/** With `runId` the engine works on that run alone, and enqueues no cron tasks. */
-export const startEngine = Effect.fnUntraced(function* (catalog: Catalog, settings: Settings, runId?: string) {
+export const startEngine = Effect.fnUntraced(function* (
+  catalog: Catalog,
+  settings: Settings,
+  { runId, services }: Assignment = {},
+) {
   const { changes } = yield* Database
   const identity = identify(catalog, runId)
   const handlers = [...catalog.values()]
-  yield* refuseProcessesInBundle(handlers)
-  const errands = yield* makeErrands(yield* makeAccounts(settings.prices))
   const watcher = yield* changes.watch(settings.loopInterval)
-  const fork = yield* FiberSet.makeRuntime()
-  const script = handlers.every(({ isolation }) => isolation === "inline")
-    ? sourceWorkerScript
-    : yield* Effect.promise(prepareWorkerScript)
   const stuck = yield* Deferred.make<never, TaskFileError>()
 
-  const pool = new Pool(script, settings.maxWorkers, {
+  const executor = yield* makeExecutor(handlers, {
+    maxWorkers: settings.maxWorkers,
+    services,
     onRecovered: watcher.wake,
-    onTrouble: (file, error, failures) => {
+    onBroken: Effect.fnUntraced(function* (file, error, failures) {
       const message = `A process for ${file} broke. ${errorSummary(error)}`
-      fork(Effect.logWarning(`${message} Its tasks wait until a new one has loaded it.`))
-      if (failures >= loadFailuresTolerated) fork(Deferred.fail(stuck, new TaskFileError({ file, message })))
-    },
+      yield* Effect.logWarning(`${message} Its tasks wait until a new one has loaded it.`)
+      if (failures >= loadFailuresTolerated) yield* Deferred.fail(stuck, new TaskFileError({ file, message }))
+    }),
   })
-  yield* Effect.addFinalizer(() => Effect.promise(() => pool.close()))
-  pool.warm(handlers.flatMap(({ file, isolation }) => (isolation === "inline" ? [] : [{ file, kind: isolation }])))
-
   if (settings.metering && handlers.some((handler) => handler.isolation === "inline" && handler.metering)) watchFetch()
 
   const claimant = { workerId: identity.id, lease: settings.lease, runId }
-  const dispatcher = yield* makeDispatcher(
-    catalog,
-    settings,
-    claimant,
-    { pool, errands, metering: settings.metering },
-    watcher,
+  const dispatcher = yield* Effect.provideService(
+    makeDispatcher(catalog, settings, claimant, watcher),
+    Executor,
+    executor,
   )
   const heartbeat = makeHeartbeat(identity, settings, dispatcher.attempts)
 
@@ -120,7 +107,7 @@ export const startEngine = Effect.fnUntraced(function* (catalog: Catalog, settin
     // An engine that leaves claims behind stays listed, so that its neighbours can see that it is gone.
     dispatcher.attempts.length > 0 ? Effect.void : Effect.ignore(Effect.timeout(removeEngines([identity.id]), 1000)),
   )
-  yield* takeUpStalledWork(catalog, runId)
+  yield* takeUpStalledWork(handlers, runId)
 
   const loop = <R>(name: string, pass: Effect.Effect<unknown, unknown, R>) => Effect.forkScoped(supervised(name, pass))
   const pause = Effect.sleep(settings.heartbeatInterval)

@@ -3,7 +3,6 @@ import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
 import * as Tracer from "effect/Tracer"
 import type { Settlement } from "../store/tasks/settle.ts"
-import { currentTraceparent } from "../tasks/enqueue.ts"
 import type { AttemptState } from "./attempt/state.ts"
 import type { Ended } from "./dispatch/slots.ts"
 
@@ -21,12 +20,12 @@ const attemptSeconds = Metric.counter("snap_attempt_seconds_total", {
 export class AttemptTotals {
   private readonly totals = new Map<string, { task: string; outcome: string; count: number; millis: number }>()
 
-  add({ attempt, settlement: { outcome } }: Ended): void {
+  add({ attempt, ranFor, settlement: { outcome } }: Ended): void {
     const task = attempt.claim.name
     const key = outcome === "completed" ? task : `${task} ${outcome}`
     const total = this.totals.get(key) ?? { task, outcome, count: 0, millis: 0 }
     total.count++
-    total.millis += attempt.ranFor
+    total.millis += ranFor
     this.totals.set(key, total)
   }
 
@@ -67,7 +66,6 @@ export const traced = <R>(
   life: Effect.Effect<Settlement, never, R>,
 ): Effect.Effect<Settlement, never, R> =>
   Effect.gen(function* () {
-    attempt.traceparent = yield* currentTraceparent
     const settlement = yield* life
     yield* Effect.annotateCurrentSpan("snap.outcome", settlement.outcome)
     if (settlement.error === undefined) return settlement

@@ -1,6 +1,7 @@
 /** Runs a handler once. The same code serves a fresh process, a pooled one and the engine's own. */
 import type { AsyncLocalStorage } from "node:async_hooks"
 import type { StandardSchemaV1 } from "@standard-schema/spec"
+import type { Context as Services } from "effect/Context"
 import { GraphBuilder } from "../define/graph-builder.ts"
 import type { CurrentAttempt, Registered } from "../define/registry.ts"
 import type { Progress, TaskContext } from "../define/types.ts"
@@ -43,6 +44,7 @@ export class Attempt implements CurrentAttempt {
   readonly context: TaskContext
   private readonly job: Job
   private readonly link: Link
+  private readonly services: Services<never> | undefined
   private controller: AbortController | undefined
   private builder: GraphBuilder | undefined
   private meter: Promise<Meter> | undefined
@@ -55,7 +57,9 @@ export class Attempt implements CurrentAttempt {
   /** Whether the handler has any way to notice an abort: it took the signal, or the abort refused one of its calls. */
   private heedsAbort = false
 
-  constructor(job: Job, link: Link) {
+  /** `services` are an application's, for a handler that runs in its process. */
+  constructor(job: Job, link: Link, services?: Services<never>) {
+    this.services = services
     this.job = job
     this.link = link
     this.lastCheckpoint = job.lastCheckpoint
@@ -184,7 +188,12 @@ export class Attempt implements CurrentAttempt {
       const input = options.input ? await this.convertInput(options.input, options.name) : decode(this.job.input)
       let value = await handler(input, this.context)
       if (typeof value === "object" && value !== null && "~effect/Effect" in value) {
-        value = await (await import("./effect-handler.ts")).runHandlerEffect(value, options.layer, this.signal)
+        value = await (await import("./effect-handler.ts")).runHandlerEffect(
+          value,
+          options.layer,
+          this.services,
+          this.signal,
+        )
       }
       this.refuseIfCutShort("The handler")
       if (this.pending !== undefined) await this.finishCalls(this.pending)

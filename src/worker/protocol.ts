@@ -100,7 +100,7 @@ export type ChildMessage =
 export type EngineMessage =
   | { readonly type: "run"; readonly job: Job }
   /** No job has come for a while, so there is time to prepare for one. */
-  | { readonly type: "rehearse" }
+  | { readonly type: "warmUp" }
   | { readonly type: "answer"; readonly ticket: number; readonly answer: Answer }
   | { readonly type: "refusal"; readonly ticket: number; readonly error: ErrorRecord }
   | { readonly type: "abort"; readonly reason: ErrorRecord }

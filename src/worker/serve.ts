@@ -46,16 +46,16 @@ const reportBroken = async (thrown: unknown): Promise<void> => {
 
 /** Code is slow the first time that it runs, so a spare goes through the motions with this. No task has its name. */
 const standIn: Registered = { options: { name: "" }, handler: () => {}, origin: undefined }
-const rehearsal: Job = { id: "", name: "", attempt: 1, input: '{"$snap":"undefined"}', metering: false }
+const warmUpJob: Job = { id: "", name: "", attempt: 1, input: '{"$snap":"undefined"}', metering: false }
 
 const run = async (job: Job): Promise<void> => {
   const task = registry.tasks.findLast((candidate) => candidate.options.name === job.name)
-  if (task === undefined && job !== rehearsal) return reportBroken(`Loading it does not define the task "${job.name}".`)
+  if (task === undefined && job !== warmUpJob) return reportBroken(`Loading it does not define the task "${job.name}".`)
   const attempt: Attempt = new Attempt(
     job,
     linkOf(() => running === attempt),
   )
-  if (job !== rehearsal) running = attempt
+  if (job !== warmUpJob) running = attempt
   const work = (): Promise<Outcome> => attempt.run(task ?? standIn)
   finish(attempt, await (pooled ? pooled.within(attempt, work) : work()))
 }
@@ -92,7 +92,7 @@ const abandon = (): never => process.exit(1)
 
 const onMessage = (message: EngineMessage): void => {
   if (message.type === "run") void run(message.job)
-  else if (message.type === "rehearse") void run(rehearsal)
+  else if (message.type === "warmUp") void run(warmUpJob)
   else if (message.type === "abort") running?.abort(message.reason)
   else if (message.type === "exit") exit()
   else {

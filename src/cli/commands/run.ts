@@ -28,7 +28,7 @@ const work = Effect.fnUntraced(
   function* (catalog: Catalog, settings: Settings, runId: string) {
     const requests = yield* stopRequests
     yield* showProgress(runId)
-    const engine = yield* startEngine(catalog, settings, runId)
+    const engine = yield* startEngine(catalog, settings, { runId })
     const signal = yield* Effect.raceAllFirst([Effect.as(awaitRun(runId), undefined), requests.first, engine.stuck])
     if (signal === undefined) return undefined
     yield* note(

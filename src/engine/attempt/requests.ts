@@ -1,141 +1,177 @@
-/** What the engine does in the database for a running attempt, since the handler's side never opens it. */
+/** What the engine does in the database for a running handler, whose own side never opens it. */
+import * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as FiberSet from "effect/FiberSet"
+import * as Exit from "effect/Exit"
+import type { Fiber } from "effect/Fiber"
+import * as Queue from "effect/Queue"
 import type { Draft } from "../../graph/draft.ts"
-import { Database } from "../../store/connection/database.ts"
+import { Database, type Stored } from "../../store/connection/database.ts"
 import { untilStored } from "../../store/connection/retry.ts"
-import { transaction } from "../../store/connection/transaction.ts"
 import { seal, sealName } from "../../store/connection/vault.ts"
-import { isClaimed, saveCheckpointIfClaimed, saveOutput } from "../../store/tasks/attempts.ts"
-import { enqueueGraph } from "../../store/tasks/enqueue.ts"
+import { enqueueIfClaimed, saveCheckpointIfClaimed, saveOutput } from "../../store/tasks/attempts.ts"
 import { sealDrafts } from "../../tasks/enqueue.ts"
 import { recordError } from "../../values/error-record.ts"
-import type { Answer, Request, SpendRequest } from "../../worker/protocol.ts"
+import type { Answer, Note, Request, SpendRequest } from "../../worker/protocol.ts"
 import { shortDigest } from "../digest.ts"
+import type { Ending, Host } from "../executors/executor.ts"
 import type { Accounts } from "../metering/accounts.ts"
-import { type AttemptState, type Errands, revoked } from "./state.ts"
+import type { AttemptState } from "./state.ts"
+import { revoked } from "./stops.ts"
 
 class ClaimLost extends Data.TaggedError("ClaimLost")<{ readonly message: string }> {}
-
-const claimLost = (attempt: AttemptState): Effect.Effect<never, ClaimLost> =>
-  Effect.suspend(() => {
-    attempt.stop(revoked)
-    return Effect.fail(new ClaimLost({ message: revoked.error.message }))
-  })
-
-const save = Effect.fnUntraced(function* (attempt: AttemptState, request: Extract<Request, { type: "save" }>) {
-  attempt.learnSecrets(request.state)
-  const state = yield* seal(request.state, attempt.secrets)
-  const step = yield* sealName(request.step, attempt.secrets)
-  const saved = yield* untilStored(saveCheckpointIfClaimed(attempt.token, { kind: request.kind, step, state }))
-  return saved ? [] : yield* claimLost(attempt)
-})
-
-/**
- * Gives a draft the key that the same call will give it in a retry, so that it is enqueued once. Equal calls are
- * counted within their `place` in the handler, since a retry leaves out the places that it has passed.
- */
-const withRepeatableKey = Effect.fnUntraced(function* (attempt: AttemptState, place: string, draft: Draft) {
-  if (draft.key !== undefined || draft.name === undefined) return draft
-  attempt.learnSecrets(draft.input)
-  // A plain digest would let a weak secret be guessed.
-  const digest = shortDigest(yield* sealName(`${place} ${draft.name} ${draft.input}`, attempt.secrets))
-  attempt.enqueued ??= new Map()
-  const nth = (attempt.enqueued.get(digest) ?? 0) + 1
-  attempt.enqueued.set(digest, nth)
-  return { ...draft, key: `${attempt.claim.id}/${digest}/${nth}` }
-})
-
-const enqueue = Effect.fnUntraced(function* (attempt: AttemptState, request: Extract<Request, { type: "enqueue" }>) {
-  const { claim, token, traceparent } = attempt
-  const keyed = yield* Effect.forEach(request.drafts, (draft) => withRepeatableKey(attempt, request.place, draft))
-  const drafts = yield* sealDrafts(keyed, attempt.secrets)
-  const origin = { runId: claim.runId ?? undefined, addedBy: claim.num, workerId: token.workerId, traceparent }
-  const ids = yield* untilStored(
-    transaction(
-      "graph",
-      Effect.flatMap(isClaimed(token), (claimed) => (claimed ? enqueueGraph(drafts, origin) : Effect.undefined)),
-    ),
-  )
-  return ids ?? (yield* claimLost(attempt))
-})
-
-const storeOutput = (attempt: AttemptState): Effect.Effect<void, never, Database> =>
-  Effect.suspend(() => {
-    const changes = attempt.output?.take()
-    return changes === undefined
-      ? Effect.void
-      : Effect.catchDefect(untilStored(saveOutput(attempt.token, changes)), (defect) =>
-          Effect.sync(() => attempt.warn(`Some of its output could not be stored. ${recordError(defect).message}`)),
-        )
-  })
 
 const outputDelay = 200
 /** How soon an attempt that waits for money notices that it is being stopped. */
 const moneyRecheck = 250
 
-export interface ErrandRunner extends Errands {
-  /** Stores the last of the attempt's output, and waits for all that was asked on its behalf. */
-  readonly finish: (attempt: AttemptState, handlerFinished: boolean) => Effect.Effect<void>
-}
+/** Runs an Effect in a fiber that ends with the engine at the latest. */
+export type Fork = <A, E>(effect: Effect.Effect<A, E, Database>) => Fiber<A, E>
 
-export const makeErrands = Effect.fnUntraced(function* (accounts: Accounts) {
-  const { changes } = yield* Database
-  const runPromise = yield* FiberSet.makeRuntimePromise<Database>()
-  const flushTimers = new Map<AttemptState, ReturnType<typeof setTimeout>>()
-  yield* Effect.addFinalizer(() => Effect.sync(() => flushTimers.forEach(clearTimeout)))
+/** Serves one attempt's requests, in the order in which they were made. */
+export class Requests implements Host {
+  private readonly attempt: AttemptState
+  private readonly accounts: Accounts
+  private readonly fork: Fork
+  /** The trace context that the tasks which it enqueues link to. */
+  private readonly traceparent: string | undefined
+  /** Made on the first request, since most tasks make none. */
+  private queue: Queue.Queue<Stored<unknown>> | undefined
+  private server: Fiber<never, unknown> | undefined
+  private outputFlush: Fiber<unknown, unknown> | undefined
+  /** How often the handler has enqueued each distinct task, which makes a retry's calls the same as before. */
+  private enqueued: Map<string, number> | undefined
 
-  const inTurn = <A>(attempt: AttemptState, errand: Effect.Effect<A, unknown, Database>): Promise<A> => {
-    const done = (attempt.errands ?? Promise.resolve()).then(() => runPromise(errand))
-    attempt.errands = done.catch(() => {})
-    return done
+  constructor(attempt: AttemptState, accounts: Accounts, fork: Fork, traceparent: string | undefined) {
+    this.traceparent = traceparent
+    this.attempt = attempt
+    this.accounts = accounts
+    this.fork = fork
+  }
+
+  onStart(): void {
+    this.attempt.markStarted()
+  }
+
+  onEnd(ending: Ending): void {
+    this.attempt.markEnded(ending)
+  }
+
+  tell(note: Note): void {
+    if (this.attempt.hasEnded) return
+    this.attempt.note(note)
+    // It stays set until its turn comes, so that a store which is down gathers no queue.
+    if (note.type === "output")
+      this.outputFlush ??= this.fork(Effect.delay(this.inTurn(this.storeOutput()), outputDelay))
+  }
+
+  ask(request: Request): Promise<Answer> {
+    const { hasEnded, isTerminated } = this.attempt
+    if (hasEnded || (isTerminated && request.type === "save" && request.kind === "step"))
+      return Promise.reject(new Error("The task has already ended."))
+    const answer = this.fork(this.answer(request))
+    return new Promise((resolve, reject) =>
+      answer.addObserver(Exit.match({ onSuccess: resolve, onFailure: (cause) => reject(Cause.squash(cause)) })),
+    )
+  }
+
+  /** Waits for all that was asked, stores the last of the output, and closes the attempt's account. */
+  close(handlerFinished: boolean): Effect.Effect<void> {
+    if (this.queue === undefined && this.outputFlush === undefined) return Effect.void
+    this.outputFlush?.interruptUnsafe()
+    this.attempt.output?.end()
+    return this.inTurn(Effect.andThen(this.storeOutput(), this.accounts.close(this.attempt, handlerFinished))).pipe(
+      Effect.ignoreCause,
+      Effect.ensuring(Effect.sync(() => this.server?.interruptUnsafe())),
+    )
+  }
+
+  private answer(request: Request): Stored<Answer, unknown> {
+    if (request.type === "save") return this.inTurn(this.save(request))
+    return request.type === "enqueue" ? this.inTurn(this.enqueue(request)) : this.spend(request)
+  }
+
+  private inTurn<A, E>(work: Effect.Effect<A, E, Database>): Effect.Effect<A, E> {
+    return Effect.suspend(() => {
+      const queue = this.queue ?? Effect.runSync(Queue.unbounded<Stored<unknown>>())
+      const done = Deferred.makeUnsafe<A, E>()
+      this.queue = queue
+      Queue.offerUnsafe(queue, Deferred.into(work, done))
+      this.server ??= this.fork(Effect.forever(Effect.flatten(Queue.take(queue)), { disableYield: true }))
+      return Deferred.await(done)
+    })
+  }
+
+  private claimLost(): Effect.Effect<never, ClaimLost> {
+    this.attempt.requestStop(revoked)
+    return Effect.fail(new ClaimLost({ message: revoked.error.message }))
+  }
+
+  private save({ kind, step, state }: Extract<Request, { type: "save" }>): Stored<Answer, unknown> {
+    return Effect.gen({ self: this }, function* () {
+      const { token, secrets } = this.attempt
+      this.attempt.learnSecrets(state)
+      const sealed = { kind, state: yield* seal(state, secrets), step: yield* sealName(step, secrets) }
+      return (yield* untilStored(saveCheckpointIfClaimed(token, sealed))) ? [] : yield* this.claimLost()
+    })
+  }
+
+  private enqueue({ place, drafts }: Extract<Request, { type: "enqueue" }>): Stored<Answer, unknown> {
+    return Effect.gen({ self: this }, function* () {
+      const { claim, token, secrets } = this.attempt
+      const keyed = yield* Effect.forEach(drafts, (draft) => this.withRepeatableKey(place, draft))
+      const origin = { runId: claim.runId ?? undefined, traceparent: this.traceparent }
+      const ids = yield* untilStored(enqueueIfClaimed(token, yield* sealDrafts(keyed, secrets), origin))
+      return ids ?? (yield* this.claimLost())
+    })
+  }
+
+  /**
+   * Gives a draft the key that the same call will give it in a retry, so that it is enqueued once. Equal calls are
+   * counted within their `place` in the handler, since a retry leaves out the places that it has passed.
+   */
+  private withRepeatableKey(place: string, draft: Draft): Stored<Draft, unknown> {
+    if (draft.key !== undefined || draft.name === undefined) return Effect.succeed(draft)
+    this.attempt.learnSecrets(draft.input)
+    // A plain digest would let a weak secret be guessed.
+    return Effect.map(sealName(`${place} ${draft.name} ${draft.input}`, this.attempt.secrets), (call) => {
+      const digest = shortDigest(call)
+      this.enqueued ??= new Map()
+      const nth = (this.enqueued.get(digest) ?? 0) + 1
+      this.enqueued.set(digest, nth)
+      return { ...draft, key: `${this.attempt.claim.id}/${digest}/${nth}` }
+    })
   }
 
   /** A request that must wait for money gives up its turn meanwhile, as the attempt's own calls may free it. */
-  const spend = async (attempt: AttemptState, request: SpendRequest): Promise<Answer> => {
-    const tryOnce = Effect.flatMap(accounts.handle(attempt, request), (verdict) =>
-      verdict === "lost" ? claimLost(attempt) : Effect.succeed(verdict),
+  private spend(request: SpendRequest): Stored<Answer, unknown> {
+    const { attempt } = this
+    const isGranted = this.inTurn(
+      Effect.flatMap(this.accounts.handle(attempt, request), (verdict) =>
+        verdict === "lost" ? this.claimLost() : Effect.succeed(verdict === "granted"),
+      ),
     )
-    if ((await inTurn(attempt, tryOnce)) === "granted") return []
-    const waiting = Effect.gen(function* () {
-      const watcher = yield* changes.watch()
-      while (!attempt.ended && attempt.stopped === undefined) {
-        if ((yield* Effect.promise(() => inTurn(attempt, tryOnce))) === "granted") return []
+    return Effect.gen(function* () {
+      if (yield* isGranted) return []
+      const watcher = yield* (yield* Database).changes.watch()
+      while (!attempt.hasEnded && attempt.stop === undefined) {
+        if (yield* isGranted) return []
         yield* watcher.next(moneyRecheck)
       }
-      return yield* new ClaimLost({ message: (attempt.stopped ?? revoked).error.message })
+      return yield* new ClaimLost({ message: (attempt.stop ?? revoked).error.message })
+    }).pipe(Effect.scoped)
+  }
+
+  private storeOutput(): Effect.Effect<void, never, Database> {
+    return Effect.suspend(() => {
+      const { attempt } = this
+      const changes = attempt.output?.take()
+      this.outputFlush = undefined
+      if (changes === undefined) return Effect.void
+      return Effect.catchDefect(untilStored(saveOutput(attempt.token, changes)), (defect) =>
+        Effect.sync(() => attempt.warn(`Some of its output could not be stored. ${recordError(defect).message}`)),
+      )
     })
-    return runPromise(Effect.scoped(waiting))
   }
-
-  const errands: ErrandRunner = {
-    answer: (attempt, request): Promise<Answer> => {
-      if (request.type === "save") return inTurn<Answer>(attempt, save(attempt, request))
-      return request.type === "enqueue" ? inTurn(attempt, enqueue(attempt, request)) : spend(attempt, request)
-    },
-
-    flushSoon: (attempt) => {
-      if (flushTimers.has(attempt)) return
-      // The entry stays until the errand's turn comes, so that a store which is down gathers no queue.
-      const flush = Effect.andThen(
-        Effect.sync(() => flushTimers.delete(attempt)),
-        storeOutput(attempt),
-      )
-      flushTimers.set(
-        attempt,
-        setTimeout(() => void inTurn(attempt, flush), outputDelay),
-      )
-    },
-
-    finish: (attempt, handlerFinished) => {
-      if (attempt.output === undefined && attempt.errands === undefined) return Effect.void
-      clearTimeout(flushTimers.get(attempt))
-      flushTimers.delete(attempt)
-      attempt.output?.end()
-      void inTurn(attempt, Effect.andThen(storeOutput(attempt), accounts.close(attempt, handlerFinished)))
-      return Effect.asVoid(Effect.promise(async () => attempt.errands))
-    },
-  }
-  return errands
-})
+}

@@ -1,12 +1,14 @@
 /** From how an attempt ended to what is recorded of it. */
+import * as Cause from "effect/Cause"
 import { backoffDelay } from "../../graph/backoff.ts"
 import { type AttemptOutcome, statusAfter } from "../../graph/status.ts"
 import type { Shortfall } from "../../store/spend/budgets.ts"
 import type { Settlement } from "../../store/tasks/settle.ts"
-import { type ErrorRecord, errorSummary, mentions } from "../../values/error-record.ts"
+import { type ErrorRecord, errorSummary, mentions, recordError } from "../../values/error-record.ts"
 import type { Outcome } from "../../worker/protocol.ts"
 import type { Ending, ProcessFacts } from "../executors/executor.ts"
-import { type AttemptState, shutdown } from "./state.ts"
+import type { AttemptState } from "./state.ts"
+import { shutdown } from "./stops.ts"
 
 /** An attempt that gave no result. */
 export interface AttemptFailure {
@@ -41,15 +43,15 @@ const causedBy = (error: ErrorRecord, thrown: ErrorRecord | undefined): ErrorRec
 
 const verdictOfThrow = (attempt: AttemptState, { error, retryable }: Threw): AttemptFailure => {
   // SDKs and handlers wrap the error that a refusal gives them.
-  const refusal = [...(attempt.refusals?.values() ?? [])].findLast((each) => mentions(error, each.error))
+  const refusal = attempt.refusals?.findLast((each) => mentions(error, each.error))
   if (refusal !== undefined) return { outcome: "paused", ...refusal, error: causedBy(refusal.error, error) }
   if (error.name === "SecretKeyError") return { outcome: "paused", pausedBy: "key", error }
   return { outcome: "failed", error, retryable }
 }
 
-/** The handler's result if it stands, else what went wrong. */
-export const verdictOf = (attempt: AttemptState, ending: Ending): Returned | AttemptFailure => {
-  const { stopped, terminated, draining, handler } = attempt
+/** The handler's result if it stands, else what went wrong. `inWorktree` is set for a check that ran in one. */
+export const verdictOf = (attempt: AttemptState, ending: Ending, inWorktree: boolean): Returned | AttemptFailure => {
+  const { stop: stopped, isTerminated: terminated, isDraining: draining, handler } = attempt
   const outcome = ending.type === "finished" ? ending.outcome : undefined
   const threw = outcome?.type === "threw" ? outcome : undefined
   const ownError = threw?.aborted || terminated ? undefined : threw
@@ -60,16 +62,29 @@ export const verdictOf = (attempt: AttemptState, ending: Ending): Returned | Att
   if (ownError !== undefined) return verdictOfThrow(attempt, ownError)
   // A service manager may send its signal to the tasks' processes too.
   const stop =
-    stopped ?? (draining && (ending.signal === "SIGTERM" || ending.signal === "SIGINT") ? shutdown : undefined)
+    stopped ?? (draining && (ending.signal === "SIGTERM" || ending.signal === "SIGINT") ? shutdown(0) : undefined)
   if (stop !== undefined) return { outcome: "interrupted", error: causedBy(stop.error, threw?.error) }
   if (ending.type !== "broken") return { outcome: "lost", error: crashError(ending) }
+  // The file has loaded in the engine's folder, so it is the worktree that is at fault.
+  if (inWorktree) return { outcome: "failed", error: ending.error, retryable: false }
   const message = `The process for ${handler.file} broke. ${errorSummary(ending.error)}`
   return { outcome: "interrupted", error: { name: "TaskFileError", message } }
 }
 
+/** For an attempt that the engine itself could not see through. */
+export const failureFrom = (cause: Cause.Cause<unknown>): AttemptFailure => {
+  const failure = cause.reasons.find(Cause.isFailReason)
+  if (failure === undefined) return { outcome: "lost", error: recordError(Cause.squash(cause)) }
+  const { tag, name, message } = recordError(failure.error)
+  const error = { name: tag ?? name, message }
+  return tag === "SecretKeyError"
+    ? { outcome: "paused", pausedBy: "key", error }
+    : { outcome: "failed", retryable: false, error }
+}
+
 /** Written out field by field, which is several times faster than spreading. */
 export const settleCompletion = (
-  { token, warnings, secrets }: AttemptState,
+  { token, warnings }: AttemptState,
   result: string | undefined,
   facts: ProcessFacts,
 ): Settlement => ({
@@ -79,7 +94,7 @@ export const settleCompletion = (
   outcome: "completed",
   status: "completed",
   result,
-  warnings: warnings && Array.from(warnings, (text) => secrets.scrub(text).slice(0, 2000)),
+  warnings,
   pid: facts.pid,
   exitCode: facts.exitCode,
   signal: facts.signal,

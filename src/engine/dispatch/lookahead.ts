@@ -3,6 +3,7 @@
  * that do next to nothing, so while a name's tasks prove that brief, the next ones are claimed ahead and wait here.
  */
 import type { AttemptState } from "../attempt/state.ts"
+import type { Ended } from "./slots.ts"
 
 /** An attempt that ran for less than this many milliseconds is brief. */
 const briefTime = 2
@@ -21,10 +22,10 @@ export class Lookahead {
   size = 0
 
   /** Doubles while nearly all that ends is brief, and drops to nothing when it is not. */
-  learnFrom(ended: ReadonlyArray<{ readonly attempt: AttemptState }>): void {
+  learnFrom(ended: ReadonlyArray<Ended>): void {
     let brief = 0
-    for (const { attempt } of ended) {
-      if (attempt.ranFor >= briefTime || !mayBeClaimedAhead(attempt)) continue
+    for (const { attempt, ranFor } of ended) {
+      if (ranFor >= briefTime || !mayBeClaimedAhead(attempt)) continue
       this.names.add(attempt.handler.name)
       brief++
     }

@@ -6,6 +6,8 @@ import type { AttemptState } from "../attempt/state.ts"
 export interface Ended {
   readonly attempt: AttemptState
   readonly settlement: Settlement
+  /** Milliseconds. */
+  readonly ranFor: number
 }
 
 export class Slots {
@@ -15,8 +17,10 @@ export class Slots {
    */
   readonly attempts: Array<AttemptState> = []
   /** Claimed ahead, the next first. */
-  readonly waiting: Array<AttemptState> = []
+  readonly waiting: Array<{ readonly attempt: AttemptState; readonly since: number }> = []
   readonly ended: Array<Ended> = []
+  /** Those of the running attempts, and of some that have ended. Not a FiberSet, for the same reason. */
+  fibers: Array<Fiber<void>> = []
   running = 0
   private readonly capacity: number
   private readonly launch: (attempt: AttemptState) => Fiber<void>
@@ -31,21 +35,29 @@ export class Slots {
     return this.capacity - this.running
   }
 
-  admit(attempts: ReadonlyArray<AttemptState>): void {
+  admit(attempts: ReadonlyArray<AttemptState>, since: number): void {
     for (const attempt of attempts) {
       this.attempts.push(attempt)
-      this.waiting.push(attempt)
+      this.waiting.push({ attempt, since })
     }
     this.fill()
   }
 
   /** Passes the attempt's slot on at once. */
-  finish(attempt: AttemptState, settlement: Settlement): void {
-    attempt.end()
-    attempt.ranFor = performance.now() - attempt.startedAt
-    this.ended.push({ attempt, settlement })
+  finish(ended: Ended): void {
+    this.ended.push(ended)
     this.running--
     this.fill()
+  }
+
+  /** Takes out those that wait for a slot, which will then never get one. */
+  takeWaiting(): Array<AttemptState> {
+    return this.waiting.splice(0).map(({ attempt }) => attempt)
+  }
+
+  /** For the oldest `count` outcomes, once they are dealt with. */
+  forgetEnded(count: number): void {
+    this.forget(this.ended.splice(0, count).map(({ attempt }) => attempt))
   }
 
   /** For claims that the store no longer counts as this engine's. */
@@ -54,6 +66,7 @@ export class Slots {
     let kept = 0
     for (const attempt of this.attempts) if (!gone.has(attempt)) this.attempts[kept++] = attempt
     this.attempts.length = kept
+    this.fibers = this.fibers.filter((fiber) => fiber.pollUnsafe() === undefined)
   }
 
   private fill(): void {
@@ -61,11 +74,10 @@ export class Slots {
     if (this.filling) return
     this.filling = true
     while (this.running < this.capacity) {
-      const attempt = this.waiting.shift()
-      if (attempt === undefined) break
+      const next = this.waiting.shift()
+      if (next === undefined) break
       this.running++
-      attempt.startedAt = performance.now()
-      attempt.fiber = this.launch(attempt)
+      this.fibers.push(this.launch(next.attempt))
     }
     this.filling = false
   }

@@ -1,7 +1,9 @@
-/** What the three kinds of isolation have in common. */
-import type { OutputStream } from "../../platform/spawn.ts"
+/** What runs a handler. There is one implementation for each isolation, and `by-isolation.ts` chooses among them. */
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type { Handler } from "../../tasks/files/handler.ts"
 import type { ErrorRecord } from "../../values/error-record.ts"
-import type { Answer, Note, Outcome, Request } from "../../worker/protocol.ts"
+import type { Job, Link, Outcome } from "../../worker/protocol.ts"
 
 /** What is known of the process that an attempt ran in. */
 export interface ProcessFacts {
@@ -21,13 +23,10 @@ export type Ending = ProcessFacts &
   )
 
 /** The engine's side of a running handler. */
-export interface Supervision {
+export interface Host extends Link {
   /** The handler has been handed its job. */
   readonly onStart: () => void
-  readonly ask: (request: Request) => Promise<Answer>
-  readonly tell: (note: Note) => void
-  readonly onOutput: (stream: OutputStream, text: string) => void
-  /** Called once, after all output. */
+  /** Comes after all output. Only the first call counts. */
   readonly onEnd: (ending: Ending) => void
 }
 
@@ -39,3 +38,14 @@ export interface Execution {
   /** Always leads to `onEnd`. */
   readonly kill: () => void
 }
+
+/** Handlers end with the scope in which their executor was made. */
+export class Executor extends Context.Service<
+  Executor,
+  {
+    /** With `folder`, the handler gets a new process with that working folder, whatever its isolation. */
+    readonly start: (handler: Handler, job: Job, host: Host, folder?: string) => Effect.Effect<Execution>
+    /** False while the handler's file will not load. */
+    readonly canRun: (handler: Handler) => boolean
+  }
+>()("snap/Executor") {}

@@ -1,20 +1,27 @@
 /** Runs a handler in the engine's own process. Nothing can stop it by force; it can only be given up. */
-import type { Registered } from "../../define/registry.ts"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type { Scope } from "effect/Scope"
+import * as Tracer from "effect/Tracer"
 import { Attempt } from "../../worker/attempt.ts"
-import type { Job } from "../../worker/protocol.ts"
 import { within } from "../../worker/scope.ts"
-import type { Ending, Execution, Supervision } from "./executor.ts"
+import type { Executor } from "./executor.ts"
 
-export const runInline = (task: Registered, job: Job, supervision: Supervision): Execution => {
-  let ended = false
-  const end = (ending: Ending): void => {
-    if (ended) return
-    ended = true
-    supervision.onEnd(ending)
-  }
-  const attempt = new Attempt(job, supervision)
-  const giveUp = (): void => end({ type: "vanished" })
-  supervision.onStart()
-  void within(attempt, () => attempt.run(task)).then((outcome) => end({ type: "finished", outcome }))
-  return { pid: undefined, abort: (reason) => attempt.abort(reason), terminate: giveUp, kill: giveUp }
-}
+/** A handler that is an Effect runs with `services`, and within its attempt's span. */
+export const makeInlineExecutor = (
+  services: Context.Context<never> | undefined,
+): Effect.Effect<Executor["Service"], never, Scope> =>
+  Effect.succeed({
+    canRun: () => true,
+    start: (handler, job, host) =>
+      Effect.withFiberSucceed(({ context }) => {
+        const span = services && Context.getOrUndefined(context, Tracer.ParentSpan)
+        const attempt = new Attempt(job, host, span ? Context.add(services, Tracer.ParentSpan, span) : services)
+        const giveUp = (): void => host.onEnd({ type: "vanished" })
+        host.onStart()
+        void within(attempt, () => attempt.run(handler.task)).then((outcome) =>
+          host.onEnd({ type: "finished", outcome }),
+        )
+        return { pid: undefined, abort: (reason) => attempt.abort(reason), terminate: giveUp, kill: giveUp }
+      }),
+  })

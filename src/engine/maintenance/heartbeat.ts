@@ -1,10 +1,10 @@
 /** Renews this engine's leases, and stops the attempts that have lost theirs. */
 import * as Effect from "effect/Effect"
-import { now, type Stored } from "../../store/connection/database.ts"
-import { transaction } from "../../store/connection/transaction.ts"
-import { type EngineIdentity, reportEngine } from "../../store/tasks/engines.ts"
-import { renewLeases } from "../../store/tasks/leases.ts"
-import { type AttemptState, revoked } from "../attempt/state.ts"
+import type { Stored } from "../../store/connection/database.ts"
+import type { EngineIdentity } from "../../store/tasks/engines.ts"
+import { recordHeartbeat } from "../../store/tasks/leases.ts"
+import type { AttemptState } from "../attempt/state.ts"
+import { revoked } from "../attempt/stops.ts"
 import type { Settings } from "../settings.ts"
 
 export interface Heartbeat {
@@ -20,10 +20,6 @@ export interface Heartbeat {
 /** Long enough for any engine to come out of its longest wait between tries, and renew. */
 const settlingTime = 2000
 
-const progressJson = ({ progress, secrets }: AttemptState): string | undefined =>
-  progress &&
-  secrets.scrubbedJson({ done: progress.done, total: progress.total, message: progress.message?.slice(0, 500) })
-
 export const makeHeartbeat = (
   engine: EngineIdentity,
   { lease, heartbeatInterval }: Settings,
@@ -36,21 +32,17 @@ export const makeHeartbeat = (
 
   const pass = Effect.gen(function* () {
     const held = [...attempts]
-    const renewals = held.map((attempt) => ({
-      ...attempt.token,
-      pid: attempt.pid,
-      waiting: attempt.startedAt === 0,
-      progress: progressJson(attempt),
-    }))
-    const [time, renewed] = yield* transaction(
-      "rows",
-      Effect.andThen(reportEngine(engine, lease), Effect.all([now, renewLeases(renewals, lease)])),
+    const { time, renewed } = yield* recordHeartbeat(
+      engine,
+      held.map((attempt) => attempt.renewal),
+      lease,
     )
     if (!followsLastBeat(time)) steadySince = time
     lastBeat = time
 
     const kept = new Set(renewed.map(({ num, attempt }) => `${num} ${attempt}`))
-    for (const attempt of held) if (!kept.has(`${attempt.token.num} ${attempt.token.attempt}`)) attempt.stop(revoked)
+    for (const attempt of held)
+      if (!kept.has(`${attempt.token.num} ${attempt.token.attempt}`)) attempt.requestStop(revoked)
   })
 
   return { pass, isSteady: (time) => followsLastBeat(time) && time - steadySince >= settlingTime }

@@ -4,9 +4,8 @@ import { codeDrafter } from "../../define/drafts.ts"
 import { firstAfter, occurrencesDue } from "../../graph/cron.ts"
 import { now } from "../../store/connection/database.ts"
 import { supervised } from "../../store/connection/retry.ts"
-import { transaction } from "../../store/connection/transaction.ts"
-import { type Coverage, coverageOf, forgetSchedules, markCovered } from "../../store/tasks/schedules.ts"
-import { enqueueDrafts } from "../../tasks/enqueue.ts"
+import { type Coverage, coverageOf, enqueueOccurrences, forgetSchedules } from "../../store/tasks/schedules.ts"
+import { sealDrafts } from "../../tasks/enqueue.ts"
 import type { Handler, Schedule } from "../../tasks/files/handler.ts"
 
 /** The time after which occurrences are still owed. `served` is how far this engine has got, unless it is starting. */
@@ -20,20 +19,13 @@ const owedAfter = ({ until, hasRival, isCurrent }: Coverage, time: number, serve
 
 /** Enqueues what is due by `time`, and gives the time up to which everything is dealt with. */
 export const enqueueDue = (handler: Handler, schedule: Schedule, time: number, served?: number) =>
-  transaction(
-    "graph",
-    Effect.gen(function* () {
-      const after = owedAfter(yield* coverageOf(handler.name, schedule.text), time, served)
-      const { due, coveredUntil } = occurrencesDue(schedule.cron, schedule.catchUp, after, time)
-      yield* enqueueDrafts(
-        due.map((at) =>
-          codeDrafter(handler.task.options, { key: `cron ${new Date(at).toISOString()}` })(schedule.input),
-        ),
-      )
-      yield* markCovered(handler.name, schedule.text, coveredUntil)
-      return coveredUntil
-    }),
-  )
+  enqueueOccurrences(handler.name, schedule.text, (coverage) => {
+    const after = owedAfter(coverage, time, served)
+    const { due, coveredUntil } = occurrencesDue(schedule.cron, schedule.catchUp, after, time)
+    const draftAt = (at: number) =>
+      codeDrafter(handler.task.options, { key: `cron ${new Date(at).toISOString()}` })(schedule.input)
+    return Effect.map(sealDrafts(due.map(draftAt)), (drafts) => ({ drafts, coveredUntil }))
+  })
 
 /** The database's clock is read again this often, in case it steps or the machine sleeps. */
 const longestSleep = 1000

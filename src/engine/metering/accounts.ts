@@ -50,8 +50,7 @@ export const makeAccounts = Effect.fnUntraced(function* (setting: string | undef
               error._tag === "Unpriced"
                 ? undefined
                 : { scope: error.scope, needed: Math.max(1, toNanoUsd(error.neededUsd)) }
-            attempt.refusals ??= new Map()
-            attempt.refusals.set(error.message, {
+            attempt.noteRefusal({
               pausedBy,
               shortfall,
               error: { name: error._tag, message: error.message },

@@ -43,7 +43,8 @@ export const makeChanges = (source: ChangeSource): Changes => {
   const signal = (except?: Latch.Latch): void => {
     for (const latch of watchers.keys()) if (latch !== except) latch.openUnsafe()
   }
-  const interval = (): number => watchers.values().reduce((least, each) => Math.min(least, each), longestInterval)
+  const interval = (): number =>
+    watchers.values().reduce((least, each) => Math.min(least, each), Number.POSITIVE_INFINITY)
 
   // One loop serves all watchers, and runs only while there are any.
   let looking: { readonly fiber: Fiber.Fiber<unknown>; readonly started: Latch.Latch } | undefined
@@ -75,20 +76,14 @@ export const makeChanges = (source: ChangeSource): Changes => {
     const next = (atMost?: number): Effect.Effect<void> =>
       Effect.suspend(() => {
         if (changed.isOpen()) return consume
-        const timer = atMost === undefined ? undefined : setTimeout(wake, Math.min(atMost, longestInterval))
-        return Effect.ensuring(
-          Effect.andThen(changed.await, consume),
-          Effect.sync(() => clearTimeout(timer)),
-        )
+        const woken = atMost === undefined ? changed.await : Effect.raceFirst(changed.await, Effect.sleep(atMost))
+        return Effect.andThen(woken, consume)
       })
     return { next, wake, unheard: Effect.provideService(Writer, changed) } satisfies Watcher
   })
 
   return { publish: Effect.map(Writer, signal), watch }
 }
-
-/** The longest that a timer can wait. */
-const longestInterval = 2 ** 31 - 1
 
 /** Opens `started` once the first reading is taken, after which no change slips by. */
 const look = Effect.fnUntraced(function* (

@@ -2,8 +2,10 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { Redacted } from "effect/Redacted"
+import * as Schedule from "effect/Schedule"
 import * as Schema from "effect/Schema"
 import type { SqlClient } from "effect/sql/SqlClient"
+import { backoffSchedule } from "../../graph/backoff-schedule.ts"
 import type { Changes } from "./changes.ts"
 import { StoreError, toStoreError } from "./errors.ts"
 import { byDialect, type Dialect, render, type Sql, sql } from "./sql.ts"
@@ -47,18 +49,17 @@ export const CurrentTransaction = Context.Reference<OpenTransaction | undefined>
 })
 
 /** SQLite blocks the event loop while it waits for a lock, so it waits briefly, and the long wait happens here. */
-export const retryContended = <A, E, R>(effect: Effect.Effect<A, E, R>, tries = 0): Effect.Effect<A, E, R> =>
-  Effect.catchIf(
-    effect,
-    (error) => error instanceof StoreError && error.contended,
-    () =>
-      Effect.andThen(
-        tries === 100 ? Effect.logWarning("Waiting for another process to release the database.") : Effect.void,
-        Effect.andThen(Effect.sleep(Math.min(50, 2 ** tries) * (0.5 + Math.random())), () =>
-          retryContended(effect, tries + 1),
-        ),
-      ),
-  )
+const whileContended = backoffSchedule({ initial: 1, factor: 2, max: 50 }).pipe(
+  Schedule.while(({ input }) => input instanceof StoreError && input.contended),
+  // At its longest the backoff has no spread, and writers that met once would meet again.
+  Schedule.jittered,
+  Schedule.tap(({ attempt }) =>
+    attempt === 100 ? Effect.logWarning("Waiting for another process to release the database.") : Effect.void,
+  ),
+)
+
+export const retryContended = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  Effect.retry(effect, whileContended)
 
 type RawRow = Record<string, unknown>
 

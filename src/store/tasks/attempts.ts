@@ -1,10 +1,12 @@
 /** What attempts leave behind: their records, checkpoints and output. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import type { Draft } from "../../graph/draft.ts"
 import { attemptOutcomes } from "../../graph/status.ts"
 import { execute, exists, now, type Stored, selectAll } from "../connection/database.ts"
 import { columnsOf, rowsOf, sql } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
+import { enqueueGraph, type Origin } from "./enqueue.ts"
 import { OptionalNumber, OptionalText } from "./rows.ts"
 import { holdsClaim, type Token, tokenColumns } from "./settle.ts"
 
@@ -32,6 +34,15 @@ export const attemptsOf = (num: number): Stored<Array<AttemptRow>> =>
 /** Whether a token still holds. Inside a transaction with a lock, it then holds to the end of it. */
 export const isClaimed = (token: Token): Stored<boolean> =>
   exists(sql`SELECT 1 FROM ${rowsOf([token], tokenColumns)} r JOIN snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`)
+
+/** Stores the tasks that a handler enqueues if its token still holds, and gives their ids. */
+export const enqueueIfClaimed = (token: Token, drafts: ReadonlyArray<Draft>, origin: Origin) =>
+  transaction(
+    "graph",
+    Effect.flatMap(isClaimed(token), (claimed) =>
+      claimed ? enqueueGraph(drafts, { ...origin, addedBy: token.num, workerId: token.workerId }) : Effect.undefined,
+    ),
+  )
 
 export const CheckpointRow = Schema.Struct({
   /** `defaults` are what the input's schema filled in. */

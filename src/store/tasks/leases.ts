@@ -6,6 +6,7 @@ import { statusAfter } from "../../graph/status.ts"
 import { now, type Stored, selectAll } from "../connection/database.ts"
 import { among, byDialect, rowsOf, type Sql, sql } from "../connection/sql.ts"
 import { transaction } from "../connection/transaction.ts"
+import { type EngineIdentity, type EngineRow, listEngines, removeEngines, reportEngine } from "./engines.ts"
 import { holdsClaim, type Settlement, settle, type Token, tokenColumns } from "./settle.ts"
 
 export interface Renewal extends Token {
@@ -43,6 +44,13 @@ export const renewLeases = (renewals: ReadonlyArray<Renewal>, lease: number): St
           ),
         ),
       )
+
+/** Says that an engine is alive and renews its leases. Gives the database's time, and the claims that still hold. */
+export const recordHeartbeat = (engine: EngineIdentity, renewals: ReadonlyArray<Renewal>, lease: number) =>
+  transaction(
+    "rows",
+    Effect.andThen(reportEngine(engine, lease), Effect.all({ time: now, renewed: renewLeases(renewals, lease) })),
+  )
 
 const Running = Schema.Struct({
   num: Schema.Number,
@@ -105,3 +113,28 @@ export const reclaim = (abandoned: Abandoned): Stored<ReadonlyArray<Settlement>>
       settle(claims.map((claim) => settleAbandoned(claim, abandoned.deadWorkers.includes(claim.workerId)))),
     ),
   )
+
+/** How an engine judges the others. */
+export interface Liveness {
+  /** Whether a lease that has run out by this time proves anything. */
+  readonly trustsLeases: (time: number) => boolean
+  readonly isDead: (engine: EngineRow) => boolean
+}
+
+/** Removes the engines that have died or fallen silent, and takes back their claims. */
+export const reclaimFromLostEngines = Effect.fnUntraced(function* ({ trustsLeases, isDead }: Liveness) {
+  const look = Effect.gen(function* () {
+    const [time, engines] = [yield* now, yield* listEngines]
+    const expired = trustsLeases(time)
+    const deadWorkers = engines.filter(isDead).map((engine) => engine.id)
+    const silent = expired ? engines.filter((engine) => engine.aliveUntil < time).map((engine) => engine.id) : []
+    return { expired, deadWorkers, departed: [...deadWorkers, ...silent] }
+  })
+  // A first look needs no lock, and nearly always finds nothing.
+  const first = yield* look
+  if (first.departed.length === 0 && (yield* abandonedClaims(first)).length === 0) return []
+  return yield* transaction(
+    "graph",
+    Effect.flatMap(look, (found) => Effect.andThen(removeEngines(found.departed), reclaim(found))),
+  )
+})

@@ -6,6 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { execute, now, type Stored, selectAll } from "../connection/database.ts"
 import { among, limitTo, rowsOf, sql } from "../connection/sql.ts"
+import { transaction } from "../connection/transaction.ts"
 import { closeEndedOccurrences, isNewOccurrence, openOccurrences } from "./occurrences.ts"
 import { type Candidate, inRun, readyTasks } from "./ready.ts"
 import { OptionalNumber } from "./rows.ts"
@@ -214,18 +215,21 @@ export const occupy = Effect.fnUntraced(function* (claimed: ReadonlyArray<Admitt
 
 /** Frees tasks that are held under a limit which their definition no longer has. */
 export const releaseObsoleteLanes = (limitsByName: ReadonlyMap<string, ReadonlyArray<Limit>>): Stored<void> =>
-  Effect.gen(function* () {
-    const lanes = yield* selectAll(
-      LaneId,
-      sql`SELECT h.lane FROM snap.held_lanes h WHERE h.name ${among([...limitsByName.keys()])}`,
-    )
-    const obsolete = lanes
-      .map(({ lane }) => lane)
-      .filter((lane) => {
-        const [kind, name = ""] = lane.split(" ")
-        return !limitsByName.get(name)?.some((limit) => limit.kind === kind && limit.keyOf !== undefined)
-      })
-    if (obsolete.length === 0) return
-    yield* execute(sql`UPDATE snap.tasks SET held_by = NULL WHERE held_by ${among(obsolete)}`)
-    yield* execute(sql`DELETE FROM snap.held_lanes WHERE lane ${among(obsolete)}`)
-  })
+  transaction(
+    "graph",
+    Effect.gen(function* () {
+      const lanes = yield* selectAll(
+        LaneId,
+        sql`SELECT h.lane FROM snap.held_lanes h WHERE h.name ${among([...limitsByName.keys()])}`,
+      )
+      const obsolete = lanes
+        .map(({ lane }) => lane)
+        .filter((lane) => {
+          const [kind, name = ""] = lane.split(" ")
+          return !limitsByName.get(name)?.some((limit) => limit.kind === kind && limit.keyOf !== undefined)
+        })
+      if (obsolete.length === 0) return
+      yield* execute(sql`UPDATE snap.tasks SET held_by = NULL WHERE held_by ${among(obsolete)}`)
+      yield* execute(sql`DELETE FROM snap.held_lanes WHERE lane ${among(obsolete)}`)
+    }),
+  )

@@ -6,22 +6,22 @@ import { transaction } from "../connection/transaction.ts"
 import { type Claimable, type Claimant, type Claimed, claimLock, claimReady, type Wanted } from "./claim.ts"
 import { type Settlement, settle, settleUnlessGraphChanges } from "./settle.ts"
 
-export interface Exchanged extends Claimed {
+export interface SettledAndClaimed extends Claimed {
   /** The settlements whose tokens still held. */
   readonly settled: ReadonlyArray<Settlement>
 }
 
-/** Whether handing in and claiming can be two exchanges at once, on two connections. Limits need them in order. */
+/** Whether handing in and claiming can be two transactions at once, on two connections. Limits need them in order. */
 export const canSplit = (dialect: Dialect, kinds: ReadonlyArray<Claimable>): boolean =>
   dialect === "postgres" && claimLock(kinds) === "rows"
 
-export const exchange = (
+export const settleAndClaim = (
   claimant: Claimant,
   settlements: ReadonlyArray<Settlement>,
   kinds: ReadonlyArray<Claimable>,
   wanted: Wanted,
-): Stored<Exchanged> => {
-  const thenClaim = (settled: ReadonlyArray<Settlement>): Stored<Exchanged> =>
+): Stored<SettledAndClaimed> => {
+  const thenClaim = (settled: ReadonlyArray<Settlement>): Stored<SettledAndClaimed> =>
     wanted.count + (wanted.ahead ?? 0) === 0 || kinds.length === 0
       ? Effect.succeed({ settled, claims: [], lookAgainIn: undefined })
       : Effect.map(claimReady(claimant, kinds, wanted), (claimed) => ({ settled, ...claimed }))
