@@ -1,12 +1,12 @@
 /** What a person does to a task. Each move goes to the status of that kind in the task's own playbook. */
 import * as Effect from "effect/Effect"
 import type { Category } from "../graph/status.ts"
+import { moveAgentTask } from "../store/agents/moves.ts"
 import { markStarted, recordsByNum, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
 import { pausedDependentsOf } from "../store/agents/relatives.ts"
 import { write } from "../store/connection/transaction.ts"
 import { getAgentTask, type NamedActor } from "./actor.ts"
 import { addAttachment, vetAttachment } from "./attachments.ts"
-import { moveAgentTask } from "./moves.ts"
 import { takeBest } from "./next.ts"
 import { wayToWork } from "./playbooks/playbook.ts"
 import { completionOf } from "./playbooks/ways.ts"

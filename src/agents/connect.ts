@@ -13,6 +13,7 @@ import {
 import { heldBy } from "../store/agents/lists.ts"
 import { lostTasksOf } from "../store/agents/lost-claims.ts"
 import { dropMarks } from "../store/agents/marks.ts"
+import { moveAgentTask } from "../store/agents/moves.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
 import { now } from "../store/connection/database.ts"
 import { write } from "../store/connection/transaction.ts"
@@ -20,7 +21,6 @@ import { type Actor, asActor, requireAgent } from "./actor.ts"
 import { checkId, freshId } from "./ids.ts"
 import { heartbeat } from "./leases.ts"
 import { warnUnlessConnected } from "./mistyped.ts"
-import { moveAgentTask } from "./moves.ts"
 import { overlayDiff, type Playbook } from "./playbooks/playbook.ts"
 import { choosePlaybook, leaseOf, Project, vetTags } from "./project.ts"
 import { invalid, Refusal, unknown } from "./refusal.ts"
@@ -90,9 +90,9 @@ export const connect = Effect.fnUntraced(function* (asked: Joining) {
   return { agent, actor: yield* asActor(agent), tagWarnings }
 }, write)
 
-const finalState = (playbook: Playbook, status: string | undefined) => {
-  const state = status === undefined ? playbook.onDisconnect : playbook.states.get(status)
-  if (state === undefined) return Effect.fail(unknown("final_status", "status", status ?? "", playbook.states.keys()))
+const finalStatusIn = (playbook: Playbook, status: string | undefined) => {
+  const state = status === undefined ? playbook.onDisconnect : playbook.statuses.get(status)
+  if (state === undefined) return Effect.fail(unknown("final_status", "status", status ?? "", playbook.statuses.keys()))
   return state.category === "active"
     ? Effect.fail(invalid("final_status", `final_status must be untimed, and ${status} is timed.`))
     : Effect.succeed(state)
@@ -113,7 +113,7 @@ export const disconnect = Effect.fnUntraced(function* (id: string, { finalStatus
   // It must be able to leave even if its playbook's file is gone.
   const playbook = yield* Effect.catch(choosePlaybook(agent?.playbook, agent?.overlays), () => choosePlaybook())
   const actor: Actor = { kind: "agent", id, tags: agent?.tags ?? [], playbook }
-  const to = yield* finalState(playbook, finalStatus)
+  const to = yield* finalStatusIn(playbook, finalStatus)
   const evicts = evictedFor !== undefined
   const reason = evicts ? `evicted: ${evictedFor}` : "disconnected"
   const marks = yield* dropMarks({ workerId: id }, reason)
@@ -156,7 +156,7 @@ export const evictSilent = Effect.fnUntraced(function* (seconds: number, finalSt
     tasks: released.length,
     marks: left.reduce((sum, each) => sum + each.marks, 0),
     finalStatus:
-      [...statuses][0] ?? left[0]?.finalStatus ?? (yield* finalState(yield* choosePlaybook(), finalStatus)).status,
+      [...statuses][0] ?? left[0]?.finalStatus ?? (yield* finalStatusIn(yield* choosePlaybook(), finalStatus)).status,
   }
 }, write)
 

@@ -3,10 +3,10 @@ import * as Effect from "effect/Effect"
 import { lapsedClaims, renewAgentLeases } from "../store/agents/claims.ts"
 import { touchAgent } from "../store/agents/connected.ts"
 import { dropMarks, findMarks } from "../store/agents/marks.ts"
+import { moveAgentTask } from "../store/agents/moves.ts"
 import { recordsByNum } from "../store/agents/records.ts"
 import { now, type Stored } from "../store/connection/database.ts"
 import { transaction, write } from "../store/connection/transaction.ts"
-import { moveAgentTask } from "./moves.ts"
 
 /** Returns the tasks of silent agents to the queue, and frees their marks and locks. */
 export const expireAgentLeases: Stored<void> = Effect.gen(function* () {

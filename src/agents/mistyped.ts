@@ -19,7 +19,7 @@ export const warnOfUnknownStatuses = Effect.fnUntraced(function* (statuses: Read
       Object.hasOwn(all, status),
     )
     if (isNamed || (yield* isStatusInUse(status))) continue
-    const usual = [...(yield* choosePlaybook()).states.keys()].join(", ")
+    const usual = [...(yield* choosePlaybook()).statuses.keys()].join(", ")
     yield* warn(`There is no status "${status}". This project's default workflow has ${usual}.`)
   }
 })

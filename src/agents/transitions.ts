@@ -6,6 +6,7 @@ import { refuseIfExhausted } from "../spend/budgets.ts"
 import { saveCheckout } from "../store/agents/checkouts.ts"
 import type { Hold } from "../store/agents/claims.ts"
 import { heldBy } from "../store/agents/lists.ts"
+import { moveAgentTask } from "../store/agents/moves.ts"
 import { recordsByNum, type TaskRecord } from "../store/agents/records.ts"
 import { childrenOf } from "../store/agents/relatives.ts"
 import { openBlockers } from "../store/tasks/edges.ts"
@@ -15,8 +16,7 @@ import { warnOfFailedPrerequisites, whyWithheld } from "../tasks/blockers.ts"
 import { type Actor, claimLimitOf, type NamedActor, notConnected } from "./actor.ts"
 import { ownWorktree } from "./checks.ts"
 import { passGates } from "./gates.ts"
-import { moveAgentTask } from "./moves.ts"
-import { exitsOf, isTerminal, type Playbook, type PlaybookState, stateOf } from "./playbooks/playbook.ts"
+import { exitsOf, isTerminal, type Playbook, type PlaybookStatus, statusIn } from "./playbooks/playbook.ts"
 import { leaseOf, Project } from "./project.ts"
 import { Refusal, unknown } from "./refusal.ts"
 import { warnOfOldResult } from "./results.ts"
@@ -27,7 +27,7 @@ export const illegalMove = (playbook: Playbook, task: TaskRecord, target: string
   new Refusal({
     code: "INVALID_STATE",
     field: "status",
-    message: `Task "${task.id}" cannot go from ${task.status} to ${target}. It can go to: ${stateOf(playbook, task).exits.join(", ") || "nothing"}.`,
+    message: `Task "${task.id}" cannot go from ${task.status} to ${target}. It can go to: ${statusIn(playbook, task).exits.join(", ") || "nothing"}.`,
   })
 
 /** The state of a status, if the task is in it or may go there. */
@@ -35,14 +35,14 @@ export const legalTarget = (
   playbook: Playbook,
   task: TaskRecord,
   status: string,
-): Effect.Effect<PlaybookState, Refusal> => {
+): Effect.Effect<PlaybookStatus, Refusal> => {
   const target =
-    status === task.status ? stateOf(playbook, task) : exitsOf(playbook, task).find((exit) => exit.status === status)
+    status === task.status ? statusIn(playbook, task) : exitsOf(playbook, task).find((exit) => exit.status === status)
   if (target !== undefined) return Effect.succeed(target)
   return Effect.fail(
-    playbook.states.has(status)
+    playbook.statuses.has(status)
       ? illegalMove(playbook, task, status)
-      : unknown("status", "status", status, playbook.states.keys()),
+      : unknown("status", "status", status, playbook.statuses.keys()),
   )
 }
 
@@ -83,7 +83,7 @@ const requireChildrenEnded = Effect.fnUntraced(function* (task: TaskRecord) {
 
 /** What every move must pass, whoever makes it: the task's children and its gates. */
 const vetMove = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord, to: State, force: boolean) {
-  if (to.category === "succeeded" || isTerminal(stateOf(actor.playbook, to))) yield* requireChildrenEnded(task)
+  if (to.category === "succeeded" || isTerminal(statusIn(actor.playbook, to))) yield* requireChildrenEnded(task)
   return yield* passGates(actor, task, { to }, force)
 })
 

@@ -10,7 +10,7 @@ import { vetFields } from "./create.ts"
 import { recordClearing } from "./edits.ts"
 import { passGates } from "./gates.ts"
 import { handoverStatus } from "./handover.ts"
-import { exitsOf, stateOf } from "./playbooks/playbook.ts"
+import { exitsOf, statusIn } from "./playbooks/playbook.ts"
 import { promptsFor } from "./playbooks/prompts.ts"
 import { invalid } from "./refusal.ts"
 import { requireResultOpen } from "./results.ts"
@@ -64,7 +64,7 @@ export const updateTask = Effect.fnUntraced(function* (caller: Actor, reference:
     change.status ??
     (change.assignee === undefined ? undefined : yield* handoverStatus(actor.playbook, before, change.assignee))
   const isClaim =
-    status !== undefined && stateOf(actor.playbook, { ...before, status }).category === "active" && !change.assignee
+    status !== undefined && statusIn(actor.playbook, { ...before, status }).category === "active" && !change.assignee
   yield* requireAccess(actor, before, isClaim ? "claim" : "change", change.force)
   const to = status === undefined ? undefined : yield* legalTarget(actor.playbook, before, status)
   const assignee = change.assignee === undefined ? undefined : yield* connectedActor(change.assignee, "assignee")

@@ -73,7 +73,7 @@ class Reader {
     // `in_progress` is the old name of `working`, and also a status of the kanban playbook.
     this.keepsInProgress =
       this.isSnaps ||
-      vocabulary.playbook.states.has("in_progress") ||
+      vocabulary.playbook.statuses.has("in_progress") ||
       this.entries.some(({ status }) => status === "backlog" || status === "todo")
   }
 

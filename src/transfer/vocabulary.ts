@@ -30,7 +30,7 @@ export const vocabularyOf = Effect.fnUntraced(function* (project: Project["Servi
     ],
     (choice) => Effect.orElseSucceed(inProject(choice), () => playbook),
   )
-  const states = new Map([...others, playbook].flatMap((each) => [...each.states]))
+  const states = new Map([...others, playbook].flatMap((each) => [...each.statuses]))
   const vocabulary: Vocabulary = {
     playbook,
     categoryOf: (status) => states.get(status)?.category ?? categoryOfStatus(status),

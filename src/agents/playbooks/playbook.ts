@@ -6,7 +6,7 @@ import type { Gate, PlaybookFile, Prompts, Role, Strictness } from "../config/sc
 import { categoryOfStatus } from "../statuses.ts"
 
 /** A status as a playbook defines it. */
-export interface PlaybookState extends State {
+export interface PlaybookStatus extends State {
   readonly exits: ReadonlyArray<string>
   readonly prompts?: Prompts | undefined
 }
@@ -14,10 +14,10 @@ export interface PlaybookState extends State {
 /** A playbook that has been checked and is ready for use. */
 export interface Playbook {
   readonly file: PlaybookFile
-  readonly states: ReadonlyMap<string, PlaybookState>
-  readonly initial: PlaybookState
+  readonly statuses: ReadonlyMap<string, PlaybookStatus>
+  readonly initial: PlaybookStatus
   /** Where a task goes when its holder leaves or falls silent. */
-  readonly onDisconnect: PlaybookState
+  readonly onDisconnect: PlaybookStatus
   readonly phases: ReadonlyArray<string>
   readonly unknownPhase: Strictness
 }
@@ -52,23 +52,23 @@ export const applyOverlay = (base: PlaybookFile, overlay: PlaybookFile): Playboo
 })
 
 const categoryIn = (file: PlaybookFile, status: string): Category => {
-  const state = entryOf(file.states, status)
-  if (state?.category !== undefined) return state.category
-  if (state?.timed) return "active"
+  const defined = entryOf(file.states, status)
+  if (defined?.category !== undefined) return defined.category
+  if (defined?.timed) return "active"
   if (status === file.settings?.initial_state) return "waiting"
   const known = categoryOfStatus(status)
   const blocks = file.settings?.blocking_states?.includes(status)
   if (known === "waiting") return known
   if (known !== undefined && hasEnded(known)) return blocks ? "paused" : known
-  // Work that can be taken up again has not ended, whatever the list of blocking states says.
-  const resumes = state?.exits?.some((exit) => entryOf(file.states, exit)?.timed)
+  // Work that can be taken up again has not ended, whatever the list of blocking statuses says.
+  const resumes = defined?.exits?.some((exit) => entryOf(file.states, exit)?.timed)
   return blocks || resumes || known !== undefined ? "paused" : "succeeded"
 }
 
 /** Gives the playbook, or a sentence on what is wrong with it. */
 export const compile = (file: PlaybookFile): Playbook | string => {
-  const states = new Map(
-    Object.entries(file.states ?? {}).map(([status, { exits = [], prompts }]): [string, PlaybookState] => [
+  const statuses = new Map(
+    Object.entries(file.states ?? {}).map(([status, { exits = [], prompts }]): [string, PlaybookStatus] => [
       status,
       { status, category: categoryIn(file, status), exits, prompts },
     ]),
@@ -81,53 +81,53 @@ export const compile = (file: PlaybookFile): Playbook | string => {
     initial_state,
     disconnect_state,
     ...blocking_states,
-    ...[...states.values()].flatMap((state) => state.exits),
+    ...[...statuses.values()].flatMap((each) => each.exits),
     ...places.flatMap((place) => /^status:(.*)/.exec(place)?.[1] ?? []),
   ]
-  const [initial, onDisconnect] = [states.get(initial_state), states.get(disconnect_state)]
-  const undefinedState = named.find((status) => !states.has(status))
-  if (undefinedState !== undefined || initial === undefined || onDisconnect === undefined) {
-    return `it names the state "${undefinedState}", which is not defined under "states"`
+  const [initial, onDisconnect] = [statuses.get(initial_state), statuses.get(disconnect_state)]
+  const undefinedStatus = named.find((status) => !statuses.has(status))
+  if (undefinedStatus !== undefined || initial === undefined || onDisconnect === undefined) {
+    return `it names the state "${undefinedStatus}", which is not defined under "states"`
   }
   if (onDisconnect.category === "active") return `its disconnect state, "${disconnect_state}", must not be timed`
-  if (![...states.values()].some(isTerminal)) return "some state must have no exits"
+  if (![...statuses.values()].some(isTerminal)) return "some state must have no exits"
   const phases = Object.keys(file.phases ?? {}).sort()
   // Giving a task back asks no gate, so it must not be a way to complete one that has gates.
   const skipsGates = onDisconnect.category === "succeeded" && Object.values(file.gates ?? {}).flat().length > 0
   const unknownPhase = unknown_phase ?? "warn"
-  return { file, states, initial, onDisconnect: skipsGates ? initial : onDisconnect, phases, unknownPhase }
+  return { file, statuses, initial, onDisconnect: skipsGates ? initial : onDisconnect, phases, unknownPhase }
 }
 
 /** Whether nothing follows a status. */
-export const isTerminal = (state: PlaybookState): boolean => state.exits.length === 0
+export const isTerminal = ({ exits }: PlaybookStatus): boolean => exits.length === 0
 
 /** The names of the statuses that pass a test. */
-export const statusesWhere = (playbook: Playbook, test: (state: PlaybookState) => boolean): Array<string> =>
-  [...playbook.states.values()].filter(test).map((state) => state.status)
+export const statusesWhere = (playbook: Playbook, test: (each: PlaybookStatus) => boolean): Array<string> =>
+  [...playbook.statuses.values()].filter(test).map((each) => each.status)
 
 /**
  * Where a task stands, as this playbook sees it. Another playbook or `snap task` may have named its status; then it
  * has the exits of this playbook's first status of the same category.
  */
-export const stateOf = (playbook: Playbook, { status, category }: State): PlaybookState => {
-  const own = playbook.states.get(status)
+export const statusIn = (playbook: Playbook, { status, category }: State): PlaybookStatus => {
+  const own = playbook.statuses.get(status)
   if (own !== undefined) return own
-  const states = [...playbook.states.values()]
-  const alike = states.find((state) => state.category === category)
+  const statuses = [...playbook.statuses.values()]
+  const alike = statuses.find((each) => each.category === category)
   const resuming = [
-    ...statusesWhere(playbook, (state) => state.category === "active").slice(0, 1),
+    ...statusesWhere(playbook, (each) => each.category === "active").slice(0, 1),
     playbook.initial.status,
   ]
   return { status, category, exits: alike?.exits ?? [...resuming, ...statusesWhere(playbook, isTerminal)] }
 }
 
 /** The statuses that may follow one, in the playbook's order. */
-export const exitsOf = (playbook: Playbook, from: State): Array<PlaybookState> =>
-  stateOf(playbook, from).exits.flatMap((exit) => playbook.states.get(exit) ?? [])
+export const exitsOf = (playbook: Playbook, from: State): Array<PlaybookStatus> =>
+  statusIn(playbook, from).exits.flatMap((exit) => playbook.statuses.get(exit) ?? [])
 
 /** The shortest legal way from a status into active work, through waiting statuses only. Empty if there is none. */
-export const wayToWork = (playbook: Playbook, from: State): ReadonlyArray<PlaybookState> => {
-  const ways: Array<ReadonlyArray<PlaybookState>> = [[]]
+export const wayToWork = (playbook: Playbook, from: State): ReadonlyArray<PlaybookStatus> => {
+  const ways: Array<ReadonlyArray<PlaybookStatus>> = [[]]
   const seen = new Set([from.status])
   for (const way of ways) {
     for (const exit of exitsOf(playbook, way.at(-1) ?? from)) {
@@ -154,7 +154,7 @@ export const roleFor = ({ file }: Playbook, tags: ReadonlyArray<string>): NamedR
 
 const promptTexts = (file: PlaybookFile): Array<string | undefined> =>
   [
-    ...Object.values(file.states ?? {}).map((state) => state.prompts),
+    ...Object.values(file.states ?? {}).map((each) => each.prompts),
     ...Object.values(file.phases ?? {}).map((phase) => phase.prompts),
     ...Object.values(file.combos ?? {}),
   ].flatMap((prompts) => [prompts?.enter, prompts?.exit])
@@ -163,19 +163,19 @@ const promptTexts = (file: PlaybookFile): Array<string | undefined> =>
 export const overlayDiff = (bare: Playbook, overlaid: Playbook) => {
   const gatesOf = ({ file }: Playbook): Array<string> =>
     Object.entries(file.gates ?? {}).flatMap(([place, gates]) => gates.map((gate) => `${place}:${gate.type}`))
-  const exits = [...overlaid.states.values()].flatMap(({ status, exits: all }) => {
-    const added = all.filter((exit) => bare.states.get(status)?.exits.includes(exit) === false)
+  const exits = [...overlaid.statuses.values()].flatMap(({ status, exits: all }) => {
+    const added = all.filter((exit) => bare.statuses.get(status)?.exits.includes(exit) === false)
     return added.length === 0 ? [] : [[status, added] as const]
   })
   const isNew = (prompts: Prompts | undefined, side: keyof Prompts): boolean =>
     prompts?.[side] !== undefined && !promptTexts(bare.file).includes(prompts[side])
   const prompted = [
-    ...[...overlaid.states.values()].map((state) => [state.status, state.prompts] as const),
+    ...[...overlaid.statuses.values()].map((each) => [each.status, each.prompts] as const),
     ...Object.entries(overlaid.file.phases ?? {}).map(([phase, { prompts }]) => [`%${phase}`, prompts] as const),
     ...Object.entries(overlaid.file.combos ?? {}),
   ]
   return {
-    states_added: statusesWhere(overlaid, (state) => !bare.states.has(state.status)),
+    states_added: statusesWhere(overlaid, (each) => !bare.statuses.has(each.status)),
     exits_added: Object.fromEntries(exits),
     gates_added: gatesOf(overlaid).filter((gate) => !gatesOf(bare).includes(gate)),
     prompts_modified: prompted.flatMap(([place, prompts]) =>

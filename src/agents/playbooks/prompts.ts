@@ -1,7 +1,7 @@
 /** What a playbook tells an agent when its task moves. Pure. */
 import type { State } from "../../graph/status.ts"
 import { entryOf } from "../../values/maps.ts"
-import { type Playbook, roleFor, stateOf } from "./playbook.ts"
+import { type Playbook, roleFor, statusIn } from "./playbook.ts"
 
 interface Standing extends State {
   readonly id: string
@@ -24,7 +24,7 @@ export const promptsFor = (reader: Reader, before: Standing, after: Standing): A
   const { playbook } = reader
   const [moved, rephased] = [before.status !== after.status, before.phase !== after.phase]
   const changed = ({ status, phase }: Standing) => [
-    moved ? playbook.states.get(status)?.prompts : undefined,
+    moved ? playbook.statuses.get(status)?.prompts : undefined,
     rephased ? entryOf(playbook.file.phases, phase ?? "")?.prompts : undefined,
     moved || rephased ? entryOf(playbook.file.combos, `${status}+${phase}`) : undefined,
   ]
@@ -40,7 +40,7 @@ export const promptsFor = (reader: Reader, before: Standing, after: Standing): A
   ]
   const variables: Record<string, string> = {
     current_status: after.status,
-    valid_exits: stateOf(playbook, after)
+    valid_exits: statusIn(playbook, after)
       .exits.map((exit) => `- ${ticked(exit)}`)
       .join("\n"),
     current_phase: ticked(after.phase),

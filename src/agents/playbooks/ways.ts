@@ -2,13 +2,13 @@
 import { hasEnded, type State } from "../../graph/status.ts"
 import { entryOf } from "../../values/maps.ts"
 import { categoryOfStatus } from "../statuses.ts"
-import { exitsOf, type Playbook, type PlaybookState } from "./playbook.ts"
+import { exitsOf, type Playbook, type PlaybookStatus } from "./playbook.ts"
 
 /** The shortest legal way to each status that can be reached, going on only from those that `passes` allows. */
-const waysFrom = (playbook: Playbook, from: State, passes: (state: State) => boolean) => {
-  const ways = new Map<string, { readonly to: PlaybookState; readonly through: ReadonlyArray<State> }>()
-  const addExits = (state: State, through: ReadonlyArray<State>): void => {
-    for (const to of exitsOf(playbook, state)) if (!ways.has(to.status)) ways.set(to.status, { to, through })
+const waysFrom = (playbook: Playbook, from: State, passes: (place: State) => boolean) => {
+  const ways = new Map<string, { readonly to: PlaybookStatus; readonly through: ReadonlyArray<State> }>()
+  const addExits = (place: State, through: ReadonlyArray<State>): void => {
+    for (const to of exitsOf(playbook, place)) if (!ways.has(to.status)) ways.set(to.status, { to, through })
   }
   addExits(from, [])
   for (const { to, through } of ways.values()) if (passes(to)) addExits(to, [...through, to])
@@ -18,7 +18,7 @@ const waysFrom = (playbook: Playbook, from: State, passes: (state: State) => boo
 const isOpen = ({ category }: State): boolean => !hasEnded(category)
 
 /** The succeeded statuses that the playbook's own tasks can reach. The one that best means "done" is first. */
-const completionsOf = (playbook: Playbook): Array<PlaybookState> => {
+const completionsOf = (playbook: Playbook): Array<PlaybookStatus> => {
   const fitness = ({ to, through }: { to: State; through: ReadonlyArray<State> }): number =>
     (through.some(({ category }) => category === "active") ? 4 : 0) +
     (categoryOfStatus(to.status) === "succeeded" ? 2 : 0) +
@@ -36,10 +36,10 @@ export const completionOf = (playbook: Playbook): State =>
 /** A status that is foreign to the playbook, such as `completed` on a board, stands for the playbook's own. */
 const statusesToSuccess = (playbook: Playbook, from: State, to: State): Array<string> => {
   const end = completionsOf(playbook).find(({ status }) => status === to.status) ?? completionOf(playbook)
-  const alike = [...playbook.states.values()].find(({ category }) => category === from.category)
-  const start = playbook.states.get(from.status) ?? alike ?? from
+  const alike = [...playbook.statuses.values()].find(({ category }) => category === from.category)
+  const start = playbook.statuses.get(from.status) ?? alike ?? from
   const way = [start, playbook.initial]
-    .map((state) => waysFrom(playbook, state, isOpen).get(end.status))
+    .map((place) => waysFrom(playbook, place, isOpen).get(end.status))
     .find((found) => found !== undefined)
   const left = from.category === "succeeded" ? [] : [start, ...(way?.through ?? [])]
   return [...left.map(({ status }) => status), to.status, end.status, "completed"]

@@ -27,10 +27,10 @@ export const listed = (task: TaskRecord, time: number) => ({
 })
 
 /** Gives the category of a status that the history names without one. */
-export const makeCategorizer = Effect.map(choosePlaybook(), ({ states }) => {
+export const makeCategorizer = Effect.map(choosePlaybook(), ({ statuses }) => {
   const ofCode = new Map<string, Category>(Object.entries(codeCategories))
   return (status: string): Category =>
-    ofCode.get(status) ?? states.get(status)?.category ?? categoryOfStatus(status) ?? "waiting"
+    ofCode.get(status) ?? statuses.get(status)?.category ?? categoryOfStatus(status) ?? "waiting"
 })
 
 const Filters = Schema.Struct({
@@ -78,7 +78,7 @@ const choiceOf = Effect.fnUntraced(function* (filters: typeof Filters.Type, time
 })
 
 /** The statuses that an agent task can be given. */
-const agentStatuses = Effect.map(choosePlaybook(), ({ states }) => [...states.keys()])
+const agentStatuses = Effect.map(choosePlaybook(), ({ statuses }) => [...statuses.keys()])
 
 /** A page of tasks. `counts` leaves out the filter by category, so that each of its choices can show its size. */
 export const tasks = endpoint(

@@ -7,7 +7,7 @@ import type { Resource } from "./resource.ts"
 
 /** A playbook's statuses, and where its tasks begin. */
 export const statesView = (playbook: Playbook) => {
-  const states = [...playbook.states.values()].map((state) => ({
+  const states = [...playbook.statuses.values()].map((state) => ({
     name: state.status,
     category: state.category,
     timed: state.category === "active",

@@ -28,7 +28,7 @@ import { unlessEmpty } from "../views.ts"
 const Seconds = Schema.Finite.check(Schema.isGreaterThanOrEqualTo(0))
 
 const rulesView = (project: Project["Service"], { playbook }: Actor) => ({
-  states: [...playbook.states.keys()],
+  states: [...playbook.statuses.keys()],
   initial_state: playbook.initial.status,
   timed_states: statusesWhere(playbook, (state) => state.category === "active"),
   terminal_states: statusesWhere(playbook, isTerminal),

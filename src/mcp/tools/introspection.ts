@@ -2,12 +2,12 @@
 import * as Schema from "effect/Schema"
 import { type NamedFile, Project } from "../../agents/project.ts"
 import { describeTables, query } from "../../agents/query.ts"
-import { getSkill, listSkills } from "../../agents/skills.ts"
 import { databaseVersion } from "../../store/agents/query.ts"
 import { Database } from "../../store/connection/database.ts"
 import { csvTable } from "../../values/csv.ts"
 import { optional, Switch, Text } from "../arguments.ts"
 import { recordTable } from "../markdown.ts"
+import { getSkill, listSkills } from "../skills.ts"
 import { defineTool } from "../tool.ts"
 import { longestList } from "./reading.ts"
 

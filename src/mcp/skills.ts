@@ -4,11 +4,11 @@ import { join } from "node:path"
 import * as Effect from "effect/Effect"
 import * as Yaml from "effect/encoding/Yaml"
 import * as Result from "effect/Result"
+import { Project } from "../agents/project.ts"
+import { invalid, unknown } from "../agents/refusal.ts"
 import { readText } from "../input/text.ts"
 import { entryOf, isMap } from "../values/maps.ts"
 import { bundledSkills } from "./bundled-skills.ts"
-import { Project } from "./project.ts"
-import { invalid, unknown } from "./refusal.ts"
 
 const prefix = "task-graph-"
 const isSkillName = (name: string): boolean => /^[A-Za-z0-9_-]{1,64}$/.test(name)

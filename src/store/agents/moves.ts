@@ -1,10 +1,10 @@
 /** Moving an agent task, with all that goes with it. Whether it may move is decided in transitions.ts. */
 import * as Effect from "effect/Effect"
-import { type AttemptOutcome, type Category, hasEnded, type State } from "../graph/status.ts"
-import { endClaims, type Hold, hold, stopClocks } from "../store/agents/claims.ts"
-import { dropMarks } from "../store/agents/marks.ts"
-import { markReopened, type TaskRecord } from "../store/agents/records.ts"
-import { type Attribution, moveTasks } from "../store/tasks/moves.ts"
+import { type AttemptOutcome, type Category, hasEnded, type State } from "../../graph/status.ts"
+import { type Attribution, moveTasks } from "../tasks/moves.ts"
+import { endClaims, type Hold, hold, stopClocks } from "./claims.ts"
+import { dropMarks } from "./marks.ts"
+import { markReopened, type TaskRecord } from "./records.ts"
 
 const outcomes: Record<Category, AttemptOutcome> = {
   waiting: "interrupted",
