@@ -1,8 +1,10 @@
 /** Who asks for a change, and what that allows. */
+
 import * as Effect from "effect/Effect"
 import { hasLostClaim } from "../store/agents/claims.ts"
 import { type AgentRow, findAgent } from "../store/agents/connected.ts"
 import { getRecord, type TaskRecord } from "../store/agents/records.ts"
+import { changeTask } from "../store/agents/transitions.ts"
 import type { Database } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
 import { type Playbook, roleFor } from "./playbooks/playbook.ts"
@@ -90,13 +92,21 @@ export const refuseCodeTask = (task: TaskRecord): Effect.Effect<void, Refusal> =
 /** An agent task, by id or number. */
 export const getAgentTask = (reference: string) => Effect.tap(getRecord(reference), refuseCodeTask)
 
+/** Changes an agent task, all or nothing, as `decide` sees fit. */
+export const changeAgentTask = <A, E, R>(reference: string, decide: (task: TaskRecord) => Effect.Effect<A, E, R>) =>
+  changeTask(reference, (task) => Effect.flatMap(refuseCodeTask(task), () => decide(task)))
+
+/** Tells a worker that a task is not its own any more. */
+export const noLongerHeld = (workerId: string, task: TaskRecord, holder?: string): string =>
+  `"${workerId}" no longer holds "${task.id}": its lease ran out or the task was taken over. It is now ${task.status}${holder === undefined ? "" : `, held by "${holder}"`}.`
+
 /** Refuses a write from an agent whose claim on the task was taken away, as what it reports may be out of date. */
 export const refuseLateWrite = Effect.fnUntraced(function* (actor: Pick<Actor, "id" | "kind">, task: TaskRecord) {
   if (actor.kind === "person" || actor.id === undefined || actor.id === task.workerId) return
   if (!(yield* hasLostClaim(task.num, actor.id))) return
   return yield* new Refusal({
     code: "NOT_OWNER",
-    message: `"${actor.id}" no longer holds "${task.id}": its lease ran out or the task was taken over. It is now ${task.status}.`,
+    message: noLongerHeld(actor.id, task),
     suggestion: "Claim it again if it is still free.",
   })
 })

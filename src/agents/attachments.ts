@@ -8,9 +8,9 @@ import { InputError } from "../input/error.ts"
 import { jsonOrError } from "../input/json.ts"
 import { readText } from "../input/text.ts"
 import { type Attachment, deleteAttachments, insertAttachment, isFileAttached } from "../store/agents/attachments.ts"
-import { getRecord, setFields, type TaskRecord } from "../store/agents/records.ts"
+import { setFields, type TaskRecord } from "../store/agents/records.ts"
+import { changeEachTask, changeTask } from "../store/agents/transitions.ts"
 import { Database, now } from "../store/connection/database.ts"
-import { write } from "../store/connection/transaction.ts"
 import { isSealed, seal } from "../store/connection/vault.ts"
 import { encode, maxValueDepth } from "../values/codec.ts"
 import { entryOf } from "../values/maps.ts"
@@ -141,7 +141,7 @@ const keepResult = Effect.fnUntraced(function* (task: TaskRecord, given: Vetted)
   }
 })
 
-/** Stores a checked attachment, and names in `written` any file that it made. Call inside a transaction. */
+/** Stores a checked attachment, and names in `written` any file that it made. */
 export const addAttachment = Effect.fnUntraced(function* (
   task: TaskRecord,
   vetted: Vetted,
@@ -165,14 +165,7 @@ export const addAttachment = Effect.fnUntraced(function* (
   return { taskId: task.id, type, sequence, name, mime, filePath, warnings: [...vetted.warnings, ...given.warnings] }
 })
 
-/** Attaches the same thing to each task, or to none. Anyone may, but for an agent that has lost the task, and but for a result. */
-export const attach = Effect.fnUntraced(function* (
-  actor: Actor,
-  references: ReadonlyArray<string>,
-  given: NewAttachment,
-) {
-  const vetted = yield* vetAttachment(actor, given)
-  const tasks = yield* Effect.forEach(new Set(references), getRecord)
+const attachToEach = Effect.fnUntraced(function* (actor: Actor, tasks: ReadonlyArray<TaskRecord>, vetted: Vetted) {
   for (const task of tasks) {
     yield* refuseLateWrite(actor, task)
     if (vetted.type === "result") yield* requireResultOpen(actor, task, vetted)
@@ -182,17 +175,31 @@ export const attach = Effect.fnUntraced(function* (
     Effect.forEach(tasks, (task) => addAttachment(task, vetted, written)),
     () => Effect.forEach(written, (path) => Effect.sync(() => rmSync(path, { force: true })), { discard: true }),
   )
-}, write)
+})
+
+/** Attaches the same thing to each task, or to none. Anyone may, but for an agent that has lost the task, and but for a result. */
+export const attach = Effect.fnUntraced(function* (
+  actor: Actor,
+  references: ReadonlyArray<string>,
+  given: NewAttachment,
+) {
+  const vetted = yield* vetAttachment(actor, given)
+  return yield* changeEachTask(new Set(references), (tasks) => attachToEach(actor, tasks, vetted))
+})
 
 /** Removes a task's attachments of one type. */
-export const detach = Effect.fnUntraced(function* (actor: Actor, reference: string, type: string, deleteFiles = false) {
-  const task = yield* getRecord(reference)
-  yield* refuseLateWrite(actor, task)
-  if (type === "result") yield* requireResultOpen(actor, task)
-  const removed = yield* deleteAttachments(task.num, type)
-  if (removed.length > 0) yield* setFields([task.num], type === "result" && task.name === null ? { result: null } : {})
-  return { count: removed.length, files: deleteFiles ? yield* deleteMedia(removed) : 0 }
-}, write)
+export const detach = (actor: Actor, reference: string, type: string, deleteFiles = false) =>
+  changeTask(
+    reference,
+    Effect.fnUntraced(function* (task: TaskRecord) {
+      yield* refuseLateWrite(actor, task)
+      if (type === "result") yield* requireResultOpen(actor, task)
+      const removed = yield* deleteAttachments(task.num, type)
+      if (removed.length > 0)
+        yield* setFields([task.num], type === "result" && task.name === null ? { result: null } : {})
+      return { count: removed.length, files: deleteFiles ? yield* deleteMedia(removed) : 0 }
+    }),
+  )
 
 /** The text of an attachment that was read with its content; `undefined` for a file that snap only refers to. */
 export const contentOf = (attachment: Attachment): Effect.Effect<string | undefined, never, Project> =>

@@ -1,11 +1,12 @@
 /** What a person does to a task. Each move goes to the status of that kind in the task's own playbook. */
+
 import * as Effect from "effect/Effect"
 import type { Category } from "../graph/status.ts"
 import { moveAgentTask } from "../store/agents/moves.ts"
 import { markStarted, recordsByNum, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
 import { pausedDependentsOf } from "../store/agents/relatives.ts"
-import { write } from "../store/connection/transaction.ts"
-import { getAgentTask, type NamedActor } from "./actor.ts"
+import { changeTask } from "../store/agents/transitions.ts"
+import { changeAgentTask, type NamedActor } from "./actor.ts"
 import { addAttachment, vetAttachment } from "./attachments.ts"
 import { takeBest } from "./next.ts"
 import { wayToWork } from "./playbooks/playbook.ts"
@@ -24,15 +25,14 @@ export const legalFrom = {
   restart: ["active", "succeeded", "failed", "cancelled"],
 } as const satisfies Record<string, ReadonlyArray<Category>>
 
-const taskFor = Effect.fnUntraced(function* (verb: keyof typeof legalFrom, reference: string) {
-  const task = yield* getAgentTask(reference)
+const requireLegal = Effect.fnUntraced(function* (verb: keyof typeof legalFrom, task: TaskRecord) {
   const legal: ReadonlyArray<Category> = legalFrom[verb]
-  if (legal.includes(task.category)) return task
+  if (legal.includes(task.category)) return
   const names = legal.map((category) => taskCommandNames[category]).join(" or ")
-  const state = `${task.category === "succeeded" ? "already " : ""}${taskCommandNames[task.category]}`
+  const status = `${task.category === "succeeded" ? "already " : ""}${taskCommandNames[task.category]}`
   return yield* new Refusal({
     code: "INVALID_STATE",
-    message: `Task #${task.num} is ${state}; ${verb} takes a task that is ${names}`,
+    message: `Task #${task.num} is ${status}; ${verb} takes a task that is ${names}`,
   })
 })
 
@@ -44,81 +44,96 @@ const begin = Effect.fnUntraced(function* (person: NamedActor, task: TaskRecord,
 })
 
 /** Starts a task that nothing blocks. The claim has no lease. */
-export const startByHand = Effect.fnUntraced(function* (by: NamedActor, reference: string, force?: boolean) {
-  const task = yield* taskFor("start", reference)
-  yield* requireUnblocked(task)
-  yield* begin(by, task, undefined, force)
-  return task
-}, write)
+export const startByHand = (by: NamedActor, reference: string, force?: boolean) =>
+  changeAgentTask(
+    reference,
+    Effect.fnUntraced(function* (task: TaskRecord) {
+      yield* requireLegal("start", task)
+      yield* requireUnblocked(task)
+      yield* begin(by, task, undefined, force)
+      return task
+    }),
+  )
 
 /** Starts the most urgent free task, parents before their subtasks, and makes `name` its assignee. */
 export const claimByHand = (by: NamedActor, name: string | undefined) =>
-  write(
-    takeBest({ name, tags: [], order: "parents first" }, (task) =>
-      begin(by, task, name).pipe(
-        Effect.andThen(setFields([task.num], { assignee: name })),
-        Effect.andThen(reread(task)),
-      ),
-    ),
+  takeBest(Effect.succeed({ name, tags: [], order: "parents first" }), (task) =>
+    begin(by, task, name).pipe(Effect.andThen(setFields([task.num], { assignee: name })), Effect.andThen(reread(task))),
   )
 
-/** Adds a line to a task's notes, which agents see as a `note` attachment. Call inside a transaction. */
+/** Adds a line to a task's notes, which agents see as a `note` attachment. */
 export const addNote = (by: NamedActor, task: TaskRecord, content: string) =>
-  Effect.flatMap(vetAttachment(by, { type: "note", content, mode: "append" }), (note) => addAttachment(task, note))
+  Effect.flatMap(vetAttachment(by, { type: "note", content, mode: "append" }), (note) =>
+    changeTask(task.id, (current) => addAttachment(current, note)),
+  )
 
 /** Sets a task aside until someone unblocks it. */
-export const blockByHand = Effect.fnUntraced(function* (
-  by: NamedActor,
-  reference: string,
-  reason: string,
-  force?: boolean,
-) {
-  const task = yield* taskFor("block", reference)
-  yield* addNote(by, task, `BLOCKED: ${reason}`)
-  yield* transition(yield* actorOn(by, task), task, taskCommandStates.blocked, { reason, force })
-  return task
-}, write)
+export const blockByHand = (by: NamedActor, reference: string, reason: string, force?: boolean) =>
+  changeAgentTask(
+    reference,
+    Effect.fnUntraced(function* (task: TaskRecord) {
+      yield* requireLegal("block", task)
+      yield* addNote(by, task, `BLOCKED: ${reason}`)
+      yield* transition(yield* actorOn(by, task), task, taskCommandStates.blocked, { reason, force })
+      return task
+    }),
+  )
 
 /** Returns a task that was set aside to the queue. */
-export const unblockByHand = Effect.fnUntraced(function* (by: NamedActor, reference: string, force?: boolean) {
-  const task = yield* taskFor("unblock", reference)
-  const actor = yield* actorOn(by, task)
-  yield* transition(actor, task, actor.playbook.initial, { force })
-  return task
-}, write)
+export const unblockByHand = (by: NamedActor, reference: string, force?: boolean) =>
+  changeAgentTask(
+    reference,
+    Effect.fnUntraced(function* (task: TaskRecord) {
+      yield* requireLegal("unblock", task)
+      const actor = yield* actorOn(by, task)
+      yield* transition(actor, task, actor.playbook.initial, { force })
+      return task
+    }),
+  )
 
 /** Returns a started or ended task to the queue, for anyone to take. This also releases an agent's claim. */
-export const restartByHand = Effect.fnUntraced(function* (by: NamedActor, reference: string) {
-  const task = yield* taskFor("restart", reference)
-  const { onDisconnect, initial } = (yield* actorOn(by, task)).playbook
-  // Like a disconnect, giving a task back is open whatever its gates say.
-  yield* moveAgentTask(task, {
-    to: onDisconnect.category === "waiting" ? onDisconnect : initial,
-    workerId: by.id,
-    reason: "restarted",
-    dispossesses: task.leaseUntil !== null,
-  })
-  yield* setFields([task.num], { assignee: null })
-  return task
-}, write)
+export const restartByHand = (by: NamedActor, reference: string) =>
+  changeAgentTask(
+    reference,
+    Effect.fnUntraced(function* (task: TaskRecord) {
+      yield* requireLegal("restart", task)
+      const { onDisconnect, initial } = (yield* actorOn(by, task)).playbook
+      // Like a disconnect, giving a task back is open whatever its gates say.
+      yield* moveAgentTask(task, {
+        to: onDisconnect.category === "waiting" ? onDisconnect : initial,
+        workerId: by.id,
+        reason: "restarted",
+        dispossesses: task.leaseUntil !== null,
+      })
+      yield* setFields([task.num], { assignee: null })
+      return task
+    }),
+  )
 
 /** Completes a task, started or not. `result` is JSON. Gives the dependents that it returned from `blocked`. */
-export const completeByHand = Effect.fnUntraced(function* (
+export const completeByHand = (
   by: NamedActor,
   reference: string,
   { result, force }: { readonly result?: string | undefined; readonly force?: boolean | undefined } = {},
-) {
-  const task = yield* taskFor("complete", reference)
-  const actor = yield* actorOn(by, task)
-  if (result !== undefined) {
-    yield* addAttachment(task, yield* vetAttachment(by, { type: "result", content: result, mime: "application/json" }))
-  }
-  yield* transition(actor, task, completionOf(actor.playbook), { force })
-  yield* markStarted(task.num)
-  const freed: Array<TaskRecord> = []
-  for (const dependent of yield* recordsByNum(yield* pausedDependentsOf(task.num))) {
-    const { initial } = (yield* actorOn(by, dependent)).playbook
-    if (yield* moveUnasked(by, dependent, initial, "all dependencies satisfied")) freed.push(dependent)
-  }
-  return { task, freed }
-}, write)
+) =>
+  changeAgentTask(
+    reference,
+    Effect.fnUntraced(function* (task: TaskRecord) {
+      yield* requireLegal("complete", task)
+      const actor = yield* actorOn(by, task)
+      if (result !== undefined) {
+        yield* addAttachment(
+          task,
+          yield* vetAttachment(by, { type: "result", content: result, mime: "application/json" }),
+        )
+      }
+      yield* transition(actor, task, completionOf(actor.playbook), { force })
+      yield* markStarted(task.num)
+      const freed: Array<TaskRecord> = []
+      for (const dependent of yield* recordsByNum(yield* pausedDependentsOf(task.num))) {
+        const { initial } = (yield* actorOn(by, dependent)).playbook
+        if (yield* moveUnasked(by, dependent, initial, "all dependencies satisfied")) freed.push(dependent)
+      }
+      return { task, freed }
+    }),
+  )

@@ -8,7 +8,7 @@ import { repositoryOf } from "../platform/repository.ts"
 import { saveCheckout } from "../store/agents/checkouts.ts"
 import { getRecord } from "../store/agents/records.ts"
 import { checkEdge } from "../store/agents/relatives.ts"
-import { write } from "../store/connection/transaction.ts"
+import { changeGraphAround } from "../store/agents/transitions.ts"
 import { addEdges } from "../store/tasks/edges.ts"
 import { draftChecked, enqueueDrafts } from "../tasks/enqueue.ts"
 import { type Catalog, defaultTaskFolder, loadCatalog } from "../tasks/files/catalog.ts"
@@ -55,7 +55,7 @@ export const enqueueCode = Effect.fnUntraced(function* (actor: Actor, catalog: C
     ...(key !== undefined && { key }),
   })
 
-  return yield* write(
+  return yield* changeGraphAround(forTask === undefined ? dependsOn : [forTask, ...dependsOn], () =>
     Effect.gen(function* () {
       const checked = forTask === undefined ? undefined : yield* getAgentTask(forTask)
       if (checked) yield* requireAccess(actor, checked, "change")

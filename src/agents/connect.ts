@@ -1,23 +1,14 @@
 /** Agents joining and leaving. */
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
-import {
-  type AgentRow,
-  allAgents,
-  deleteAgent,
-  findAgent,
-  isWorkerIdTaken,
-  saveAgent,
-  saveOverlays,
-} from "../store/agents/connected.ts"
+import { type AgentRow, deleteAgent, isWorkerIdTaken, saveAgent, saveOverlays } from "../store/agents/connected.ts"
 import { heldBy } from "../store/agents/lists.ts"
 import { lostTasksOf } from "../store/agents/lost-claims.ts"
 import { dropMarks } from "../store/agents/marks.ts"
 import { moveAgentTask } from "../store/agents/moves.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
-import { now } from "../store/connection/database.ts"
-import { write } from "../store/connection/transaction.ts"
-import { type Actor, asActor, requireAgent } from "./actor.ts"
+import { changeAgent, changeSilentAgents } from "../store/agents/transitions.ts"
+import { type Actor, asActor, notConnected, requireAgent } from "./actor.ts"
 import { checkId, freshId } from "./ids.ts"
 import { heartbeat } from "./leases.ts"
 import { warnUnlessConnected } from "./mistyped.ts"
@@ -66,107 +57,122 @@ const warnOfReset = (before: AgentRow, joining: Joining): Effect.Effect<void> =>
 }
 
 /** Registers an agent. */
-export const connect = Effect.fnUntraced(function* (asked: Joining) {
-  const before = asked.force && asked.id !== undefined ? yield* findAgent(asked.id) : undefined
-  const [project, joining] = [yield* Project, yield* resuming(asked, before)]
-  const [tags, overlays] = [[...new Set(joining.tags)], [...new Set(joining.overlays)]]
-  const tagWarnings = yield* vetTags(yield* choosePlaybook(joining.playbook, overlays), tags)
-  const { agent_id_words = 2, agent_id_case = "pascal-case" } = project.config.ids ?? {}
-  const id = joining.id ?? (yield* freshId(agent_id_words, agent_id_case, isWorkerIdTaken))
-  yield* checkId("worker_id", id)
-  if ((yield* isWorkerIdTaken(id)) && before === undefined) {
-    return yield* new Refusal({
-      code: "ALREADY_EXISTS",
-      field: "worker_id",
-      message: `A worker "${id}" is already connected.`,
-      suggestion: "Choose another id, or pass force to carry on as that worker.",
-    })
-  }
-  yield* saveAgent({ id, tags, overlays, playbook: joining.playbook ?? null })
-  if (before !== undefined) yield* warnOfReset(before, joining)
-  yield* heartbeat(id, leaseOf(project))
-  yield* warnOfLostTasks(id, yield* lostTasksOf(id))
-  const agent = yield* requireAgent(id)
-  return { agent, actor: yield* asActor(agent), tagWarnings }
-}, write)
+export const connect = (asked: Joining) =>
+  changeAgent(
+    asked.id,
+    Effect.fnUntraced(function* (connected: AgentRow | undefined) {
+      const before = asked.force ? connected : undefined
+      const [project, joining] = [yield* Project, yield* resuming(asked, before)]
+      const [tags, overlays] = [[...new Set(joining.tags)], [...new Set(joining.overlays)]]
+      const tagWarnings = yield* vetTags(yield* choosePlaybook(joining.playbook, overlays), tags)
+      const { agent_id_words = 2, agent_id_case = "pascal-case" } = project.config.ids ?? {}
+      const id = joining.id ?? (yield* freshId(agent_id_words, agent_id_case, isWorkerIdTaken))
+      yield* checkId("worker_id", id)
+      if ((yield* isWorkerIdTaken(id)) && before === undefined) {
+        return yield* new Refusal({
+          code: "ALREADY_EXISTS",
+          field: "worker_id",
+          message: `A worker "${id}" is already connected.`,
+          suggestion: "Choose another id, or pass force to carry on as that worker.",
+        })
+      }
+      yield* saveAgent({ id, tags, overlays, playbook: joining.playbook ?? null })
+      if (before !== undefined) yield* warnOfReset(before, joining)
+      yield* heartbeat(id, leaseOf(project))
+      yield* warnOfLostTasks(id, yield* lostTasksOf(id))
+      const agent = yield* requireAgent(id)
+      return { agent, actor: yield* asActor(agent), tagWarnings }
+    }),
+  )
 
 const finalStatusIn = (playbook: Playbook, status: string | undefined) => {
-  const state = status === undefined ? playbook.onDisconnect : playbook.statuses.get(status)
-  if (state === undefined) return Effect.fail(unknown("final_status", "status", status ?? "", playbook.statuses.keys()))
-  return state.category === "active"
+  const final = status === undefined ? playbook.onDisconnect : playbook.statuses.get(status)
+  if (final === undefined) return Effect.fail(unknown("final_status", "status", status ?? "", playbook.statuses.keys()))
+  return final.category === "active"
     ? Effect.fail(invalid("final_status", `final_status must be untimed, and ${status} is timed.`))
-    : Effect.succeed(state)
+    : Effect.succeed(final)
 }
 
 /** How an agent leaves. */
 export interface Leaving {
-  /** Where its tasks go. Its playbook's disconnect state is always open; any other is a move like any other. */
+  /** Where its tasks go. Its playbook's disconnect status is always open; any other is a move like any other. */
   readonly finalStatus?: string | undefined
   /** Why someone else removes it. Its late writes are then refused. */
   readonly evictedFor?: string | undefined
 }
 
 /** Removes an agent, with its claims and marks. An unknown one has none. */
-export const disconnect = Effect.fnUntraced(function* (id: string, { finalStatus, evictedFor }: Leaving = {}) {
-  const agent = yield* findAgent(id)
-  if (agent === undefined) yield* warnUnlessConnected(id)
-  // It must be able to leave even if its playbook's file is gone.
-  const playbook = yield* Effect.catch(choosePlaybook(agent?.playbook, agent?.overlays), () => choosePlaybook())
-  const actor: Actor = { kind: "agent", id, tags: agent?.tags ?? [], playbook }
-  const to = yield* finalStatusIn(playbook, finalStatus)
-  const evicts = evictedFor !== undefined
-  const reason = evicts ? `evicted: ${evictedFor}` : "disconnected"
-  const marks = yield* dropMarks({ workerId: id }, reason)
-  // A claim made with `snap task` under the same name sends no heartbeats, so silence says nothing of it.
-  const isByHand = (task: TaskRecord): boolean => task.leaseUntil === null && task.assignee === id
-  const held = agent === undefined ? [] : (yield* heldBy(id)).filter((task) => !evicts || !isByHand(task))
-  // Children are newer than their parents as a rule, and must end first.
-  const tasks = held.sort((a, b) => b.num - a.num)
-  for (const task of tasks) {
-    if (to.status === playbook.onDisconnect.status) {
-      yield* moveAgentTask(task, { to, workerId: id, reason, dispossesses: evicts })
-    } else {
-      yield* transition(actor, task, yield* legalTarget(playbook, task, to.status), { reason, evicts })
-    }
-  }
-  yield* deleteAgent(id)
-  const released = tasks.map((task) => ({ id: task.id, status: to.status }))
-  return { tasks: tasks.length, released, marks: marks.length, finalStatus: to.status }
-}, write)
+export const disconnect = (id: string, { finalStatus, evictedFor }: Leaving = {}) =>
+  changeAgent(
+    id,
+    Effect.fnUntraced(function* (agent: AgentRow | undefined) {
+      if (agent === undefined) yield* warnUnlessConnected(id)
+      // It must be able to leave even if its playbook's file is gone.
+      const playbook = yield* Effect.catch(choosePlaybook(agent?.playbook, agent?.overlays), () => choosePlaybook())
+      const actor: Actor = { kind: "agent", id, tags: agent?.tags ?? [], playbook }
+      const to = yield* finalStatusIn(playbook, finalStatus)
+      const evicts = evictedFor !== undefined
+      const reason = evicts ? `evicted: ${evictedFor}` : "disconnected"
+      const marks = yield* dropMarks({ workerId: id }, reason)
+      // A claim made with `snap task` under the same name sends no heartbeats, so silence says nothing of it.
+      const isByHand = (task: TaskRecord): boolean => task.leaseUntil === null && task.assignee === id
+      const held = agent === undefined ? [] : (yield* heldBy(id)).filter((task) => !evicts || !isByHand(task))
+      // Children are newer than their parents as a rule, and must end first.
+      const tasks = held.sort((a, b) => b.num - a.num)
+      for (const task of tasks) {
+        if (to.status === playbook.onDisconnect.status) {
+          yield* moveAgentTask(task, { to, workerId: id, reason, dispossesses: evicts })
+        } else {
+          yield* transition(actor, task, yield* legalTarget(playbook, task, to.status), { reason, evicts })
+        }
+      }
+      yield* deleteAgent(id)
+      const released = tasks.map((task) => ({ id: task.id, status: to.status }))
+      return { tasks: tasks.length, released, marks: marks.length, finalStatus: to.status }
+    }),
+  )
 
 /** Disconnects every agent that has been silent for longer than `seconds`. */
-export const evictSilent = Effect.fnUntraced(function* (seconds: number, finalStatus?: string) {
-  const time = yield* now
-  const ids = (yield* allAgents).filter((agent) => time - agent.heartbeatAt > seconds * 1000).map((agent) => agent.id)
-  // A lease that has run out has returned its task already, to the status that its holder's playbook names.
-  const returned = (yield* Effect.forEach(ids, lostTasksOf)).flat().filter((task) => task.workerId === null)
-  for (const task of returned.filter(({ status }) => status !== (finalStatus ?? status)))
-    yield* warn(`"${task.id}" had already been taken from its worker. It is ${task.status}, not ${finalStatus}.`)
-  const left = yield* Effect.forEach(ids, (id) =>
-    disconnect(id, { finalStatus, evictedFor: `silent for over ${seconds} s` }),
+export const evictSilent = (seconds: number, finalStatus?: string) =>
+  changeSilentAgents(
+    seconds * 1000,
+    Effect.fnUntraced(function* (ids: ReadonlyArray<string>) {
+      // A lease that has run out has returned its task already, to the status that its holder's playbook names.
+      const returned = (yield* Effect.forEach(ids, lostTasksOf)).flat().filter((task) => task.workerId === null)
+      for (const task of returned.filter(({ status }) => status !== (finalStatus ?? status)))
+        yield* warn(`"${task.id}" had already been taken from its worker. It is ${task.status}, not ${finalStatus}.`)
+      const left = yield* Effect.forEach(ids, (id) =>
+        disconnect(id, { finalStatus, evictedFor: `silent for over ${seconds} s` }),
+      )
+      const released = left.flatMap((each) => each.released)
+      const statuses = new Set([...released, ...returned].map((task) => task.status))
+      if (statuses.size > 1) {
+        const places = [...released, ...returned].map(({ id, status }) => `"${id}" is ${status}`)
+        yield* warn(`The tasks did not all go to one status: ${places.join(", ")}.`)
+      }
+      return {
+        ids,
+        tasks: released.length,
+        marks: left.reduce((sum, each) => sum + each.marks, 0),
+        finalStatus:
+          [...statuses][0] ??
+          left[0]?.finalStatus ??
+          (yield* finalStatusIn(yield* choosePlaybook(), finalStatus)).status,
+      }
+    }),
   )
-  const released = left.flatMap((each) => each.released)
-  const statuses = new Set([...released, ...returned].map((task) => task.status))
-  if (statuses.size > 1) {
-    const places = [...released, ...returned].map(({ id, status }) => `"${id}" is ${status}`)
-    yield* warn(`The tasks did not all go to one status: ${places.join(", ")}.`)
-  }
-  return {
-    ids,
-    tasks: released.length,
-    marks: left.reduce((sum, each) => sum + each.marks, 0),
-    finalStatus:
-      [...statuses][0] ?? left[0]?.finalStatus ?? (yield* finalStatusIn(yield* choosePlaybook(), finalStatus)).status,
-  }
-}, write)
 
 /** Turns one of an agent's overlays on or off. */
-export const switchOverlay = Effect.fnUntraced(function* (id: string, overlay: string, on: boolean) {
-  const agent = yield* requireAgent(id)
-  if (agent.overlays.includes(overlay) === on)
-    return yield* invalid("overlay", `The overlay "${overlay}" is ${on ? "already" : "not"} active.`)
-  const overlays = on ? [...agent.overlays, overlay] : agent.overlays.filter((name) => name !== overlay)
-  const actor = yield* asActor({ ...agent, overlays })
-  yield* saveOverlays(id, overlays)
-  return { actor, overlays, diff: overlayDiff(yield* choosePlaybook(agent.playbook), actor.playbook) }
-}, write)
+export const switchOverlay = (id: string, overlay: string, on: boolean) =>
+  changeAgent(
+    id,
+    Effect.fnUntraced(function* (agent: AgentRow | undefined) {
+      if (agent === undefined) return yield* notConnected(id)
+      if (agent.overlays.includes(overlay) === on)
+        return yield* invalid("overlay", `The overlay "${overlay}" is ${on ? "already" : "not"} active.`)
+      const overlays = on ? [...agent.overlays, overlay] : agent.overlays.filter((name) => name !== overlay)
+      const actor = yield* asActor({ ...agent, overlays })
+      yield* saveOverlays(id, overlays)
+      return { actor, overlays, diff: overlayDiff(yield* choosePlaybook(agent.playbook), actor.playbook) }
+    }),
+  )

@@ -1,9 +1,11 @@
 /** Adding agent tasks, singly and as trees. */
+
 import * as Effect from "effect/Effect"
 import type { DependencyCycle, SecondParent, TaskNotFound } from "../graph/errors.ts"
+import { agentPriority, agentPriorityRange, clampAgentPriority } from "../graph/priority.ts"
 import { warn } from "../graph/warnings.ts"
 import { type Fields, getRecord, insertAgentTask, isIdTaken, reread, type TaskRecord } from "../store/agents/records.ts"
-import { write } from "../store/connection/transaction.ts"
+import { changeGraphAround } from "../store/agents/transitions.ts"
 import { recordEvents } from "../store/tasks/events.ts"
 import type { Actor, Ruled } from "./actor.ts"
 import { checkId, freshId } from "./ids.ts"
@@ -42,8 +44,9 @@ export const vetFields = Effect.fnUntraced(function* <F extends Fields>({ playbo
     neededTags: distinct(fields.neededTags),
     wantedTags: distinct(fields.wantedTags),
   }
-  const priority = fields.priority === undefined ? undefined : Math.max(0, Math.min(10, fields.priority))
-  if (priority !== fields.priority) yield* warn(`priority is 0 to 10, so ${fields.priority} became ${priority}.`)
+  const priority = fields.priority === undefined ? undefined : clampAgentPriority(fields.priority)
+  if (priority !== fields.priority)
+    yield* warn(`priority is ${agentPriorityRange}, so ${fields.priority} became ${priority}.`)
   return {
     fields: { ...fields, ...lists, priority },
     phaseWarnings: yield* vetPhase(playbook, fields.phase ?? undefined),
@@ -65,28 +68,36 @@ const addNeeds = (task: Pick<TaskRecord, "num" | "id" | "name">, references: Rea
     Effect.flatMap(getRecord(reference), (first) => linkPair(first, task, "needs")),
   )
 
-/** Adds a task in the first status of the actor's playbook, inside `parent` if that is given. */
-export const createTask = Effect.fnUntraced(function* (actor: Actor, given: NewTask, parent?: string) {
-  const title = given.title?.trim() ? given.title : titleFrom(given.description ?? "")
-  if (title === "") return yield* missing("title", "Give a title or a description.")
-  const { fields, phaseWarnings, tagWarnings } = yield* vetFields(actor, { ...given, title })
-  const container = parent === undefined ? undefined : yield* getRecord(parent)
-  const { task_id_words = 2, id_case = "kebab-case" } = (yield* Project).config.ids ?? {}
-  if (given.id !== undefined) yield* Effect.andThen(checkId("id", given.id, 200), requireFreeId("id", given.id))
-  const id = given.id ?? (yield* freshId(task_id_words, id_case, isIdTaken))
+/** The tasks that new ones are to be joined to. */
+const storedTasksIn = ({ ref, dependsOn = [], children = [] }: TreeNode, parent?: string): Array<string> =>
+  [parent, ref, ...dependsOn, ...children.flatMap((child) => storedTasksIn(child))].filter((each) => each !== undefined)
 
-  const { initial } = actor.playbook
-  const num = yield* insertAgentTask(id, initial, { ...fields, priority: fields.priority ?? 5 })
-  yield* passOnPlaybook(num, actor)
-  yield* recordEvents([{ num, status: initial.status, phase: fields.phase ?? undefined, workerId: actor.id }])
-  if (container) yield* linkPair(container, { num, id, name: null }, "contains")
-  yield* addNeeds({ num, id, name: null }, given.dependsOn)
-  const isUnwieldy = title === given.title && (Buffer.byteLength(title) > longestTitle || title.includes("\n"))
-  const titleWarning = isUnwieldy
-    ? `A title should be one line of at most ${longestTitle} bytes; put the rest in description.`
-    : undefined
-  return { task: yield* reread({ num, id }), phaseWarnings, tagWarnings, titleWarning }
-}, write)
+/** Adds a task in the first status of the actor's playbook, inside `parent` if that is given. */
+export const createTask = (actor: Actor, given: NewTask, parent?: string) =>
+  changeGraphAround(
+    storedTasksIn(given, parent),
+    Effect.fnUntraced(function* () {
+      const title = given.title?.trim() ? given.title : titleFrom(given.description ?? "")
+      if (title === "") return yield* missing("title", "Give a title or a description.")
+      const { fields, phaseWarnings, tagWarnings } = yield* vetFields(actor, { ...given, title })
+      const container = parent === undefined ? undefined : yield* getRecord(parent)
+      const { task_id_words = 2, id_case = "kebab-case" } = (yield* Project).config.ids ?? {}
+      if (given.id !== undefined) yield* Effect.andThen(checkId("id", given.id, 200), requireFreeId("id", given.id))
+      const id = given.id ?? (yield* freshId(task_id_words, id_case, isIdTaken))
+
+      const { initial } = actor.playbook
+      const num = yield* insertAgentTask(id, initial, { ...fields, priority: fields.priority ?? agentPriority.usual })
+      yield* passOnPlaybook(num, actor)
+      yield* recordEvents([{ num, status: initial.status, phase: fields.phase ?? undefined, workerId: actor.id }])
+      if (container) yield* linkPair(container, { num, id, name: null }, "contains")
+      yield* addNeeds({ num, id, name: null }, given.dependsOn)
+      const isUnwieldy = title === given.title && (Buffer.byteLength(title) > longestTitle || title.includes("\n"))
+      const titleWarning = isUnwieldy
+        ? `A title should be one line of at most ${longestTitle} bytes; put the rest in description.`
+        : undefined
+      return { task: yield* reread({ num, id }), phaseWarnings, tagWarnings, titleWarning }
+    }),
+  )
 
 /** A new task, or with `ref` an existing one, and what goes under it. */
 export interface TreeNode extends NewTask {
@@ -107,45 +118,45 @@ export interface TreeShape {
 }
 
 /** Adds a whole tree or none of it. `tasks` is in pre-order. */
-export const createTree = Effect.fnUntraced(function* (
-  actor: Actor,
-  tree: TreeNode,
-  { parent, childType, siblingType }: TreeShape,
-) {
-  if (childType !== null) yield* ruleOf(childType, "child_type")
-  if (siblingType !== null) yield* ruleOf(siblingType, "sibling_type")
-  const added: Array<readonly [TaskRecord, TreeNode]> = []
-  const [phaseWarnings, tagWarnings] = [new Set<string>(), new Set<string>()]
+export const createTree = (actor: Actor, tree: TreeNode, { parent, childType, siblingType }: TreeShape) =>
+  changeGraphAround(
+    storedTasksIn(tree, parent),
+    Effect.fnUntraced(function* () {
+      if (childType !== null) yield* ruleOf(childType, "child_type")
+      if (siblingType !== null) yield* ruleOf(siblingType, "sibling_type")
+      const added: Array<readonly [TaskRecord, TreeNode]> = []
+      const [phaseWarnings, tagWarnings] = [new Set<string>(), new Set<string>()]
 
-  const create = Effect.fnUntraced(function* (node: NewTask) {
-    const created = yield* createTask(actor, { ...node, dependsOn: undefined })
-    for (const warning of created.phaseWarnings) phaseWarnings.add(warning)
-    for (const warning of created.tagWarnings) tagWarnings.add(warning)
-    return created.task
-  })
-  const add = (
-    node: TreeNode,
-    above: TaskRecord | undefined,
-  ): Ruled<TaskRecord, TaskNotFound | DependencyCycle | SecondParent> =>
-    Effect.gen(function* () {
-      const task = node.ref === undefined ? yield* create(node) : yield* getRecord(node.ref)
-      added.push([task, node])
-      if (node.ref !== undefined) yield* warnOfUnusedFields(task, node)
-      if (above && childType !== null) yield* linkPair(above, task, childType)
-      let previous: TaskRecord | undefined
-      for (const child of node.children ?? []) {
-        const next = yield* add(child, task)
-        if (previous && siblingType !== null) yield* linkPair(previous, next, siblingType)
-        previous = next
-      }
-      return task
-    })
+      const create = Effect.fnUntraced(function* (node: NewTask) {
+        const created = yield* createTask(actor, { ...node, dependsOn: undefined })
+        for (const warning of created.phaseWarnings) phaseWarnings.add(warning)
+        for (const warning of created.tagWarnings) tagWarnings.add(warning)
+        return created.task
+      })
+      const add = (
+        node: TreeNode,
+        above: TaskRecord | undefined,
+      ): Ruled<TaskRecord, TaskNotFound | DependencyCycle | SecondParent> =>
+        Effect.gen(function* () {
+          const task = node.ref === undefined ? yield* create(node) : yield* getRecord(node.ref)
+          added.push([task, node])
+          if (node.ref !== undefined) yield* warnOfUnusedFields(task, node)
+          if (above && childType !== null) yield* linkPair(above, task, childType)
+          let previous: TaskRecord | undefined
+          for (const child of node.children ?? []) {
+            const next = yield* add(child, task)
+            if (previous && siblingType !== null) yield* linkPair(previous, next, siblingType)
+            previous = next
+          }
+          return task
+        })
 
-  const root = yield* add(tree, parent === undefined ? undefined : yield* getRecord(parent))
-  // Last, so that a node may name one that comes later in the tree.
-  for (const [task, node] of added) yield* addNeeds(task, node.dependsOn)
-  if (childType === null && (added.length > 1 || parent !== undefined))
-    yield* warn("child_type is null, so no task was linked to its parent. Leave it out to nest them.")
-  const tasks = added.map(([task]) => task)
-  return { root, tasks, phaseWarnings: [...phaseWarnings], tagWarnings: [...tagWarnings] }
-}, write)
+      const root = yield* add(tree, parent === undefined ? undefined : yield* getRecord(parent))
+      // Last, so that a node may name one that comes later in the tree.
+      for (const [task, node] of added) yield* addNeeds(task, node.dependsOn)
+      if (childType === null && (added.length > 1 || parent !== undefined))
+        yield* warn("child_type is null, so no task was linked to its parent. Leave it out to nest them.")
+      const tasks = added.map(([task]) => task)
+      return { root, tasks, phaseWarnings: [...phaseWarnings], tagWarnings: [...tagWarnings] }
+    }),
+  )

@@ -6,7 +6,7 @@ import { recordEvents } from "../store/tasks/events.ts"
 
 const clearable = ["description", "points"] as const
 
-/** Records the old values of the fields that an edit empties, and gives their names. Call inside its transaction. */
+/** Records the old values of the fields that an edit empties, and gives their names. */
 export const recordClearing = Effect.fnUntraced(function* (
   task: TaskRecord,
   edit: Fields,

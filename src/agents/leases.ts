@@ -1,40 +1,9 @@
 /** An agent's claims last for as long as it is heard from. This needs no configuration, so engines run it too. */
 import * as Effect from "effect/Effect"
-import { lapsedClaims, renewAgentLeases } from "../store/agents/claims.ts"
-import { touchAgent } from "../store/agents/connected.ts"
-import { dropMarks, findMarks } from "../store/agents/marks.ts"
-import { moveAgentTask } from "../store/agents/moves.ts"
-import { recordsByNum } from "../store/agents/records.ts"
-import { now, type Stored } from "../store/connection/database.ts"
-import { transaction, write } from "../store/connection/transaction.ts"
+import { expireAgentLeases } from "../store/agents/leases.ts"
+import type { Stored } from "../store/connection/database.ts"
 
-/** Returns the tasks of silent agents to the queue, and frees their marks and locks. */
-export const expireAgentLeases: Stored<void> = Effect.gen(function* () {
-  // A first look needs no lock, and nearly always finds nothing.
-  if ((yield* lapsedClaims).length === 0 && (yield* findMarks({ lapsedBy: yield* now })).length === 0) return
-  yield* write(
-    Effect.gen(function* () {
-      for (const task of yield* recordsByNum(yield* lapsedClaims)) {
-        yield* moveAgentTask(task, {
-          to: { status: task.returnStatus ?? "pending", category: task.returnCategory ?? "waiting" },
-          workerId: task.workerId ?? undefined,
-          reason: `the lease of ${task.workerId} ran out`,
-          dispossesses: true,
-        })
-      }
-      yield* dropMarks({ lapsedBy: yield* now }, "its holder's lease ran out")
-    }),
-  )
-})
+export { expireAgentLeases, heartbeat } from "../store/agents/leases.ts"
 
 /** One pass of the loop that a long-lived process runs. */
 export const agentLeasePass: Stored<void> = Effect.andThen(expireAgentLeases, Effect.sleep("1 second"))
-
-/** Notes that an agent is alive, and extends its leases by `lease` milliseconds. An unknown id is passed over. */
-export const heartbeat = (workerId: string, lease: number): Stored<void> =>
-  transaction(
-    "graph",
-    Effect.flatMap(touchAgent(workerId, lease), (isConnected) =>
-      isConnected ? renewAgentLeases(workerId, lease) : Effect.void,
-    ),
-  )

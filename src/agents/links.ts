@@ -13,9 +13,9 @@ import {
   neighboursOf,
   removeChosenEdges,
 } from "../store/agents/relatives.ts"
-import { write } from "../store/connection/transaction.ts"
+import { changeGraphAround } from "../store/agents/transitions.ts"
 import { addEdges } from "../store/tasks/edges.ts"
-import { findTasks, getTask, type TaskRow } from "../store/tasks/rows.ts"
+import { getTask, type TaskRow } from "../store/tasks/rows.ts"
 import { keepingBudgets } from "./budget-guard.ts"
 import { edgeTypesOf, Project } from "./project.ts"
 import { invalid, type Refusal, unknown } from "./refusal.ts"
@@ -32,7 +32,7 @@ export const ruleOf = (type: string, field = "type"): Effect.Effect<EdgeRule, Re
 
 type End = Pick<TaskRow, "num" | "id" | "name">
 
-/** Adds one edge, and says whether it is new. A refusal has written nothing. Call inside a transaction. */
+/** Adds one edge, and says whether it is new. A refusal has written nothing. */
 export const linkPair = Effect.fnUntraced(function* (from: End, to: End, type: string) {
   const rule = yield* ruleOf(type)
   if (rule === "parent" && from.name !== null)
@@ -55,32 +55,35 @@ const checkSides = ({ from, to }: Sides): Effect.Effect<void> =>
     : Effect.void
 
 /** Links each of `from` to each of `to`. Every pair stands alone: one that fails leaves the others. */
-export const link = Effect.fnUntraced(function* (from: ReadonlyArray<string>, to: ReadonlyArray<string>, type: string) {
-  yield* checkPairs(from, to)
-  yield* checkSides({ from, to })
-  const tasks = yield* findTasks([...from, ...to])
-  const [created, duplicates]: [Array<NamedEdge>, Array<NamedEdge>] = [[], []]
-  const errors: Array<{ readonly from: string; readonly to: string; readonly error: string }> = []
-  for (const source of from) {
-    for (const target of to) {
-      const [first, second] = [tasks.get(source), tasks.get(target)]
-      const pair = { from: first?.id ?? source, to: second?.id ?? target }
-      if (first === undefined || second === undefined) {
-        errors.push({ ...pair, error: new TaskNotFound({ task: first ? target : source }).message })
-        continue
+export const link = (from: ReadonlyArray<string>, to: ReadonlyArray<string>, type: string) =>
+  changeGraphAround(
+    [...from, ...to],
+    Effect.fnUntraced(function* (tasks: ReadonlyMap<string, TaskRow>) {
+      yield* checkPairs(from, to)
+      yield* checkSides({ from, to })
+      const [created, duplicates]: [Array<NamedEdge>, Array<NamedEdge>] = [[], []]
+      const errors: Array<{ readonly from: string; readonly to: string; readonly error: string }> = []
+      for (const source of from) {
+        for (const target of to) {
+          const [first, second] = [tasks.get(source), tasks.get(target)]
+          const pair = { from: first?.id ?? source, to: second?.id ?? target }
+          if (first === undefined || second === undefined) {
+            errors.push({ ...pair, error: new TaskNotFound({ task: first ? target : source }).message })
+            continue
+          }
+          yield* linkPair(first, second, type).pipe(
+            Effect.map((isNew) => (isNew ? created : duplicates).push({ ...pair, type })),
+            Effect.catchTag(["Refusal", "DependencyCycle", "SecondParent"], ({ message }) =>
+              Effect.sync(() => errors.push({ ...pair, error: message })),
+            ),
+          )
+        }
       }
-      yield* linkPair(first, second, type).pipe(
-        Effect.map((isNew) => (isNew ? created : duplicates).push({ ...pair, type })),
-        Effect.catchTag(["Refusal", "DependencyCycle", "SecondParent"], ({ message }) =>
-          Effect.sync(() => errors.push({ ...pair, error: message })),
-        ),
-      )
-    }
-  }
-  const absent = (references: ReadonlyArray<string>): Array<string> =>
-    references.filter((reference) => !tasks.has(reference))
-  return { created, duplicates, errors, unknownFrom: absent(from), unknownTo: absent(to) }
-}, write)
+      const absent = (references: ReadonlyArray<string>): Array<string> =>
+        references.filter((reference) => !tasks.has(reference))
+      return { created, duplicates, errors, unknownFrom: absent(from), unknownTo: absent(to) }
+    }),
+  )
 
 type Sides = { readonly from: ReadonlyArray<string>; readonly to: ReadonlyArray<string> }
 
@@ -96,13 +99,13 @@ const warnOfNoEdge = Effect.fnUntraced(function* ({ from, to, type }: EdgeChoice
 
 /** Removes the edges of a type between two sides, then makes a further change, with no task leaving a budget. */
 const unlinkThen = Effect.fnUntraced(function* <A, E, R>(
+  tasks: ReadonlyMap<string, TaskRow>,
   { from, to }: Sides,
   type: string,
   further: Effect.Effect<A, E, R>,
 ) {
   if (from.includes("*") && to.includes("*")) return yield* invalid("from", 'Only one side may be "*".')
   yield* ruleOf(type)
-  const tasks = yield* findTasks([...from, ...to])
   const side = (references: ReadonlyArray<string>): Array<number> | undefined =>
     references.includes("*") ? undefined : references.flatMap((reference) => tasks.get(reference)?.num ?? [])
   const choice = { from: side(from), to: side(to), type }
@@ -110,18 +113,22 @@ const unlinkThen = Effect.fnUntraced(function* <A, E, R>(
     removed.length === 0 ? warnOfNoEdge(choice) : Effect.void,
   )
   return yield* keepingBudgets(yield* chosenChildren(choice), Effect.zip(remove, further))
-}, write)
+})
 
-const unknownAmong = ({ from, to }: Sides) =>
-  Effect.map(findTasks([...from, ...to]), (tasks) =>
-    [...new Set([...from, ...to])].filter((reference) => reference !== "*" && !tasks.has(reference)),
-  )
+const namedIn = ({ from, to }: Sides): Array<string> => [...new Set([...from, ...to])]
+
+const unknownAmong = (tasks: ReadonlyMap<string, TaskRow>, sides: Sides): Array<string> =>
+  namedIn(sides).filter((reference) => reference !== "*" && !tasks.has(reference))
 
 /** Removes the edges of a type between two sides. One side may be `*`. Gives them, and the names of no task. */
-export const unlink = Effect.fnUntraced(function* (sides: Sides, type: string) {
-  const [removed] = yield* unlinkThen(sides, type, Effect.void)
-  return { removed, unknownTasks: yield* unknownAmong(sides) }
-}, write)
+export const unlink = (sides: Sides, type: string) =>
+  changeGraphAround(
+    namedIn(sides),
+    Effect.fnUntraced(function* (tasks: ReadonlyMap<string, TaskRow>) {
+      const [removed] = yield* unlinkThen(tasks, sides, type, Effect.void)
+      return { removed, unknownTasks: unknownAmong(tasks, sides) }
+    }),
+  )
 
 const linkAll = Effect.fnUntraced(function* (sides: Sides, type: string) {
   yield* checkPairs(sides.from, sides.to)
@@ -135,19 +142,27 @@ const linkAll = Effect.fnUntraced(function* (sides: Sides, type: string) {
 })
 
 /** Removes some edges and adds others, all or nothing. */
-export const relink = Effect.fnUntraced(function* (before: Sides, after: Sides, type: string) {
-  const [task] = yield* unknownAmong(before)
-  if (task !== undefined) return yield* new TaskNotFound({ task })
-  const [unlinked, linked] = yield* unlinkThen(before, type, linkAll(after, type))
-  return { unlinked, linked }
-}, write)
+export const relink = (before: Sides, after: Sides, type: string) =>
+  changeGraphAround(
+    [...namedIn(before), ...namedIn(after)],
+    Effect.fnUntraced(function* (tasks: ReadonlyMap<string, TaskRow>) {
+      const [task] = unknownAmong(tasks, before)
+      if (task !== undefined) return yield* new TaskNotFound({ task })
+      const [unlinked, linked] = yield* unlinkThen(tasks, before, type, linkAll(after, type))
+      return { unlinked, linked }
+    }),
+  )
 
 /** Makes a task wait until another has succeeded. */
-export const addNeed = Effect.fnUntraced(function* (reference: string, needed: string) {
-  const [task, first] = [yield* getRecord(reference), yield* getRecord(needed)]
-  if (yield* linkPair(first, task, "needs")) yield* setFields([task.num], {})
-  return { task, first }
-}, write)
+export const addNeed = (reference: string, needed: string) =>
+  changeGraphAround(
+    [reference, needed],
+    Effect.fnUntraced(function* () {
+      const [task, first] = [yield* getRecord(reference), yield* getRecord(needed)]
+      if (yield* linkPair(first, task, "needs")) yield* setFields([task.num], {})
+      return { task, first }
+    }),
+  )
 
 /** Up to `limit` tasks within `depth` edges of a task, nearest first. A negative depth is unlimited. */
 export const walk = Effect.fnUntraced(function* (

@@ -1,11 +1,11 @@
 /** Marks tell other agents which files are being edited. A name that starts with `lock:` is an exclusive lock. */
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
-import { saveMarkCursor } from "../store/agents/connected.ts"
-import { dropMarks, findMarks, markEventsAfter, saveMark } from "../store/agents/marks.ts"
+import type { AgentRow } from "../store/agents/connected.ts"
+import { dropMarks, findMarks, saveMark } from "../store/agents/marks.ts"
 import { getRecord } from "../store/agents/records.ts"
-import { transaction, write } from "../store/connection/transaction.ts"
-import { type Actor, refuseLateWrite, requireAgent } from "./actor.ts"
+import { changeAgent, changeTask, releaseMarks, takeMarkEventsIfConnected } from "../store/agents/transitions.ts"
+import { type Actor, notConnected, refuseLateWrite } from "./actor.ts"
 import { locatePath } from "./paths.ts"
 import { invalid, missing, Refusal } from "./refusal.ts"
 
@@ -26,31 +26,30 @@ export const markNames = Effect.fnUntraced(function* (files: ReadonlyArray<strin
 })
 
 /** Marks the files that nobody else has, and says who has the others. One lock that is held refuses it all. */
-export const markFiles = Effect.fnUntraced(function* (
-  workerId: string,
-  files: ReadonlyArray<string>,
-  reference?: string,
-  reason?: string,
-) {
-  yield* requireAgent(workerId, "agent")
-  const task = reference === undefined ? undefined : yield* getRecord(reference)
-  if (task) yield* refuseLateWrite({ kind: "agent", id: workerId }, task)
-  const paths = yield* markNames(files)
-  const taken = (yield* findMarks({ paths })).filter((mark) => mark.workerId !== workerId)
-  const lock = taken.find((mark) => isLock(mark.path))
-  if (lock !== undefined) {
-    return yield* new Refusal({
-      code: "LOCK_CONFLICT",
-      field: "file",
-      message: `"${lock.path}" is held by "${lock.workerId}".`,
-      details: `held_by: ${lock.workerId}`,
-      suggestion: "Watch mark_updates for its release.",
-    })
-  }
-  const marked = paths.filter((path) => !taken.some((mark) => mark.path === path))
-  for (const path of marked) yield* saveMark({ path, workerId, num: task?.num, reason })
-  return { marked, taken }
-}, write)
+export const markFiles = (workerId: string, files: ReadonlyArray<string>, reference?: string, reason?: string) =>
+  changeAgent(
+    workerId,
+    Effect.fnUntraced(function* (agent: AgentRow | undefined) {
+      if (agent === undefined) return yield* notConnected(workerId, "agent")
+      const task = reference === undefined ? undefined : yield* getRecord(reference)
+      if (task) yield* refuseLateWrite({ kind: "agent", id: workerId }, task)
+      const paths = yield* markNames(files)
+      const taken = (yield* findMarks({ paths })).filter((mark) => mark.workerId !== workerId)
+      const lock = taken.find((mark) => isLock(mark.path))
+      if (lock !== undefined) {
+        return yield* new Refusal({
+          code: "LOCK_CONFLICT",
+          field: "file",
+          message: `"${lock.path}" is held by "${lock.workerId}".`,
+          details: `held_by: ${lock.workerId}`,
+          suggestion: "Watch mark_updates for its release.",
+        })
+      }
+      const marked = paths.filter((path) => !taken.some((mark) => mark.path === path))
+      for (const path of marked) yield* saveMark({ path, workerId, num: task?.num, reason })
+      return { marked, taken }
+    }),
+  )
 
 /** Removes the marks tied to a task, or else those on files (`*` for all). Only a person or the task's holder removes another's. */
 export const unmarkFiles = Effect.fnUntraced(function* (
@@ -61,29 +60,22 @@ export const unmarkFiles = Effect.fnUntraced(function* (
   const own = actor.kind === "person" ? undefined : (actor.id ?? "")
   if (choice.task !== undefined) {
     if (choice.files !== undefined) yield* warn("With task, every mark tied to it is removed, so file was ignored.")
-    const task = yield* getRecord(choice.task)
-    return yield* dropMarks({ nums: [task.num], workerId: task.workerId === actor.id ? undefined : own }, reason)
+    return yield* changeTask(choice.task, ({ num, workerId }) =>
+      dropMarks({ nums: [num], workerId: workerId === actor.id ? undefined : own }, reason),
+    )
   }
   if (choice.files === undefined) return yield* missing("file", "Give file or task.")
   const paths = choice.files.includes("*") ? undefined : yield* markNames(choice.files)
-  const dropped = yield* dropMarks({ paths, workerId: own }, reason)
+  const dropped = yield* releaseMarks({ paths, workerId: own }, reason)
   const left = paths?.filter((path) => !dropped.some((mark) => mark.path === path)) ?? []
   if (left.length > 0) yield* warn(`"${actor.id}" had no mark on ${left.join(", ")}, so none was removed there.`)
   return dropped
-}, write)
+})
 
 const mostUpdates = 1000
 
 /** What has been marked and unmarked since the agent last asked. */
 export const takeMarkUpdates = (workerId: string) =>
-  transaction(
-    "graph",
-    Effect.gen(function* () {
-      const { markCursor } = yield* requireAgent(workerId, "agent")
-      const found = yield* markEventsAfter(markCursor, mostUpdates + 1)
-      const events = found.slice(0, mostUpdates)
-      const sequence = events.at(-1)?.id ?? markCursor
-      if (events.length > 0) yield* saveMarkCursor(workerId, sequence)
-      return { events, sequence, hasMore: found.length > mostUpdates }
-    }),
+  Effect.flatMap(takeMarkEventsIfConnected(workerId, mostUpdates), (updates) =>
+    updates === undefined ? Effect.fail(notConnected(workerId, "agent")) : Effect.succeed(updates),
   )

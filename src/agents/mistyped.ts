@@ -4,7 +4,7 @@ import { codeCategories } from "../graph/status.ts"
 import { warn } from "../graph/warnings.ts"
 import { isWorkerIdTaken } from "../store/agents/connected.ts"
 import { isStatusInUse } from "../store/agents/lists.ts"
-import { choosePlaybook, Project } from "./project.ts"
+import { choosePlaybook, Project, playbookFilesOf } from "./project.ts"
 
 export const warnUnlessConnected = Effect.fnUntraced(function* (id: string) {
   if (!(yield* isWorkerIdTaken(id))) yield* warn(`No worker "${id}" is connected. list_agents gives those that are.`)
@@ -12,8 +12,7 @@ export const warnUnlessConnected = Effect.fnUntraced(function* (id: string) {
 
 /** Warns of each status that no playbook, no code task and no stored task has. */
 export const warnOfUnknownStatuses = Effect.fnUntraced(function* (statuses: ReadonlyArray<string> = []) {
-  const { base, playbooks, overlays } = yield* Project
-  const files = [base, ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file)]
+  const files = playbookFilesOf(yield* Project)
   for (const status of statuses) {
     const isNamed = [codeCategories, ...files.map((file) => file.states ?? {})].some((all) =>
       Object.hasOwn(all, status),

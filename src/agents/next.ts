@@ -1,19 +1,15 @@
 /** Taking the best task that is ready. */
 import * as Effect from "effect/Effect"
-import * as Result from "effect/Result"
 import { type BudgetExceeded, refuseIfExhausted } from "../spend/budgets.ts"
 import { assignedTo, nextCandidates, type Seeker } from "../store/agents/lists.ts"
 import { reread, type TaskRecord } from "../store/agents/records.ts"
-import { announce, transaction } from "../store/connection/transaction.ts"
-import { connectedActor, type NamedActor, type Ruled } from "./actor.ts"
+import { claimFirstAccepted } from "../store/agents/transitions.ts"
+import { connectedActor, type NamedActor, type Ruled, requireAgent } from "./actor.ts"
 import { passGates } from "./gates.ts"
 import { wayToWork } from "./playbooks/playbook.ts"
 import { promptsFor } from "./playbooks/prompts.ts"
 import { Refusal } from "./refusal.ts"
 import { requireRoom, transition } from "./transitions.ts"
-
-/** How many tasks that a budget or a gate holds back are passed over before giving up. */
-const mostPassedOver = 2000
 
 const isPassable = (error: { readonly _tag: string }): boolean =>
   error._tag === "BudgetExceeded" ||
@@ -21,25 +17,18 @@ const isPassable = (error: { readonly _tag: string }): boolean =>
 
 /**
  * Offers a seeker's tasks to `take`, best first, until it takes one. `take` must refuse before it writes. If every
- * task is held back, the first refusal says why. Call inside a transaction.
+ * task is held back, the first refusal says why.
  */
 export const takeBest = Effect.fnUntraced(function* <A, E extends { readonly _tag: string }>(
-  seeker: Seeker,
+  findSeeker: Ruled<Seeker>,
   take: (task: TaskRecord) => Ruled<A | undefined, E | BudgetExceeded>,
 ) {
-  let firstRefusal: Effect.Error<ReturnType<typeof take>> | undefined
-  let batch = [...(yield* assignedTo(seeker)), ...(yield* nextCandidates(seeker, 1, 0))]
-  for (let seen = 1; batch.length > 0 && seen <= mostPassedOver; seen += 100) {
-    for (const task of batch) {
-      const taken = yield* Effect.result(take(task))
-      if (Result.isFailure(taken)) {
-        if (!isPassable(taken.failure)) return yield* Effect.fail(taken.failure)
-        firstRefusal ??= taken.failure
-      } else if (taken.success !== undefined) return taken.success
-    }
-    batch = yield* nextCandidates(seeker, 100, seen)
-  }
-  return firstRefusal === undefined ? undefined : yield* Effect.fail(firstRefusal)
+  const passedOver: Array<Effect.Error<ReturnType<typeof take>>> = []
+  const taken = yield* claimFirstAccepted(
+    Effect.tap(findSeeker, () => Effect.sync(() => passedOver.splice(0))),
+    (task) => Effect.catchIf(take(task), isPassable, (error) => Effect.sync(() => void passedOver.push(error))),
+  )
+  return taken === undefined && passedOver[0] !== undefined ? yield* Effect.fail(passedOver[0]) : taken
 })
 
 /** On a board, the way into work may lead through another column. */
@@ -65,18 +54,12 @@ const seekerOf = (agent: NamedActor, filter: Seeker["filter"]): Seeker => ({
 })
 
 /** Claims for an agent what was assigned to it, or else the ready task of highest priority that suits its tags. */
-export const claimNext = Effect.fnUntraced(
-  function* (workerId: string, filter?: Seeker["filter"]) {
-    const agent = yield* connectedActor(workerId)
-    yield* requireRoom(agent)
-    return yield* takeBest(seekerOf(agent, filter), (task) => startWork(agent, task))
-  },
-  (body) =>
-    transaction(
-      "graph",
-      Effect.tap(body, (taken) => (taken ? announce : Effect.void)),
-    ),
-)
+export const claimNext = Effect.fnUntraced(function* (workerId: string, filter?: Seeker["filter"]) {
+  const agent = yield* connectedActor(workerId)
+  // The agent may have left since it was read.
+  const findSeeker = Effect.andThen(requireAgent(workerId), Effect.as(requireRoom(agent), seekerOf(agent, filter)))
+  return yield* takeBest(findSeeker, (task) => startWork(agent, task))
+})
 
 /** Whether {@link claimNext} has anything to try. It takes no lock, so waiting agents keep out of writers' way. */
 export const hasCandidates = Effect.fnUntraced(function* (workerId: string, filter?: Seeker["filter"]) {

@@ -62,11 +62,19 @@ export const choosePlaybook = Effect.fnUntraced(function* (
   return yield* invalid("workflow", `The workflow ${[name, ...overlays].join(" + ")} cannot be used: ${playbook}.`)
 })
 
+/** The default playbook, every named one and every overlay, as they are written. */
+export const playbookFilesOf = ({
+  base,
+  playbooks,
+  overlays,
+}: Pick<Settings, "base" | "playbooks" | "overlays">): Array<PlaybookFile> => [
+  base,
+  ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file),
+]
+
 /** Whether any playbook or overlay has a gate that a code task checks. */
-export const hasCheckedGates = ({ base, playbooks, overlays }: Settings): boolean =>
-  [base, ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file)].some(({ gates = {} }) =>
-    Object.values(gates).flat().some(isChecked),
-  )
+export const hasCheckedGates = (project: Settings): boolean =>
+  playbookFilesOf(project).some(({ gates = {} }) => Object.values(gates).flat().some(isChecked))
 
 /** How long an agent may be silent before its tasks return, in milliseconds. */
 export const leaseOf = ({ config }: Settings): number =>

@@ -2,12 +2,11 @@
 import * as Effect from "effect/Effect"
 import { attachmentsOf } from "../store/agents/attachments.ts"
 import { vacate } from "../store/agents/claims.ts"
-import { findDeleted, obliterate, softDelete } from "../store/agents/records.ts"
-import { descendants } from "../store/agents/relatives.ts"
+import { obliterate, softDelete, type TaskRecord } from "../store/agents/records.ts"
 import { changeId } from "../store/agents/rename.ts"
-import { write } from "../store/connection/transaction.ts"
+import { changeSubtree, type Subtree } from "../store/agents/transitions.ts"
 import { recordEvents } from "../store/tasks/events.ts"
-import { type Actor, getAgentTask, refuseCodeTask, requireAccess } from "./actor.ts"
+import { type Actor, changeAgentTask, refuseCodeTask, requireAccess } from "./actor.ts"
 import { deleteMedia } from "./attachments.ts"
 import { keepingBudgets } from "./budget-guard.ts"
 import { requireFreeId } from "./create.ts"
@@ -40,34 +39,40 @@ const remove = Effect.fnUntraced(function* (actor: Actor, nums: ReadonlyArray<nu
 })
 
 /** Deletes a task, and gives it with the descendants that went too. */
-export const deleteTask = Effect.fnUntraced(function* (actor: Actor, reference: string, how: Deletion = {}) {
-  const task = (how.obliterate ? yield* findDeleted(reference) : undefined) ?? (yield* getAgentTask(reference))
-  const below = yield* descendants(task.num)
-  if (below.length > 0 && !how.cascade) {
-    const message = `Task "${task.id}" contains ${below.length} more. Pass cascade to delete those too.`
-    return yield* new Refusal({ code: "INVALID_STATE", field: "cascade", message })
-  }
-  for (const each of [task, ...below]) {
-    yield* refuseCodeTask(each)
-    if (each.workerId !== null) yield* requireAccess(actor, each, "change", how.force)
-    // A deleted task blocks nothing, so the run would go on as if the step had been approved.
-    if (each.runId !== null) {
-      const message = `Task #${each.num} is a step of the run "${each.runId}". To reject it, fail it or use "snap cancel ${each.num}".`
-      return yield* new Refusal({ code: "INVALID_STATE", message })
-    }
-  }
+export const deleteTask = (actor: Actor, reference: string, how: Deletion = {}) =>
+  changeSubtree(
+    { reference, evenDeleted: how.obliterate === true },
+    Effect.fnUntraced(function* ({ task, below }: Subtree) {
+      yield* refuseCodeTask(task)
+      if (below.length > 0 && !how.cascade) {
+        const message = `Task "${task.id}" contains ${below.length} more. Pass cascade to delete those too.`
+        return yield* new Refusal({ code: "INVALID_STATE", field: "cascade", message })
+      }
+      for (const each of [task, ...below]) {
+        yield* refuseCodeTask(each)
+        if (each.workerId !== null) yield* requireAccess(actor, each, "change", how.force)
+        // A deleted task blocks nothing, so the run would go on as if the step had been approved.
+        if (each.runId !== null) {
+          const message = `Task #${each.num} is a step of the run "${each.runId}". To reject it, fail it or use "snap cancel ${each.num}".`
+          return yield* new Refusal({ code: "INVALID_STATE", message })
+        }
+      }
 
-  const nums = [task, ...below].map(({ num }) => num)
-  const removal = remove(actor, nums, how)
-  yield* actor.kind === "person" ? removal : keepingBudgets([task.num], removal)
-  return { task, below }
-}, write)
+      const nums = [task, ...below].map(({ num }) => num)
+      const removal = remove(actor, nums, how)
+      yield* actor.kind === "person" ? removal : keepingBudgets([task.num], removal)
+      return { task, below }
+    }),
+  )
 
 /** Gives a task another id, and gives the old one. Its number stays. */
-export const renameTask = Effect.fnUntraced(function* (reference: string, id: string) {
-  const task = yield* getAgentTask(reference)
-  yield* checkId("new_id", id)
-  yield* requireFreeId("new_id", id)
-  yield* changeId(task, id)
-  return task.id
-}, write)
+export const renameTask = (reference: string, id: string) =>
+  changeAgentTask(
+    reference,
+    Effect.fnUntraced(function* (task: TaskRecord) {
+      yield* checkId("new_id", id)
+      yield* requireFreeId("new_id", id)
+      yield* changeId(task, id)
+      return task.id
+    }),
+  )

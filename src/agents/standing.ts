@@ -2,19 +2,16 @@
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
 import { closableParents, listRecords, type Seeker, unsuitedTo } from "../store/agents/lists.ts"
-
 import type { TaskRecord } from "../store/agents/records.ts"
-import type { NamedActor } from "./actor.ts"
+import { type NamedActor, noLongerHeld } from "./actor.ts"
 
-/** Tells a worker that a task is not its own any more. */
-export const noLongerHeld = (workerId: string, task: TaskRecord): string => {
-  const holder = task.workerId === null || task.endedAt !== null ? "" : `, held by "${task.workerId}"`
-  return `"${workerId}" no longer holds "${task.id}": its lease ran out or the task was taken over. It is now ${task.status}${holder}.`
-}
+/** Tells a worker that a task was taken from it, and who has it now. */
+export const describeLoss = (workerId: string, task: TaskRecord): string =>
+  noLongerHeld(workerId, task, task.endedAt === null ? (task.workerId ?? undefined) : undefined)
 
 /** Tells a worker of each task that was taken from it. */
 export const warnOfLostTasks = (workerId: string, tasks: ReadonlyArray<TaskRecord>): Effect.Effect<void> =>
-  Effect.forEach(tasks, (task) => warn(noLongerHeld(workerId, task)), { discard: true })
+  Effect.forEach(tasks, (task) => warn(describeLoss(workerId, task)), { discard: true })
 
 /** Up to `limit` of each kind of unfinished task that an agent is not offered, the most urgent first. */
 export const outlookFor = Effect.fnUntraced(function* (agent: NamedActor, filter: Seeker["filter"], limit: number) {

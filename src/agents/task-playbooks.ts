@@ -20,7 +20,7 @@ const choicesWith = Effect.fnUntraced(function* (task: Pick<TaskRecord, "playboo
   return [...task.playbooks.filter((each) => String(each) !== String(choice)), choice]
 })
 
-/** Puts a task under the playbook of the agent that holds it. Call inside a transaction. */
+/** Puts a task under the playbook of the agent that holds it. */
 export const adoptPlaybook = Effect.fnUntraced(function* (task: TaskRecord, by: Actor) {
   if (by.kind !== "agent") return
   const choices = yield* choicesWith(task, by.id)

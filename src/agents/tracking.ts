@@ -1,7 +1,9 @@
 /** What agents report of their work, and what the history adds up to. */
+
 import * as Effect from "effect/Effect"
 import { TaskNotFound } from "../graph/errors.ts"
 import { warn } from "../graph/warnings.ts"
+import type { AgentRow } from "../store/agents/connected.ts"
 import {
   countTasksMoved,
   editsOf,
@@ -13,15 +15,15 @@ import {
 import { heldBy } from "../store/agents/lists.ts"
 import { lostTasksOf } from "../store/agents/lost-claims.ts"
 import { getRecord, recordsByNum, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
+import { changeAgent, changeTask } from "../store/agents/transitions.ts"
 import { now } from "../store/connection/database.ts"
-import { write } from "../store/connection/transaction.ts"
 import { bookCost, toNanoUsd } from "../store/spend/ledger.ts"
 import { findTasks } from "../store/tasks/rows.ts"
 import { whyWithheld } from "../tasks/blockers.ts"
-import { refuseLateWrite, requireAgent } from "./actor.ts"
-import { Project } from "./project.ts"
+import { notConnected, refuseLateWrite } from "./actor.ts"
+import { Project, playbookFilesOf } from "./project.ts"
 import { Refusal } from "./refusal.ts"
-import { noLongerHeld, warnOfLostTasks } from "./standing.ts"
+import { describeLoss, warnOfLostTasks } from "./standing.ts"
 import { categoryOfStatus } from "./statuses.ts"
 
 /** Refuses an agent that has lost all that it held, and warns one that has lost some of it or holds nothing. */
@@ -31,34 +33,36 @@ const requireSomeClaim = Effect.fnUntraced(function* (workerId: string, held: Re
   if (lost.length === 0) return yield* warn(`"${workerId}" holds no task, so the thought was not kept.`)
   return yield* new Refusal({
     code: "NOT_OWNER",
-    message: lost.map((task) => noLongerHeld(workerId, task)).join(" "),
+    message: lost.map((task) => describeLoss(workerId, task)).join(" "),
     suggestion: "Claim it again if it is still free.",
   })
 })
 
 /** Notes what an agent is doing on the tasks that it holds, or on those of them that it names. Gives their count. */
-export const think = Effect.fnUntraced(function* (
-  workerId: string,
-  thought: string,
-  references?: ReadonlyArray<string>,
-) {
-  yield* requireAgent(workerId, "agent")
-  const named = references && (yield* Effect.forEach(references, getRecord))
-  for (const task of named ?? []) yield* refuseLateWrite({ kind: "agent", id: workerId }, task)
-  const own = (yield* heldBy(workerId)).filter((task) => named?.some(({ num }) => num === task.num) ?? true)
-  for (const task of named?.filter(({ num }) => !own.some((each) => each.num === num)) ?? [])
-    yield* warn(`"${workerId}" does not hold "${task.id}", which is ${task.status}, so the thought was not put on it.`)
-  if (named === undefined) yield* requireSomeClaim(workerId, own)
-  for (const task of own) {
-    const withheld = yield* whyWithheld(task)
-    if (withheld !== undefined) yield* warn(`Task "${task.id}" may no longer be wanted. It is ${withheld}.`)
-  }
-  yield* setFields(
-    own.map((task) => task.num),
-    { thought },
+export const think = (workerId: string, thought: string, references?: ReadonlyArray<string>) =>
+  changeAgent(
+    workerId,
+    Effect.fnUntraced(function* (agent: AgentRow | undefined) {
+      if (agent === undefined) return yield* notConnected(workerId, "agent")
+      const named = references && (yield* Effect.forEach(references, getRecord))
+      for (const task of named ?? []) yield* refuseLateWrite({ kind: "agent", id: workerId }, task)
+      const own = (yield* heldBy(workerId)).filter((task) => named?.some(({ num }) => num === task.num) ?? true)
+      for (const task of named?.filter(({ num }) => !own.some((each) => each.num === num)) ?? [])
+        yield* warn(
+          `"${workerId}" does not hold "${task.id}", which is ${task.status}, so the thought was not put on it.`,
+        )
+      if (named === undefined) yield* requireSomeClaim(workerId, own)
+      for (const task of own) {
+        const withheld = yield* whyWithheld(task)
+        if (withheld !== undefined) yield* warn(`Task "${task.id}" may no longer be wanted. It is ${withheld}.`)
+      }
+      yield* setFields(
+        own.map((task) => task.num),
+        { thought },
+      )
+      return own.length
+    }),
   )
-  return own.length
-}, write)
 
 /** How many counters a task has. */
 export const metricSlots = 8
@@ -68,34 +72,37 @@ export const sumMetrics = (lists: ReadonlyArray<ReadonlyArray<number>>): Array<n
   Array.from({ length: metricSlots }, (_, slot) => lists.reduce((sum, list) => sum + (list[slot] ?? 0), 0))
 
 /** Books money that was spent on a task, whoever holds it now, and adds to its counters. */
-export const logMetrics = Effect.fnUntraced(function* (
+export const logMetrics = (
   reference: string,
   report: {
     readonly workerId?: string | undefined
     readonly usd?: number | undefined
     readonly values?: ReadonlyArray<number> | undefined
   },
-) {
-  const task = yield* getRecord(reference)
-  if (report.workerId !== undefined) {
-    const lost = yield* lostTasksOf(report.workerId)
-    yield* warnOfLostTasks(
-      report.workerId,
-      lost.filter(({ num }) => num === task.num),
-    )
-  }
-  if (report.usd) {
-    yield* bookCost({
-      taskNum: task.num,
-      attempt: task.attempt,
-      workerId: report.workerId,
-      origin: "reported",
-      nanoUsd: toNanoUsd(report.usd),
-    })
-  }
-  yield* setFields([task.num], { metrics: report.values && sumMetrics([task.metrics, report.values]) })
-  return yield* reread(task)
-}, write)
+) =>
+  changeTask(
+    reference,
+    Effect.fnUntraced(function* (task: TaskRecord) {
+      if (report.workerId !== undefined) {
+        const lost = yield* lostTasksOf(report.workerId)
+        yield* warnOfLostTasks(
+          report.workerId,
+          lost.filter(({ num }) => num === task.num),
+        )
+      }
+      if (report.usd) {
+        yield* bookCost({
+          taskNum: task.num,
+          attempt: task.attempt,
+          workerId: report.workerId,
+          origin: "reported",
+          nanoUsd: toNanoUsd(report.usd),
+        })
+      }
+      yield* setFields([task.num], { metrics: report.values && sumMetrics([task.metrics, report.values]) })
+      return yield* reread(task)
+    }),
+  )
 
 /** The tasks that exist among some references. Warns of the others, and fails only if none does. */
 export const findRecords = Effect.fnUntraced(function* (references: ReadonlyArray<string>) {
@@ -121,11 +128,11 @@ export const sumBy = <A>(
 }
 
 /** Whether any playbook times a status. Only such time is put down to a worker. */
-const timedTest = Project.useSync(({ base, playbooks, overlays }) => {
-  const files = [base, ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file)]
+const timedTest = Project.useSync((project) => {
+  const files = playbookFilesOf(project)
   const timed = new Set(
     files.flatMap((file) =>
-      Object.entries(file.states ?? {}).flatMap(([status, state]) => (state.timed ? [status] : [])),
+      Object.entries(file.states ?? {}).flatMap(([status, { timed }]) => (timed ? [status] : [])),
     ),
   )
   return (status: string): boolean => timed.has(status) || status === "running" || categoryOfStatus(status) === "active"

@@ -1,4 +1,4 @@
-/** Whether an agent task may move: the checks that every face shares. Call inside a transaction. */
+/** Whether an agent task may move: the checks that every face shares. */
 import * as Effect from "effect/Effect"
 import { hasEnded, type State } from "../graph/status.ts"
 import { warn } from "../graph/warnings.ts"
@@ -30,7 +30,7 @@ export const illegalMove = (playbook: Playbook, task: TaskRecord, target: string
     message: `Task "${task.id}" cannot go from ${task.status} to ${target}. It can go to: ${statusIn(playbook, task).exits.join(", ") || "nothing"}.`,
   })
 
-/** The state of a status, if the task is in it or may go there. */
+/** A status as the playbook defines it, if the task is in it or may go there. */
 export const legalTarget = (
   playbook: Playbook,
   task: TaskRecord,

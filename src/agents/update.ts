@@ -2,9 +2,8 @@
 import * as Effect from "effect/Effect"
 import { hasEnded } from "../graph/status.ts"
 import { type Fields, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
-import { write } from "../store/connection/transaction.ts"
 import { recordEvents } from "../store/tasks/events.ts"
-import { type Actor, connectedActor, getAgentTask, requireAccess } from "./actor.ts"
+import { type Actor, changeAgentTask, connectedActor, requireAccess } from "./actor.ts"
 import { addAttachment, type NewAttachment, vetAttachment } from "./attachments.ts"
 import { vetFields } from "./create.ts"
 import { recordClearing } from "./edits.ts"
@@ -56,9 +55,7 @@ const changePhase = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord,
   return gates.warnings
 })
 
-/** Changes a task, and gives it as it is stored afterwards, with all that the actor should be told. */
-export const updateTask = Effect.fnUntraced(function* (caller: Actor, reference: string, change: Change) {
-  const before = yield* getAgentTask(reference)
+const applyChange = Effect.fnUntraced(function* (caller: Actor, before: TaskRecord, change: Change) {
   const actor = yield* actorOn(caller, before)
   const status =
     change.status ??
@@ -109,14 +106,21 @@ export const updateTask = Effect.fnUntraced(function* (caller: Actor, reference:
     gateWarnings: [...phaseGateWarnings, ...(moved?.gateWarnings ?? [])],
     prompts: promptsFor({ ...actor, id: actor.id ?? "" }, seenBefore, task),
   }
-}, write)
+})
+
+/** Changes a task, and gives it as it is stored afterwards, with all that the actor should be told. */
+export const updateTask = (caller: Actor, reference: string, change: Change) =>
+  changeAgentTask(reference, (task) => applyChange(caller, task, change))
 
 /** Takes a task into the first active status that its own leads to. Its holder may repeat this harmlessly. */
-export const claimTask = Effect.fnUntraced(function* (actor: Actor, reference: string, force = false) {
-  const task = yield* getAgentTask(reference)
-  yield* requireAccess(actor, task, "claim", force)
-  const to =
-    task.category === "active" ? task : exitsOf(actor.playbook, task).find((exit) => exit.category === "active")
-  if (to === undefined) return yield* illegalMove(actor.playbook, task, "a timed status")
-  return yield* updateTask(actor, task.id, { status: to.status, force })
-}, write)
+export const claimTask = (actor: Actor, reference: string, force = false) =>
+  changeAgentTask(
+    reference,
+    Effect.fnUntraced(function* (task: TaskRecord) {
+      yield* requireAccess(actor, task, "claim", force)
+      const to =
+        task.category === "active" ? task : exitsOf(actor.playbook, task).find((exit) => exit.category === "active")
+      if (to === undefined) return yield* illegalMove(actor.playbook, task, "a timed status")
+      return yield* applyChange(actor, task, { status: to.status, force })
+    }),
+  )

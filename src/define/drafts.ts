@@ -1,6 +1,8 @@
 /** Turns what a program asks for into drafts, checking all that can be checked without the database. */
+
 import { isBudgetAmount, maxBudgetUsd } from "../graph/budget.ts"
 import type { AgentDraft, CodeDraft } from "../graph/draft.ts"
+import { agentPriority, agentPriorityRange, isAgentPriority } from "../graph/priority.ts"
 import { parseDuration } from "../input/duration.ts"
 import { decode, encode, nodeMark } from "../values/codec.ts"
 import { referencesIn } from "../values/references.ts"
@@ -94,8 +96,8 @@ export const agentDraft = (options: AgentTaskOptions): AgentDraft => {
     }
   }
   refuseUnknown(title, options, agentOptions)
-  const common = commonFields(title, options, { priority: 5 })
-  if (common.priority < 0 || common.priority > 10) invalid(title, "priority", "from 0 to 10", common.priority)
+  const common = commonFields(title, options, { priority: agentPriority.usual })
+  if (!isAgentPriority(common.priority)) invalid(title, "priority", `from ${agentPriorityRange}`, common.priority)
   return { id: newTaskId(), ...common, title, description, tags, neededTags, wantedTags }
 }
 

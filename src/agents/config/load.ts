@@ -10,7 +10,7 @@ import { databaseIn } from "../../store/connection/default-database.ts"
 import { bundledOverlays, bundledPlaybooks } from "../playbooks/bundled.ts"
 import { defaultPlaybook } from "../playbooks/default.ts"
 import { compile, extend } from "../playbooks/playbook.ts"
-import type { NamedFile, Project } from "../project.ts"
+import { type NamedFile, type Project, playbookFilesOf } from "../project.ts"
 import { merge } from "./merge.ts"
 import type { ConfigFile, PlaybookFile, PromptsFile } from "./schema.ts"
 import type { YamlFile } from "./yaml-file.ts"
@@ -202,7 +202,7 @@ export const loadProject = Effect.fnUntraced(function* (
     skills: place(variable("SKILLS_DIR"), server.skills_dir, "skills", hereOrInMainCheckout),
     logs: place(options.logDir ?? variable("LOG_DIR"), server.log_dir, "logs"),
   }
-  const everyPlaybook = [base, ...[...playbooks.values(), ...overlays.values()].map(({ file }) => file)]
+  const everyPlaybook = playbookFilesOf({ base, playbooks, overlays })
   const warnings = [
     ...[...seen.values()].flatMap((file) => file.warnings(everyPlaybook)),
     ...passedOver,
