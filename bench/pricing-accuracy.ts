@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs"
 import { resolve } from "node:path"
 import { jsonLines } from "../src/input/lines.ts"
-import { LlmcostError, priceResponse } from "../src/pricing/index.ts"
+import { LlmcostError, priceResponse } from "../src/pricing.ts"
 
 /** A recorded reply, with the counts and price that genai-prices' own tests expect. */
 export interface Recording {

@@ -1,6 +1,6 @@
 /** Warm `priceResponse` calls against genai-prices' extract-and-price. Run alone: `bun bench/pricing.ts`. */
 import { calcPrice, extractUsage, findProvider } from "@pydantic/genai-prices"
-import { priceResponse } from "../src/pricing/index.ts"
+import { priceResponse } from "../src/pricing.ts"
 import { type Recording, readRecordings, recordingsPath, trustedPrices } from "./pricing-accuracy.ts"
 
 /** Median calls a second on the same replies. */

@@ -25,7 +25,7 @@ await Promise.all([
   compile("tsconfig.types.json"),
   // Another version of Bun passes over the bytecode, and reads the JavaScript beside it.
   bundle({
-    entrypoints: ["src/cli/task/main.ts"],
+    entrypoints: ["src/compat/task-specialist/main.ts"],
     naming: "task.cjs",
     format: "cjs",
     bytecode: true,

@@ -5,10 +5,10 @@ import * as Effect from "effect/Effect"
 import { expireAgentLeases, heartbeat } from "../agents/leases.ts"
 import { leaseOf, Project } from "../agents/project.ts"
 import { invalid, Refusal } from "../agents/refusal.ts"
+import { warnOfOldTasks } from "../compat/old-tasks.ts"
 import { gatheringWarnings, raisedWarnings, withWarnings } from "../graph/warnings.ts"
 import { defaultMaxDepth, isDeeperThan } from "../input/json.ts"
 import { entryOf } from "../values/maps.ts"
-import { warnOfOldTasks } from "./old-tasks.ts"
 import { Session, type Tool, type ToolError, type ToolServices } from "./tool.ts"
 
 const codesOfTags: Readonly<Record<string, string>> = {

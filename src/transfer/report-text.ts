@@ -1,9 +1,10 @@
 /** An import's report in words. */
+
+import type { TokencastImport } from "../compat/tokencast/import.ts"
 import { counted } from "../values/counted.ts"
 import type { Difference } from "./differences.ts"
 import { firstFew } from "./findings.ts"
 import type { ImportReport } from "./import.ts"
-import type { TokencastImport } from "./tokencast.ts"
 
 const nouns: Readonly<Record<string, string>> = {
   output: "output piece",

@@ -2,6 +2,8 @@
 import { existsSync, statSync } from "node:fs"
 import { writeFile } from "node:fs/promises"
 import * as Effect from "effect/Effect"
+import { kindOfDatabase } from "../compat/recognise.ts"
+import { fromTaskSpecialist, taskSpecialistTables } from "../compat/task-specialist/database.ts"
 import { byteChunks, nameOf } from "../input/bytes.ts"
 import { InputError, inputError, reading } from "../input/error.ts"
 import { readJson } from "../input/json.ts"
@@ -13,8 +15,6 @@ import type { Dump } from "../store/transfer/tables.ts"
 import type { Flaw } from "./findings.ts"
 import { fromSnapshot, taskGraphTables } from "./from-snapshot.ts"
 import { copyDatabase, isSqlite, openingOf, scratchFile } from "./private-copy.ts"
-import { kindOfDatabase } from "./recognise.ts"
-import { fromTaskSpecialist, taskSpecialistTables } from "./task-specialist.ts"
 import type { Vocabulary } from "./vocabulary.ts"
 
 /** A file that has been read. */

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test"
 import { readdirSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { importTokencast } from "../../src/transfer/tokencast.ts"
+import { importTokencast } from "../../src/compat/tokencast/import.ts"
 import { tempFolder } from "../support/cli.ts"
 import { dialects } from "../support/database.ts"
 import { newEstimator, smallPlan } from "./support.ts"

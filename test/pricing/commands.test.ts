@@ -110,7 +110,7 @@ test.skipIf(Bun.which("node") === null)("once bundled, the library runs on Node"
   using server = serve(() =>
     Response.json({ "gpt-4o-mini": { input_cost_per_token: 1e-6, output_cost_per_token: 2e-6 } }),
   )
-  await Bun.$`${process.execPath} build ${join(root, "src/pricing/index.ts")} --target node --outfile ${join(folder.path, "pricing.mjs")}`.quiet()
+  await Bun.$`${process.execPath} build ${join(root, "src/pricing.ts")} --target node --outfile ${join(folder.path, "pricing.mjs")}`.quiet()
   const program = `import { priceResponse } from "./pricing.mjs"
     for (const prices of [undefined, "litellm=${server.url}"]) console.log((await priceResponse(${JSON.stringify(call)}, { prices })).cost)`
   const output = await Bun.$`node --input-type=module -e ${program}`

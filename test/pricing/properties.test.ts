@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test"
 import * as fc from "fast-check"
 import { digest, StreamDigest } from "../../src/pricing/digest.ts"
-import { LlmcostError } from "../../src/pricing/index.ts"
 import { inputItems, outputItems } from "../../src/pricing/rates.ts"
+import { LlmcostError } from "../../src/pricing.ts"
 import { anthropicEvents, price, sse } from "./support.ts"
 
 const settings = { seed: 3, numRuns: 1500 }

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test"
 import * as Effect from "effect/Effect"
-import { LlmcostError, PriceSources, priceResponse, priceTokens } from "../../src/pricing/index.ts"
+import { LlmcostError, PriceSources, priceResponse, priceTokens } from "../../src/pricing.ts"
 import { anthropic, at, chat, cost, failure, gemini, price, priceWith } from "./support.ts"
 
 const sonnet = "claude-sonnet-4-5"

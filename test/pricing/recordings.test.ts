@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test"
 import { measureAccuracy, readRecordings, trustedPrices } from "../../bench/pricing-accuracy.ts"
 import { digest } from "../../src/pricing/digest.ts"
-import { priceResponse } from "../../src/pricing/index.ts"
+import { priceResponse } from "../../src/pricing.ts"
 
 const recordings = await readRecordings()
 const outcome = (body, row) => priceResponse(body, { at: row.priced_at }).catch(({ name, usage }) => ({ name, usage }))

@@ -16,7 +16,7 @@ import {
   OpenRouterBasedCalculator,
   PortkeyBasedCalculator,
   setSource,
-} from "../../src/pricing/index.ts"
+} from "../../src/pricing.ts"
 import { cleanEnv, root, tempFolder } from "../support/cli.ts"
 import {
   anthropic,

@@ -3,7 +3,7 @@ import { readdirSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import * as Effect from "effect/Effect"
 import * as TestClock from "effect/testing/TestClock"
-import { PriceSources, priceBody } from "../../src/pricing/index.ts"
+import { PriceSources, priceBody } from "../../src/pricing.ts"
 import { tempFolder } from "../support/cli.ts"
 import { anthropic, chat, failure, gemini, hasSamples, priceWith, serve, serveSamples, withEnv } from "./support.ts"
 

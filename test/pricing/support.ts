@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs"
 import { join } from "node:path"
 import * as Effect from "effect/Effect"
-import { priceBody, priceResponse } from "../../src/pricing/index.ts"
+import { priceBody, priceResponse } from "../../src/pricing.ts"
 import { sharedData } from "../support/cli.ts"
 
 export const samples = join(sharedData, "pricing")

@@ -4,8 +4,8 @@
  */
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
-import { shims } from "../../src/cli/shims/main.ts"
-import { commands as taskCommands } from "../../src/cli/task/main.ts"
+import { shims } from "../../src/compat/shims.ts"
+import { commands as taskCommands } from "../../src/compat/task-specialist/main.ts"
 import { migrations } from "../../src/store/migrations/migrate.ts"
 import { dialects } from "../support/database.ts"
 import { newProject } from "../support/mcp.ts"

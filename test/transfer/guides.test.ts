@@ -2,7 +2,7 @@
 import { expect, test } from "bun:test"
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
-import { calculate } from "../../src/pricing/index.ts"
+import { calculate } from "../../src/pricing.ts"
 import { root } from "../support/cli.ts"
 import { newStore } from "./support.ts"
 

@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test"
 import { chmodSync, existsSync, statSync } from "node:fs"
 import { join } from "node:path"
 import { gzipSync } from "node:zlib"
-import { importTokencast } from "../../src/transfer/tokencast.ts"
+import { importTokencast } from "../../src/compat/tokencast/import.ts"
 import { sharedData, snap, tempFolder } from "../support/cli.ts"
 import { dialects } from "../support/database.ts"
 import {

@@ -43,7 +43,7 @@ const importCalibration = Effect.fnUntraced(function* (path: string, options: Im
       message: "--remap-ids and --parent are for tasks, and tokencast's files have none.",
     })
   }
-  const { importTokencast } = yield* Effect.promise(() => import("../../transfer/tokencast.ts"))
+  const { importTokencast } = yield* Effect.promise(() => import("../../compat/tokencast/import.ts"))
   return yield* importTokencast(path).pipe(
     Effect.filterOrFail(
       ({ badLines }) => !options.strict || badLines === 0,
