@@ -10,17 +10,47 @@ export { Engine, type EngineLayerOptions } from "./engine/service.ts"
 export { InvalidSetting } from "./engine/settings.ts"
 export { DependencyCycle, TaskNotFound, UnknownDependency } from "./graph/errors.ts"
 export { InvalidBudget } from "./spend/budgets.ts"
-export type { Database } from "./store/connection/database.ts"
-export { DatabaseRefused, StoreError } from "./store/connection/errors.ts"
-export { type DatabaseOptions, databaseLayer, databaseLayerFromSqlClient } from "./store/connection/open.ts"
-export { SecretKeyError } from "./store/connection/vault.ts"
-export type { TaskEvent } from "./store/tasks/events.ts"
-export type { TaskDetails } from "./tasks/describe.ts"
-export { InvalidInput } from "./tasks/enqueue.ts"
+export {
+  type Database,
+  type DatabaseOptions,
+  DatabaseRefused,
+  databaseLayer,
+  databaseLayerFromSqlClient,
+  SecretKeyError,
+  StoreError,
+} from "./tasks/database.ts"
 export { TaskFileError } from "./tasks/files/catalog.ts"
-export { WorkflowError } from "./tasks/plan.ts"
-export { ResultMissing } from "./tasks/results.ts"
-export { RunChanged, RunNotFound, type RunReport } from "./tasks/runs.ts"
-export { NothingFound } from "./tasks/selection.ts"
-export { RunFailed, type RunOptions, Snap, type SnapService, TaskFailed } from "./tasks/snap.ts"
+export {
+  RunChanged,
+  RunFailed,
+  RunNotFound,
+  type RunOptions,
+  type RunReport,
+  type RunStatus,
+  type RunSummary,
+  Runs,
+  type RunsService,
+  WorkflowError,
+} from "./tasks/runs.ts"
+export { Snap, type SnapService } from "./tasks/snap.ts"
+export {
+  type BulkChangeOptions,
+  type ChangeOptions,
+  InvalidInput,
+  NothingFound,
+  NothingToChange,
+  type OverallStatus,
+  type Pruned,
+  type PruneOptions,
+  ResultMissing,
+  type Targets,
+  type TaskDetails,
+  type TaskEvent,
+  TaskFailed,
+  type TaskListOptions,
+  type TaskOutput,
+  type TaskSummary,
+  Tasks,
+  type TasksService,
+} from "./tasks/tasks.ts"
 export { checkpoint, step } from "./worker/effect-steps.ts"

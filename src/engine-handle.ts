@@ -4,9 +4,9 @@ import { type Enqueuer, registry } from "./define/registry.ts"
 import type { Workflow } from "./define/types.ts"
 import type { Embedded, EngineOptions } from "./engine/embedded.ts"
 import type { Duration } from "./input/duration.ts"
-import type { TaskEvent } from "./store/tasks/events.ts"
 import type { TaskDetails } from "./tasks/describe.ts"
-import type { RunOptions } from "./tasks/snap.ts"
+import type { RunOptions } from "./tasks/runs.ts"
+import type { TaskEvent } from "./tasks/tasks.ts"
 
 /**
  * Runs tasks inside a program. `delay` enqueues to the database of the latest engine that is not stopped.

@@ -1,9 +1,6 @@
 import { existsSync } from "node:fs"
 import * as Effect from "effect/Effect"
-import type { Database } from "../store/connection/database.ts"
-import type { DatabaseRefused } from "../store/connection/errors.ts"
-import { isUrl, locate } from "../store/connection/location.ts"
-import { databaseLayer } from "../store/connection/open.ts"
+import { type Database, type DatabaseRefused, databaseLayer, isUrl, locate } from "../tasks/database.ts"
 import { note } from "./output.ts"
 
 type Using = <A, E, R>(body: Effect.Effect<A, E, R>) => Effect.Effect<A, E | DatabaseRefused, Exclude<R, Database>>

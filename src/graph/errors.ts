@@ -1,4 +1,6 @@
 import * as Data from "effect/Data"
+import { formatUsd } from "../input/money.ts"
+import { maxBudgetUsd } from "./budget.ts"
 
 /** No task has this id or number. */
 export class TaskNotFound extends Data.TaggedError("TaskNotFound")<{ readonly task: string }> {
@@ -32,5 +34,12 @@ export class UnknownDependency extends Data.TaggedError("UnknownDependency")<{
 export class SecondParent extends Data.TaggedError("SecondParent")<{ readonly task: string; readonly parent: string }> {
   override get message(): string {
     return `Task "${this.task}" already has the parent "${this.parent}"; a task has one parent at most.`
+  }
+}
+
+/** An amount cannot be a budget. */
+export class InvalidBudget extends Data.TaggedError("InvalidBudget")<{ readonly usd: number }> {
+  override get message(): string {
+    return `A budget must be from $0 to ${formatUsd(maxBudgetUsd)}, not ${this.usd}.`
   }
 }

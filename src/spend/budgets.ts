@@ -1,24 +1,14 @@
 /** The rules of budgets: what they allow, and what follows when one changes. */
+
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
-import { isBudgetAmount, maxBudgetUsd } from "../graph/budget.ts"
+import { type BudgetScope, scopeArgument, scopeLabel } from "../graph/budget.ts"
+import { InvalidBudget } from "../graph/errors.ts"
 import { formatUsd } from "../input/money.ts"
 import { now, type Stored } from "../store/connection/database.ts"
-import { transaction, write } from "../store/connection/transaction.ts"
-import {
-  type BudgetScope,
-  type BudgetUse,
-  budgetsOver,
-  cannotCover,
-  deleteBudget,
-  pausedByBudget,
-  periodStart,
-  storeBudget,
-  taskOfScope,
-} from "../store/spend/budgets.ts"
+import { reserveIfClaimed, setBudget } from "../store/spend/budget-changes.ts"
+import { type BudgetUse, budgetsOver, cannotCover, pausedByBudget, periodStart } from "../store/spend/budgets.ts"
 import { toNanoUsd, toUsd } from "../store/spend/ledger.ts"
-import { insertReservation, isReserved } from "../store/spend/reservations.ts"
-import { isClaimed } from "../store/tasks/attempts.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
 import type { Token } from "../store/tasks/settle.ts"
 
@@ -41,15 +31,6 @@ export const toBudget = ({ scope, limit, spent, reserved }: BudgetUse): Budget =
   reservedUsd: toUsd(reserved),
   leftUsd: toUsd(Math.max(0, limit - spent - reserved)),
 })
-
-/** What `snap budget` takes for a scope. */
-const scopeArgument = (scope: BudgetScope): string => scope.replace(/^(run|task):/, "")
-
-/** A scope in a sentence: "the day", "run nightly" or "task #12". */
-export const scopeLabel = (scope: BudgetScope): string =>
-  scope === "day" || scope === "month"
-    ? `the ${scope}`
-    : `${taskOfScope(scope) ? "task #" : "run "}${scopeArgument(scope)}`
 
 /** A budget has too little left. */
 export class BudgetExceeded extends Data.TaggedError("BudgetExceeded")<Budget & { readonly neededUsd: number }> {
@@ -83,36 +64,9 @@ export const refuseIfExhausted = (num: number): Stored<void, BudgetExceeded> => 
 
 /** Sets money aside, atomically against every budget over the task. `lost` if the token no longer holds. */
 export const reserve = (token: Token, ticket: number, maxUsd: number): Stored<Allowance | "lost", BudgetExceeded> =>
-  transaction(
-    "graph",
-    Effect.gen(function* () {
-      const reservation = { ...token, ticket }
-      if (!(yield* isClaimed(token))) return "lost"
-      if (yield* isReserved(reservation)) return "granted"
-      const verdict = yield* allowance(yield* budgetsOver(token.num), toNanoUsd(maxUsd))
-      if (verdict === "granted") yield* insertReservation(reservation, toNanoUsd(maxUsd))
-      return verdict
-    }),
-  )
+  reserveIfClaimed({ ...token, ticket }, toNanoUsd(maxUsd), (budgets) => allowance(budgets, toNanoUsd(maxUsd)))
 
-/** An amount cannot be a budget. */
-export class InvalidBudget extends Data.TaggedError("InvalidBudget")<{ readonly usd: number }> {
-  override get message(): string {
-    return `A budget must be from $0 to ${formatUsd(maxBudgetUsd)}, not ${this.usd}.`
-  }
-}
-
-/** Sets a budget, or with `null` removes it. What it had paused tries again, and the numbers of those are given. */
-export const setBudget = (scope: BudgetScope, usd: number | null): Stored<ReadonlyArray<number>, InvalidBudget> =>
-  write(
-    Effect.gen(function* () {
-      if (usd !== null && !isBudgetAmount(usd)) return yield* new InvalidBudget({ usd })
-      yield* usd === null ? deleteBudget(scope) : storeBudget(scope, toNanoUsd(usd))
-      const by = { reason: `the budget of ${scopeLabel(scope)} has changed` }
-      const unpriced = usd === null ? yield* resumeTasks({ name: undefined }, by, "price") : []
-      return [...(yield* resumeTasks({ name: undefined }, by, scope)), ...unpriced]
-    }),
-  )
+export { InvalidBudget, scopeLabel, setBudget }
 
 /** Resumes what the budget of an earlier day or month has paused. */
 export const resumeForNewPeriod: Stored<void> = Effect.gen(function* () {

@@ -5,7 +5,7 @@ import { warn } from "../graph/warnings.ts"
 import type { Stored } from "../store/connection/database.ts"
 import { isSealed, type SecretKeyError, unseal } from "../store/connection/vault.ts"
 import { resultsOf } from "../store/tasks/rows.ts"
-import { encode, type Json, partOf } from "../values/codec.ts"
+import { decode, encode, type Json, partOf } from "../values/codec.ts"
 import { referencesIn, replaceReferences } from "../values/references.ts"
 
 /** A value refers to a task that has no result: it was deleted, or its edge was removed before it succeeded. */
@@ -52,3 +52,7 @@ export const isOpen = (stored: string): boolean => !isSealed(stored) && referenc
 /** A stored value as a task gets it: results filled in, secrets readable. A secret may itself hide a reference. */
 export const opened = (stored: string): Stored<string, ResultMissing | SecretKeyError> =>
   !isOpen(stored) ? Effect.flatMap(unseal(stored), (open) => fillIn(open, unseal)) : Effect.succeed(stored)
+
+/** A stored value, decoded. The caller names its type; nothing can check that here. */
+export const readAs = <A>(stored: string): Stored<A, ResultMissing | SecretKeyError> =>
+  Effect.map(opened(stored), (text) => decode(text) as A)

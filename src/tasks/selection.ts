@@ -4,7 +4,7 @@ import { isTaskName } from "../define/task.ts"
 import type { Stored } from "../store/connection/database.ts"
 import type { Selection } from "../store/tasks/control.ts"
 import { findTask } from "../store/tasks/rows.ts"
-import { findRun } from "../store/tasks/runs.ts"
+import { findRun, type RunRow } from "../store/tasks/runs.ts"
 
 /** Neither a task nor a run has this id. */
 export class NothingFound extends Data.TaggedError("NothingFound")<{ readonly reference: string }> {
@@ -12,6 +12,16 @@ export class NothingFound extends Data.TaggedError("NothingFound")<{ readonly re
     return `No task or run has the id or number "${this.reference}". "snap list" shows what there is.`
   }
 }
+
+/** No run has this id. */
+export class RunNotFound extends Data.TaggedError("RunNotFound")<{ readonly run: string }> {
+  override get message(): string {
+    return `No run has the id "${this.run}".`
+  }
+}
+
+export const getRun = (id: string): Stored<RunRow, RunNotFound> =>
+  Effect.flatMap(findRun(id), (run) => (run ? Effect.succeed(run) : Effect.fail(new RunNotFound({ run: id }))))
 
 /** The task with this id, else the run with it, else the task with this number. */
 export const selectionOf = (

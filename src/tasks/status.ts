@@ -1,16 +1,47 @@
 /** The state of the whole database at a glance. */
+
 import * as Effect from "effect/Effect"
-import { Database, now } from "../store/connection/database.ts"
+import { Database, now, type Stored } from "../store/connection/database.ts"
 import { pausedNames } from "../store/tasks/control.ts"
 import { countTasks } from "../store/tasks/overview.ts"
 import { tasksByNum } from "../store/tasks/rows.ts"
-import { latestRuns, statusOfRun } from "../store/tasks/runs.ts"
 import { liveEngines, makeExplainer } from "./explain.ts"
+import { listRuns, type RunSummary } from "./run-report.ts"
+
+/** The whole database at a glance. Times are ISO 8601. */
+export interface OverallStatus {
+  /** The file, or the URL without its password. */
+  readonly database: string
+  /** How many tasks have each status. */
+  readonly counts: Readonly<Record<string, number>>
+  /** The task names that are paused; `*` stands for all. */
+  readonly paused: ReadonlyArray<string>
+  /** The engines that are running. */
+  readonly workers: ReadonlyArray<{
+    readonly id: string
+    readonly host: string
+    readonly pid: number
+    readonly tasks: ReadonlyArray<string>
+    readonly run: string | null
+    readonly heartbeatAt: string
+  }>
+  /** Waiting and paused tasks, by name and status. Agent tasks have no name. */
+  readonly waiting: ReadonlyArray<{
+    readonly name: string | null
+    readonly status: string
+    readonly count: number
+    /** The number of the oldest, which is the one that `reason` explains. */
+    readonly oldest: number
+    readonly reason: string | null
+  }>
+  /** The latest few. */
+  readonly runs: ReadonlyArray<RunSummary>
+}
 
 const recentRuns = 5
 
 /** Tasks that wait for the same kind of thing are counted together, and explained by the oldest of them. */
-export const overallStatus = Effect.gen(function* () {
+export const overallStatus: Stored<OverallStatus> = Effect.gen(function* () {
   const groups = yield* countTasks(yield* now)
   const explain = yield* makeExplainer
   const waiting = groups.filter(({ category }) => category === "waiting" || category === "paused")
@@ -40,10 +71,6 @@ export const overallStatus = Effect.gen(function* () {
         reason,
       }))
     }),
-    runs: yield* Effect.forEach(yield* latestRuns(recentRuns), ({ id, createdAt }) =>
-      Effect.map(statusOfRun(id), (status) => ({ id, status, createdAt: new Date(createdAt).toISOString() })),
-    ),
+    runs: yield* listRuns(recentRuns),
   }
 })
-
-export type OverallStatus = Effect.Success<typeof overallStatus>

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import { task, workflow } from "../../src/index.ts"
 import { planWorkflow } from "../../src/tasks/plan.ts"
-import { startRun } from "../../src/tasks/runs.ts"
+import { startRun } from "../../src/tasks/start-run.ts"
 
 const [split, resize, merge] = ["split", "resize", "merge"].map((name) => task({ name }, () => name))
 

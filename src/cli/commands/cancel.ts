@@ -1,7 +1,6 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { cancelTasks } from "../../store/tasks/control.ts"
-import { changeTasks } from "../../tasks/change-tasks.ts"
+import { Tasks } from "../../tasks/tasks.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, jsonFlag, referencesArgument, textFlag } from "../flags.ts"
@@ -21,9 +20,9 @@ export const command = Command.make(
     if ((name !== undefined) === references.length > 0) {
       return yield* new UsageError({ message: "Name the tasks or runs to cancel, or give --name." })
     }
-    const nums = yield* withExistingDatabase(db)(
-      name === undefined ? changeTasks("cancel", references, by) : cancelTasks({ name }, by),
-    )
+    const nums = yield* Tasks.use((tasks) =>
+      name === undefined ? tasks.cancel(references, by) : tasks.cancelName(name, by),
+    ).pipe(Effect.provide(Tasks.layer), withExistingDatabase(db))
     yield* reportChanged("cancelled", nums, json)
   }),
 ).pipe(

@@ -6,7 +6,7 @@ import { type SpendReport, spendBy, spendByTask, spendOverTime } from "../../spe
 import type { Stored } from "../../store/connection/database.ts"
 import type { CostFilter } from "../../store/spend/cost-reports.ts"
 import { getTask } from "../../store/tasks/rows.ts"
-import { getRun } from "../../tasks/runs.ts"
+import { getRun } from "../../tasks/selection.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { countFlag, dbFlag, jsonFlag, optional, textFlag, toggle } from "../flags.ts"

@@ -1,7 +1,6 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { retryTasks } from "../../store/tasks/control.ts"
-import { changeTasks } from "../../tasks/change-tasks.ts"
+import { Tasks } from "../../tasks/tasks.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, jsonFlag, referencesArgument, textFlag, toggle } from "../flags.ts"
@@ -22,9 +21,9 @@ export const command = Command.make(
     if (failed === references.length > 0 || (name !== undefined && !failed)) {
       return yield* new UsageError({ message: "Name the tasks or runs to retry, or give --failed." })
     }
-    const nums = yield* withExistingDatabase(db)(
-      failed ? retryTasks({ name }, by, ["failed", "dead"]) : changeTasks("retry", references, by),
-    )
+    const nums = yield* Tasks.use((tasks) =>
+      failed ? tasks.retryFailed({ name, ...by }) : tasks.retry(references, by),
+    ).pipe(Effect.provide(Tasks.layer), withExistingDatabase(db))
     yield* reportChanged("retried", nums, json)
   }),
 ).pipe(

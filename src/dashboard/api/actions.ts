@@ -53,7 +53,7 @@ const Change = Schema.Struct({
 
 const apply = (by: NamedActor, target: string, change: typeof Change.Type): Answer<unknown> => {
   const { reason, result } = change
-  const control = (verb: Parameters<typeof changeTasks>[0]) => changeTasks(verb, [target], { workerId: by.id, reason })
+  const control = (verb: Parameters<typeof changeTasks>[0]) => changeTasks(verb)(target, { by: by.id, reason })
   switch (change.verb) {
     case "retry":
     case "cancel":

@@ -28,7 +28,7 @@ export const overview = endpoint(
     const recent = yield* pageOfTasks({}, { by: "updated", ascending: false }, sliceAt(1, 8))
     return {
       counts: yield* countByStatus({}),
-      waiting: waiting.sort((a, b) => b.count - a.count).slice(0, 6),
+      waiting: waiting.toSorted((a, b) => b.count - a.count).slice(0, 6),
       recent: recent.map((task) => listed(task, time)),
       runs: yield* Effect.forEach((yield* pageOfRuns(undefined, sliceAt(1, 5))).rows, listedRun),
       lastDay: (yield* spendBy("origin", { since: time - dayLength })).total,

@@ -13,7 +13,7 @@ import {
   numbersAround,
 } from "../../store/tasks/pages/graph.ts"
 import { getTask, taskLabel } from "../../store/tasks/rows.ts"
-import { getRun } from "../../tasks/runs.ts"
+import { getRun } from "../../tasks/selection.ts"
 import { Count, endpoint, Text, totalOf } from "./endpoint.ts"
 import { listed } from "./lists.ts"
 

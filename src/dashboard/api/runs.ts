@@ -12,7 +12,8 @@ import { activeTasksOfRun, statusOfRun, waitingAgentTasksOfRun } from "../../sto
 import { summarize } from "../../tasks/describe.ts"
 import { makeExplainer } from "../../tasks/explain.ts"
 import { withResults } from "../../tasks/results.ts"
-import { getRun, runWarnings } from "../../tasks/runs.ts"
+import { runWarnings } from "../../tasks/run-report.ts"
+import { getRun } from "../../tasks/selection.ts"
 import { readable } from "../../values/readable.ts"
 import { Count, endpoint, sliceAt, Text } from "./endpoint.ts"
 

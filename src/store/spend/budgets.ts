@@ -1,12 +1,13 @@
 /** Budgets, and how much of each is used. Amounts are billionths of a dollar. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { type BudgetScope, taskOfScope } from "../../graph/budget.ts"
 import { execute, exists, now, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
 import { among, type Sql, sql } from "../connection/sql.ts"
 import { theTask, withAncestors, withDescendants } from "../tasks/family.ts"
 
-/** What a budget covers. Days and months are those of UTC, so that all machines agree. */
-export type BudgetScope = "day" | "month" | `run:${string}` | `task:${number}`
+export type { BudgetScope }
 
 const BudgetRow = Schema.Struct({
   scope: Schema.Union([
@@ -23,9 +24,6 @@ export interface BudgetUse {
   readonly spent: number
   readonly reserved: number
 }
-
-export const taskOfScope = (scope: BudgetScope): number | undefined =>
-  scope.startsWith("task:") ? Number(scope.slice("task:".length)) : undefined
 
 export const periodStart = (period: "day" | "month", time: number): number => {
   const date = new Date(time)

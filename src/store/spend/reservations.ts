@@ -1,4 +1,4 @@
-/** Money set aside before a call. Call under the `graph` lock, except where it says otherwise. */
+/** Money set aside before a call. */
 import * as Effect from "effect/Effect"
 import { execute, exists, now, type Stored } from "../connection/database.ts"
 import { among, type Sql, sql } from "../connection/sql.ts"

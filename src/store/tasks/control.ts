@@ -134,3 +134,19 @@ export const pausedNames: Stored<Array<string>> = Effect.map(
   selectAll(Pause, sql`SELECT p.name FROM snap.pauses p ORDER BY p.name`),
   names,
 )
+
+const changes = { cancel: cancelTasks, retry: retryTasks, pause: pauseTasks, resume: resumeTasks }
+export type Change = keyof typeof changes
+
+/** Makes one change to several selections, all or none, and gives the numbers of the tasks that changed. */
+export const changeSelections = (
+  change: Change,
+  selections: ReadonlyArray<Selection>,
+  by: Attribution,
+): Stored<ReadonlyArray<number>> =>
+  write(
+    Effect.map(
+      Effect.forEach(selections, (selection) => changes[change](selection, by)),
+      (nums) => nums.flat(),
+    ),
+  )

@@ -1,0 +1,34 @@
+import * as Effect from "effect/Effect"
+import type { Draft } from "../../graph/draft.ts"
+import type { InvalidBudget } from "../../graph/errors.ts"
+import type { Stored } from "../connection/database.ts"
+import { write } from "../connection/transaction.ts"
+import { setBudget } from "../spend/budget-changes.ts"
+import { type EnqueueError, enqueueGraph } from "./enqueue.ts"
+import { findRun, insertRun, type RunRow } from "./runs.ts"
+
+interface NewRun extends Pick<RunRow, "id" | "file" | "fingerprint" | "shape"> {
+  readonly budgetUsd: number | undefined
+  readonly traceparent: string | undefined
+}
+
+/**
+ * Stores a run with its tasks and its budget, or gives the run that has this id already. That run gets the budget
+ * only if its fingerprint is the same. `contents` runs only for a new run, so that resuming needs no key.
+ */
+export const startRunIfAbsent = <E>(
+  { budgetUsd, traceparent, ...run }: NewRun,
+  contents: Stored<Pick<RunRow, "params" | "result"> & { readonly drafts: ReadonlyArray<Draft> }, E>,
+): Stored<RunRow | undefined, E | InvalidBudget | EnqueueError> =>
+  write(
+    Effect.gen(function* () {
+      const stored = yield* findRun(run.id)
+      if (stored !== undefined && stored.fingerprint !== run.fingerprint) return stored
+      if (budgetUsd !== undefined) yield* setBudget(`run:${run.id}`, budgetUsd)
+      if (stored !== undefined) return stored
+      const { drafts, params, result } = yield* contents
+      yield* enqueueGraph(drafts, { runId: run.id, localKeys: true, traceparent })
+      yield* insertRun({ ...run, params, result })
+      return undefined
+    }),
+  )
