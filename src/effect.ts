@@ -4,11 +4,27 @@
  */
 import "./default-enqueuer.ts"
 
+export { Agents, type AgentsService, type AgentTaskChange, Refusal, type RefusalCode } from "./agents/agents.ts"
+export type { NewAttachment } from "./agents/attachments.ts"
+export type {
+  Agent,
+  AgentCaller,
+  AgentTask,
+  AgentTaskChanged,
+  AgentTaskFields,
+  AgentTaskFilter,
+  Caller,
+  NewAgentTask,
+  Person,
+  TaskAttachment,
+  TaskLink,
+  UnmetGate,
+} from "./agents/views.ts"
 export { field } from "./define/node.ts"
 export { NonRetryableError, secret, task, workflow } from "./define/task.ts"
 export { Engine, type EngineLayerOptions } from "./engine/service.ts"
 export { InvalidSetting } from "./engine/settings.ts"
-export { DependencyCycle, TaskNotFound, UnknownDependency } from "./graph/errors.ts"
+export { DependencyCycle, SecondParent, TaskNotFound, UnknownDependency } from "./graph/errors.ts"
 export { InvalidBudget } from "./spend/budgets.ts"
 export {
   type Database,

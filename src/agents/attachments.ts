@@ -162,7 +162,15 @@ export const addAttachment = Effect.fnUntraced(function* (
   })
   yield* deleteMedia(replaced)
   yield* setFields([task.num], {})
-  return { taskId: task.id, type, sequence, name, mime, filePath, warnings: [...vetted.warnings, ...given.warnings] }
+  return {
+    task: task.id,
+    type,
+    sequence,
+    name,
+    mime,
+    file: filePath,
+    warnings: [...vetted.warnings, ...given.warnings],
+  }
 })
 
 const attachToEach = Effect.fnUntraced(function* (actor: Actor, tasks: ReadonlyArray<TaskRecord>, vetted: Vetted) {

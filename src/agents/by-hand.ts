@@ -2,6 +2,7 @@
 
 import * as Effect from "effect/Effect"
 import type { Category } from "../graph/status.ts"
+import type { Seeker } from "../store/agents/lists.ts"
 import { moveAgentTask } from "../store/agents/moves.ts"
 import { markStarted, recordsByNum, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
 import { pausedDependentsOf } from "../store/agents/relatives.ts"
@@ -56,8 +57,8 @@ export const startByHand = (by: NamedActor, reference: string, force?: boolean) 
   )
 
 /** Starts the most urgent free task, parents before their subtasks, and makes `name` its assignee. */
-export const claimByHand = (by: NamedActor, name: string | undefined) =>
-  takeBest(Effect.succeed({ name, tags: [], order: "parents first" }), (task) =>
+export const claimByHand = (by: NamedActor, name: string | undefined, filter?: Seeker["filter"]) =>
+  takeBest(Effect.succeed({ name, tags: [], order: "parents first", filter }), (task) =>
     begin(by, task, name).pipe(Effect.andThen(setFields([task.num], { assignee: name })), Effect.andThen(reread(task))),
   )
 

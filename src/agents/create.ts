@@ -38,6 +38,10 @@ export const vetFields = Effect.fnUntraced(function* <F extends Fields>({ playbo
       return yield* invalid(field, `${field} is over the limit of 1 MB. Attach a file instead.`)
   }
   if (fields.title?.trim() === "") return yield* invalid("title", "title must not be empty.")
+  for (const field of ["priority", "points", "timeEstimateMs"] as const) {
+    if (!Number.isInteger(fields[field] ?? 0))
+      return yield* invalid(field, `${field} must be a whole number, not ${fields[field]}.`)
+  }
   const distinct = (tags: ReadonlyArray<string> | undefined) => tags && [...new Set(tags)]
   const lists = {
     tags: distinct(fields.tags),

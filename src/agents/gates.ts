@@ -1,4 +1,5 @@
 /** What a task must have before it moves on. */
+
 import * as Effect from "effect/Effect"
 import type { State } from "../graph/status.ts"
 import { warn } from "../graph/warnings.ts"
@@ -14,12 +15,7 @@ import { choosePlaybook } from "./project.ts"
 import { Refusal } from "./refusal.ts"
 import { isOutdated } from "./results.ts"
 import { playbooksOf } from "./task-playbooks.ts"
-
-/** A gate that is not met, and how to meet it. */
-export interface UnmetGate extends Gate {
-  readonly enforcement: Strictness
-  readonly remedy: string
-}
+import type { UnmetGate } from "./views.ts"
 
 /** What is changing: the status, the phase, or both. */
 export interface Departure {
@@ -73,7 +69,14 @@ const examine = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord, dep
       gate.task === undefined
         ? standingOfEvidence(task, gate, attached)
         : yield* standingOfCheck(actor, task, gate, gate.task)
-    if (remedy !== undefined) unmet.push({ ...gate, enforcement: enforcementOf(gate), remedy })
+    if (remedy !== undefined)
+      unmet.push({
+        type: gate.type,
+        description: gate.description,
+        task: gate.task,
+        enforcement: enforcementOf(gate),
+        remedy,
+      })
     if (caveat !== undefined) caveats.push(caveat)
   }
   yield* Effect.forEach(caveats, warn)

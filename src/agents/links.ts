@@ -153,6 +153,12 @@ export const relink = (before: Sides, after: Sides, type: string) =>
     }),
   )
 
+/** Adds one edge between tasks that must exist, and says whether it is new. */
+export const addLink = ({ from, to, type }: NamedEdge) =>
+  changeGraphAround([from, to], () =>
+    Effect.map(linkAll({ from: [from], to: [to] }, type), (added) => added.length > 0),
+  )
+
 /** Makes a task wait until another has succeeded. */
 export const addNeed = (reference: string, needed: string) =>
   changeGraphAround(

@@ -1,4 +1,5 @@
 /** Changing an agent task under the actor's playbook: its fields, attachments, phase, holder and status at once. */
+
 import * as Effect from "effect/Effect"
 import { hasEnded } from "../graph/status.ts"
 import { type Fields, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
@@ -11,6 +12,7 @@ import { passGates } from "./gates.ts"
 import { handoverStatus } from "./handover.ts"
 import { exitsOf, statusIn } from "./playbooks/playbook.ts"
 import { promptsFor } from "./playbooks/prompts.ts"
+import { completionOf } from "./playbooks/ways.ts"
 import { invalid } from "./refusal.ts"
 import { requireResultOpen } from "./results.ts"
 import { actorOn } from "./task-playbooks.ts"
@@ -99,11 +101,14 @@ const applyChange = Effect.fnUntraced(function* (caller: Actor, before: TaskReco
     task,
     unblocked: moved?.unblocked ?? [],
     advanced: moved?.advanced ?? [],
-    attached,
+    attached: attached.added.map(({ warnings: _, ...attachment }) => attachment),
     cleared,
-    phaseWarnings,
-    tagWarnings,
-    gateWarnings: [...phaseGateWarnings, ...(moved?.gateWarnings ?? [])],
+    warnings: {
+      phase: phaseWarnings,
+      tags: tagWarnings,
+      gates: [...phaseGateWarnings, ...(moved?.gateWarnings ?? [])],
+      attachments: attached.warnings,
+    },
     prompts: promptsFor({ ...actor, id: actor.id ?? "" }, seenBefore, task),
   }
 })
@@ -124,3 +129,11 @@ export const claimTask = (actor: Actor, reference: string, force = false) =>
       return yield* applyChange(actor, task, { status: to.status, force })
     }),
   )
+
+/** Moves a task to the status that means done in the actor's playbook. `result` is JSON. */
+export const completeTask = (actor: Actor, reference: string, result: string | undefined, force?: boolean) =>
+  updateTask(actor, reference, {
+    status: completionOf(actor.playbook).status,
+    attachments: result === undefined ? [] : [{ type: "result", content: result, mime: "application/json" }],
+    force,
+  })

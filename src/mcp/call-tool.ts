@@ -1,9 +1,9 @@
 /** One call of a tool, from its arguments to its reply. */
+
 import * as McpSchema from "effect/ai/McpSchema"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import { expireAgentLeases, heartbeat } from "../agents/leases.ts"
-import { leaseOf, Project } from "../agents/project.ts"
+import { beginRequest } from "../agents/agents.ts"
 import { invalid, Refusal } from "../agents/refusal.ts"
 import { warnOfOldTasks } from "../compat/old-tasks.ts"
 import { gatheringWarnings, raisedWarnings, withWarnings } from "../graph/warnings.ts"
@@ -43,11 +43,11 @@ const reply = Effect.fnUntraced(function* (body: object | string, isError: boole
 })
 
 /** A call that names its worker is a heartbeat, even if it is then refused. */
-const noteSignOfLife = Effect.fnUntraced(function* (tool: Tool, args: Readonly<Record<string, unknown>>) {
-  const id = args.worker_id ?? args.agent ?? args.agent_id
-  if (typeof id !== "string" || (tool.asksAboutAgent && !(yield* Session).connected?.has(id))) return
-  yield* heartbeat(id, leaseOf(yield* Project))
-})
+const signOfLifeIn = (tool: Tool, args: Readonly<Record<string, unknown>>) =>
+  Session.useSync(({ connected }) => {
+    const id = args.worker_id ?? args.agent ?? args.agent_id
+    return typeof id !== "string" || (tool.asksAboutAgent && !connected?.has(id)) ? undefined : id
+  })
 
 /** The calls by which an agent learns what there is to do. Few clients show a server's stderr. */
 const firstLooks = new Set(["connect", "list_tasks", "claim_next"])
@@ -65,8 +65,7 @@ export const callTool = (
       return yield* invalid(tooDeep, `${tooDeep} is nested more than ${defaultMaxDepth} levels deep.`)
     yield* Effect.logDebug(`Tool call: ${name}`)
     if (firstLooks.has(name)) yield* warnOfOldTasks
-    yield* expireAgentLeases
-    yield* noteSignOfLife(tool, args)
+    yield* beginRequest(yield* signOfLifeIn(tool, args))
     return yield* reply(yield* tool.call(args), false)
   }).pipe(
     Effect.catch((error) => reply(describeError(error), true)),

@@ -1,8 +1,10 @@
 /** The MCP server, whatever carries it. */
+
 import * as McpProtocol from "effect/ai/McpProtocol"
 import * as McpServer from "effect/ai/McpServer"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import { type Agents, provideAgents } from "../agents/agents.ts"
 import { agentLeasePass } from "../agents/leases.ts"
 import { Project } from "../agents/project.ts"
 import { Database } from "../store/connection/database.ts"
@@ -47,8 +49,12 @@ const taskInstructions =
 export const makeRunner = (options: ServerOptions) =>
   Database.useSync(
     (database) =>
-      <A, E>(effect: Effect.Effect<A, E, Database | Project>): Effect.Effect<A, E> =>
-        effect.pipe(Effect.provideServiceEffect(Project, options.project), Effect.provideService(Database, database)),
+      <A, E>(effect: Effect.Effect<A, E, Agents | Database | Project>): Effect.Effect<A, E> =>
+        effect.pipe(
+          provideAgents,
+          Effect.provideServiceEffect(Project, options.project),
+          Effect.provideService(Database, database),
+        ),
   )
 
 const register = Effect.fnUntraced(function* (options: ServerOptions, session: Session["Service"]) {

@@ -106,8 +106,12 @@ const save = action(
   Schema.Struct({ task: Text, fields: Fields }),
   Effect.fnUntraced(function* ({ task, fields }) {
     const by = yield* asVisitor
-    const saved = task === undefined ? yield* createTask(by, fields) : yield* updateTask(by, task, { fields })
-    return { id: saved.task.id, warnings: [...saved.phaseWarnings, ...saved.tagWarnings] }
+    if (task === undefined) {
+      const created = yield* createTask(by, fields)
+      return { id: created.task.id, warnings: [...created.phaseWarnings, ...created.tagWarnings] }
+    }
+    const saved = yield* updateTask(by, task, { fields })
+    return { id: saved.task.id, warnings: [...saved.warnings.phase, ...saved.warnings.tags] }
   }),
 )
 

@@ -36,7 +36,7 @@ const attachTool = defineTool({
       storeAsFile: args.store_as_file,
     })
     if (args.file !== undefined && args.content) yield* warn("content was ignored, because file was given too.")
-    const attachments = added.map(({ taskId, type, sequence, name, filePath }) => ({
+    const attachments = added.map(({ task: taskId, type, sequence, name, file: filePath }) => ({
       task_id: taskId,
       type,
       sequence,

@@ -1,13 +1,15 @@
 /** Taking tasks, moving them, and running code tasks. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { actorFor, connectedActor } from "../../agents/actor.ts"
 import { definedTasks, enqueueCode } from "../../agents/code-tasks.ts"
-import { pendingGates, type UnmetGate } from "../../agents/gates.ts"
+import { pendingGates } from "../../agents/gates.ts"
 import { claimNext, hasCandidates } from "../../agents/next.ts"
 import { invalid } from "../../agents/refusal.ts"
 import { warnOfLostTasks } from "../../agents/standing.ts"
 import { claimTask, updateTask } from "../../agents/update.ts"
+import type { UnmetGate } from "../../agents/views.ts"
 import { warn } from "../../graph/warnings.ts"
 import { InputError } from "../../input/error.ts"
 import { jsonOrError } from "../../input/json.ts"
@@ -85,12 +87,12 @@ const claim = defineTool({
   hint: "writes",
   input: { worker_id: Text, task: Ref, force: optional(Switch) },
   *run(args) {
-    const { task, prompts, gateWarnings } = yield* claimTask(yield* actorFor(args.worker_id), args.task, args.force)
+    const { task, prompts, warnings } = yield* claimTask(yield* actorFor(args.worker_id), args.task, args.force)
     const { id, number, title, status, worker_id, claimed_at } = taskView(task)
     return {
       success: true,
       task: { id, number, title, status, worker_id, claimed_at },
-      gate_warnings: unlessEmpty(gateWarnings),
+      gate_warnings: unlessEmpty(warnings.gates),
       prompts: unlessEmpty(prompts),
     }
   },
@@ -145,12 +147,12 @@ const update = defineTool({
       unblocked: unlessEmpty(changed.unblocked.map((task) => task.id)),
       auto_advanced: unlessEmpty(changed.advanced.map((task) => task.id)),
       attachments_added: unlessEmpty(
-        changed.attached.added.map(({ type, sequence, name, mime }) => ({ type, sequence, name, mime_type: mime })),
+        changed.attached.map(({ type, sequence, name, mime }) => ({ type, sequence, name, mime_type: mime })),
       ),
-      attachment_warnings: unlessEmpty(changed.attached.warnings),
-      phase_warning: changed.phaseWarnings[0],
-      tag_warnings: unlessEmpty(changed.tagWarnings),
-      gate_warnings: unlessEmpty(changed.gateWarnings),
+      attachment_warnings: unlessEmpty(changed.warnings.attachments),
+      phase_warning: changed.warnings.phase[0],
+      tag_warnings: unlessEmpty(changed.warnings.tags),
+      gate_warnings: unlessEmpty(changed.warnings.gates),
       prompts: unlessEmpty(changed.prompts),
     }
   },

@@ -1,0 +1,57 @@
+/** Reading agent tasks and what is attached to them. */
+import * as Effect from "effect/Effect"
+import { warn } from "../graph/warnings.ts"
+import { attachmentsOf } from "../store/agents/attachments.ts"
+import { findAgent } from "../store/agents/connected.ts"
+import { listRecords } from "../store/agents/lists.ts"
+import { getTask } from "../store/tasks/rows.ts"
+import { contentOf } from "./attachments.ts"
+import { warnOfUnknownStatuses, warnUnlessConnected } from "./mistyped.ts"
+import { Project, pageSizeOf } from "./project.ts"
+import { invalid } from "./refusal.ts"
+import { type AgentTaskFilter, toAgentTask } from "./views.ts"
+
+const sortColumns = { priority: "priority", createdAt: "created_at", updatedAt: "updated_at" } as const
+
+/** A page of tasks. A name in the filter that looks mistyped draws a warning. */
+export const listTasks = Effect.fnUntraced(function* (filter: AgentTaskFilter = {}) {
+  const { parent, suitedTo, worker, sortBy, ascending, offset = 0, limit = pageSizeOf(yield* Project) } = filter
+  for (const [field, count] of Object.entries({ limit, offset })) {
+    if (!Number.isSafeInteger(count) || count < 0)
+      return yield* invalid(field, `${field} must be a whole number of 0 or more, not ${count}.`)
+  }
+  const { tasks, hasMore } = yield* listRecords(
+    {
+      ...filter,
+      owner: worker,
+      parent: typeof parent === "string" ? (yield* getTask(parent)).num : parent,
+      workerTags: suitedTo === undefined ? undefined : ((yield* findAgent(suitedTo))?.tags ?? []),
+    },
+    { sortBy: sortBy && sortColumns[sortBy], ascending, limit, offset },
+  )
+  if (filter.recursive && parent === undefined) yield* warn("recursive was ignored, because it needs parent.")
+  if (suitedTo !== undefined) yield* warnUnlessConnected(suitedTo)
+  if (worker !== undefined && tasks.length === 0) yield* warnUnlessConnected(worker)
+  yield* warnOfUnknownStatuses(filter.statuses)
+  return { tasks: tasks.map(toAgentTask), hasMore }
+})
+
+/** Which attachments to read, and how much of them. */
+export interface AttachmentChoice {
+  readonly where?: ((attachment: { readonly type: string; readonly mime: string }) => boolean) | undefined
+  /** Default: false. A file that snap only refers to is never read. */
+  readonly withContent?: boolean | undefined
+}
+
+/** A task's attachments, by type and then in the order of their adding. */
+export const readAttachments = Effect.fnUntraced(function* (
+  reference: string,
+  { where = () => true, withContent = false }: AttachmentChoice = {},
+) {
+  const task = yield* getTask(reference)
+  return yield* Effect.forEach((yield* attachmentsOf([task.num], { withContent })).filter(where), (attachment) => {
+    const { type, sequence, name, mime, filePath: file, createdAt } = attachment
+    const content = withContent ? contentOf(attachment) : Effect.undefined
+    return Effect.map(content, (content) => ({ task: task.id, type, sequence, name, mime, file, createdAt, content }))
+  })
+})
