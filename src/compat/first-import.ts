@@ -1,16 +1,18 @@
 /** The one import that a shim does when it first meets a replaced tool's data. */
+
 import * as Effect from "effect/Effect"
 import type { ProjectOptions } from "../agents/config/load.ts"
 import { withDatabase } from "../cli/database.ts"
 import { loggerLayer } from "../cli/logging.ts"
 import { note, oneLine } from "../cli/output.ts"
 import { Database } from "../store/connection/database.ts"
-import { write } from "../store/connection/transaction.ts"
 import { firstFew } from "../transfer/findings.ts"
-import { type ImportReport, importSource } from "../transfer/import.ts"
-import { describeImport, describeTokencast } from "../transfer/report-text.ts"
+import type { ImportReport } from "../transfer/import.ts"
+import { describeHistory, describeImport } from "../transfer/report-text.ts"
 import { readSource } from "../transfer/source.ts"
+import { withTransfer } from "../transfer/transfer.ts"
 import { loadVocabulary } from "../transfer/vocabulary.ts"
+import { layer as importers } from "./importers.ts"
 import { hasAnyTask, taskKeysOf } from "./left-behind.ts"
 import { isOldDatabase } from "./old-database.ts"
 import { hasReceipt, writeReceipt } from "./receipts.ts"
@@ -24,14 +26,14 @@ const tell = (lines: ReadonlyArray<string>, warnings: ReadonlyArray<string>) =>
     ),
   )
 
-/** Of many shims that start at once, each waits here for the write lock, and all but the first find nothing to do. */
+/** Of many shims that start at once, all but the first find nothing to do. */
 const once = <A, E>(
   old: string,
   db: string | undefined,
   body: Effect.Effect<A | undefined, E, Database>,
   announce: (done: A) => Effect.Effect<void, never, Database>,
 ) =>
-  write(Effect.suspend(() => (hasReceipt(old, db) ? Effect.undefined : body))).pipe(
+  Effect.suspend(() => (hasReceipt(old, db) ? Effect.undefined : body)).pipe(
     Effect.tap(() => Effect.sync(() => writeReceipt(old, db))),
     Effect.tap((done) => (done === undefined ? Effect.void : announce(done))),
     withDatabase(db),
@@ -46,13 +48,13 @@ export const importTracker = async (
 ): Promise<ImportReport | undefined> => {
   if (!(await isOldDatabase(old))) return undefined
   const vocabulary = await Effect.runPromise(loadVocabulary(options))
-  const source = await Effect.runPromise(readSource(old, vocabulary))
-  const ifNew = Effect.gen(function* () {
-    if (yield* hasAnyTask(taskKeysOf(source))) return undefined
-    const report = yield* importSource(source, vocabulary, { merge: true, keepHistory: true })
-    return report.added.tasks === 0 ? undefined : report
-  })
-  return Effect.runPromise(once(old, db, ifNew, (report) => tell(describeImport(report), report.warnings)))
+  const source = await Effect.runPromise(Effect.provide(readSource(old, vocabulary), importers))
+  const unless = Effect.suspend(() => (hasReceipt(old, db) ? Effect.succeed(true) : hasAnyTask(taskKeysOf(source))))
+  const ifNew = withTransfer((transfer) => transfer.import(source, { merge: true, keepHistory: true, unless })).pipe(
+    Effect.map((report) => (report.added.tasks === 0 ? undefined : report)),
+    Effect.catchTag("AlreadyImported", () => Effect.undefined),
+  )
+  return Effect.runPromise(once(old, db, ifNew, (report) => tell(describeImport(report, source), report.warnings)))
 }
 
 /** Adds what is new in tokencast's calibration folder. */
@@ -61,5 +63,7 @@ export const importCalibration = async (folder: string, db: string | undefined):
   const ifNew = Effect.map(importTokencast(folder), (result) =>
     result.imported + result.aliases > 0 ? result : undefined,
   )
-  await Effect.runPromise(once(folder, db, ifNew, (done) => tell([describeTokencast(folder, done)], done.warnings)))
+  await Effect.runPromise(
+    once(folder, db, ifNew, (done) => tell([describeHistory(folder, "tokencast", done)], done.warnings)),
+  )
 }

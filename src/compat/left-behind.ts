@@ -1,4 +1,5 @@
 /** Whether a replaced tracker's tasks have been imported. */
+
 import * as Effect from "effect/Effect"
 import { Project } from "../agents/project.ts"
 import { inputError } from "../input/error.ts"
@@ -7,6 +8,7 @@ import { presentRows } from "../store/transfer/load.ts"
 import { keyOf, rowsIn } from "../store/transfer/tables.ts"
 import { readSource, type Source } from "../transfer/source.ts"
 import { vocabularyOf } from "../transfer/vocabulary.ts"
+import { layer as importers } from "./importers.ts"
 import { isTrackerDatabase } from "./recognise.ts"
 
 const sameTask = ["id", "created_at"]
@@ -28,4 +30,4 @@ export const taskKeysIn = Effect.fnUntraced(function* (file: string) {
     catch: (error) => inputError(file, "unreadable", error instanceof Error ? error.message : String(error)),
   })
   return isTracker ? taskKeysOf(yield* readSource(file, yield* vocabularyOf(yield* Project))) : []
-})
+}, Effect.provide(importers))

@@ -1,4 +1,5 @@
 /** Saying so when a replaced tool's database has tasks that the graph being served lacks. */
+
 import { existsSync } from "node:fs"
 import { dirname, join } from "node:path"
 import * as Effect from "effect/Effect"
@@ -8,9 +9,8 @@ import { warn } from "../graph/warnings.ts"
 import { Database } from "../store/connection/database.ts"
 import { counted } from "../values/counted.ts"
 import { hasReceipt } from "./receipts.ts"
+import { usualPlaces } from "./successor.ts"
 import { configuredDatabase } from "./task-graph-mcp/database-choice.ts"
-
-const usualPlaces = ["task-graph/tasks.db", ".task-graph/tasks.db", ".tasks.db"]
 
 /** Each file is read once. Its keys are dropped when its tasks turn up in the graph. */
 const keysByFile = new Map<string, ReadonlyArray<string>>()

@@ -3,6 +3,9 @@ import { basename, dirname, join } from "node:path"
 import { databaseIn } from "../store/connection/default-database.ts"
 import { hasReceipt } from "./receipts.ts"
 
+/** Where in a project the replaced trackers keep their databases. */
+export const usualPlaces = ["task-graph/tasks.db", ".task-graph/tasks.db", ".tasks.db"]
+
 const projectOf = (old: string): string | undefined =>
   /^(.*[\\/])(?:\.tasks\.db|\.?task-graph[\\/]tasks\.db)$/s.exec(old)?.[1]
 

@@ -5,11 +5,11 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { beginRequest } from "../agents/agents.ts"
 import { invalid, Refusal } from "../agents/refusal.ts"
-import { warnOfOldTasks } from "../compat/old-tasks.ts"
 import { gatheringWarnings, raisedWarnings, withWarnings } from "../graph/warnings.ts"
 import { defaultMaxDepth, isDeeperThan } from "../input/json.ts"
 import { entryOf } from "../values/maps.ts"
 import { Session, type Tool, type ToolError, type ToolServices } from "./tool.ts"
+import { warnOfOldTasks } from "./tools/all.ts"
 
 const codesOfTags: Readonly<Record<string, string>> = {
   StoreError: "DATABASE_ERROR",

@@ -25,7 +25,7 @@ import {
 import type { Vocabulary } from "./vocabulary.ts"
 
 /** The tables to read from a task-graph-mcp database. */
-export const taskGraphTables: ReadonlyArray<string> = [
+export const plainTables: ReadonlyArray<string> = [
   ...Object.keys(snapshotKeys).filter((table) => !table.startsWith("snap_")),
   "task_state_sequence",
 ]
@@ -281,7 +281,7 @@ export const fromSnapshot = (
   if (isNewer || (file.snap?.schema ?? 0) > schemaVersion) {
     throw inputError(source, "syntax", "is in a newer format than this snap knows. Upgrade snap to read it.")
   }
-  const [given, known] = [Object.keys(file.tables), [...Object.keys(snapshotKeys), ...taskGraphTables]]
+  const [given, known] = [Object.keys(file.tables), [...Object.keys(snapshotKeys), ...plainTables]]
   if (given.length > 0 && !given.some((table) => known.includes(table))) {
     throw inputError(source, "syntax", `has none of a snapshot's tables, only: ${given.join(", ")}`)
   }

@@ -1,26 +1,14 @@
 /** Putting a source into the database: all of it in one transaction, or nothing. */
+
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { Database, now, type Stored } from "../store/connection/database.ts"
-import type { StoreError } from "../store/connection/errors.ts"
-import { write } from "../store/connection/transaction.ts"
 import { isSealed, keyFileOf, unseal } from "../store/connection/vault.ts"
-import { recordEvents } from "../store/tasks/events.ts"
-import { afterEdgesChanged, afterTasksChanged } from "../store/tasks/readiness.ts"
 import { getTask } from "../store/tasks/rows.ts"
-import { type Column, carriedColumns, continueAfter, lastSerial } from "../store/transfer/columns.ts"
-import {
-  dropAttachmentsLike,
-  hasRunningTasks,
-  insertRows,
-  interruptRunning,
-  makeRoomFor,
-  overwriteTasks,
-  presentRows,
-  reserveTasks,
-  wouldErase,
-} from "../store/transfer/load.ts"
-import { carriedTables, type Dump, type Row, rowsIn } from "../store/transfer/tables.ts"
+import { lastSerial } from "../store/transfer/columns.ts"
+import { type Columns, importTasks } from "../store/transfer/import.ts"
+import { hasRunningTasks, presentRows, wouldErase } from "../store/transfer/load.ts"
+import { type Dump, type Row, rowsIn } from "../store/transfer/tables.ts"
 import { counted } from "../values/counted.ts"
 import { firstBadRow } from "./check-dump.ts"
 import { type Difference, differencesLeft } from "./differences.ts"
@@ -28,10 +16,12 @@ import { refuseFlaws } from "./findings.ts"
 import { place } from "./placement.ts"
 import { planImport, type Setting } from "./plan.ts"
 import type { Source } from "./source.ts"
-import type { Vocabulary } from "./vocabulary.ts"
 
 /** The database is in no state to take the import. */
-class ImportRefused extends Data.TaggedError("ImportRefused")<{ readonly message: string }> {}
+export class ImportRefused extends Data.TaggedError("ImportRefused")<{ readonly message: string }> {}
+
+/** See {@link ImportOptions.unless}. */
+export class AlreadyImported extends Data.TaggedError("AlreadyImported")<{ readonly message: string }> {}
 
 /** As the flags of `snap import`. */
 export interface ImportOptions {
@@ -42,12 +32,14 @@ export interface ImportOptions {
   readonly parent?: string | undefined
   readonly keepHistory?: boolean | undefined
   readonly dryRun?: boolean | undefined
+  /** Asked first, once no other import can run. If it holds, the import fails with `AlreadyImported`. */
+  readonly unless?: Stored<boolean> | undefined
 }
 
 /** What an import did, or would do. */
 export interface ImportReport {
   readonly source: string
-  readonly kind: Source["kind"]
+  readonly kind: string
   readonly mode: "replace" | "merge"
   readonly dryRun: boolean
   /** Rows added, by snap's name for the table. */
@@ -104,60 +96,11 @@ const differenceWarnings = (count: number, { overwrites }: Setting): Array<strin
   return count === 0 ? [] : [`The merge left out ${counted(count, "change")} to what was there already. ${remedy}`]
 }
 
-/** What ties a task to this database, which an overwrite leaves alone. */
-const ownColumns = ["id", "attempt", "run_id", "added_by", "key"]
-
-const overwrite = Effect.fnUntraced(function* (
-  tasks: ReadonlyArray<Row>,
-  columns: ReadonlyArray<Column>,
-  attachments: ReadonlyArray<Row>,
-  { present }: Setting,
-) {
-  if (tasks.length === 0) return
-  const before = new Map(present.tasks.map((task) => [task.num, task.status]))
-  const nums = new Set(tasks.map(({ num }) => num))
-  yield* overwriteTasks(
-    columns.filter(({ name }) => !ownColumns.includes(name)),
-    tasks,
-  )
-  yield* dropAttachmentsLike(attachments.filter(({ task_num }) => nums.has(task_num)))
-  yield* recordEvents(
-    tasks
-      .filter(({ num, status }) => before.get(num) !== status)
-      .map(({ num, status }) => ({ num: Number(num), status: String(status), reason: "overwritten by an import" })),
-  )
-})
-
-/** Edges start as open, until readiness has been worked out. */
-const edgeState: Column = { name: "state", type: "BIGINT", isRequired: false, fallback: 1 }
-
-const insertAll = Effect.fnUntraced(function* (
-  tables: Dump["tables"],
-  schema: ReadonlyMap<string, ReadonlyArray<Column>>,
-  merges: boolean,
-  hasLedger: boolean,
-) {
-  const added: Record<string, number> = {}
-  for (const [table, all] of schema) {
-    const [rows, serial] = [rowsIn({ tables }, table), carriedTables[table]?.serial]
-    const joinsOthers = table !== "tasks" && (merges || (table === "costs" && !hasLedger))
-    const columns = all.filter(({ name }) => !joinsOthers || name !== serial)
-    added[table] = yield* insertRows(table, table === "edges" ? [...columns, edgeState] : columns, rows, joinsOthers)
-    if (serial === undefined || joinsOthers) continue
-    yield* continueAfter(
-      table,
-      serial,
-      rows.reduce((most, row) => Math.max(most, Number(row[serial])), 0),
-    )
-  }
-  return added
-})
-
-const applyImport = Effect.fnUntraced(function* (source: Source, vocabulary: Vocabulary, options: ImportOptions) {
-  const { dump } = source
+const decide = Effect.fnUntraced(function* (source: Source, options: ImportOptions, schema: Columns) {
+  if (options.unless && (yield* options.unless))
+    return yield* new AlreadyImported({ message: `${source.name} has been imported before.` })
+  const { dump, vocabulary } = source
   const merges = options.merge === true || options.parent !== undefined
-  yield* reserveTasks
-  const schema = yield* carriedColumns
   const badRow = firstBadRow(source.name, dump, schema)
   if (badRow !== undefined) return yield* badRow
   if (!merges) yield* refuseToReplace(dump, options.force)
@@ -180,19 +123,27 @@ const applyImport = Effect.fnUntraced(function* (source: Source, vocabulary: Voc
   // Another tool's workers are not connected here. Each has one lease's time to come back for its task.
   const lease_until = (yield* now) + vocabulary.lease
   const leased = (task: Row): Row => (!dump.isSnaps && task.return_status != null ? { ...task, lease_until } : task)
-  const [tasks, overwritten] = [rowsIn(plan, "tasks").map(leased), plan.overwritten.map(leased)]
-  const given = (schema.get("tasks") ?? []).filter(({ name }) => dump.isSnaps || name in (overwritten[0] ?? {}))
+  return {
+    ...setting,
+    dump,
+    tables: { ...plan.tables, tasks: rowsIn(plan, "tasks").map(leased) },
+    overwritten: plan.overwritten.map(leased),
+    shift: placement.shift,
+    inspect: merges ? differencesLeft(source, setting) : Effect.succeed<Array<Difference>>([]),
+    flaws: plan.flaws,
+  }
+})
 
-  if (!merges) yield* makeRoomFor(dump)
-  yield* overwrite(overwritten, given, rowsIn(plan, "attachments"), setting)
-  const differences = merges ? yield* differencesLeft(source, setting) : []
-  const added = yield* insertAll({ ...plan.tables, tasks }, schema, merges, dump.hasLedger)
-  const hasNews = !merges || tasks.length > 0 || added.costs !== 0
-  if (hasNews || present.lastNumber === 0) yield* continueAfter("tasks", "num", dump.lastNumber + placement.shift)
-  const changed = overwritten.map(({ num }) => Number(num))
-  yield* afterEdgesChanged([...new Set([...rowsIn(plan, "edges").map(({ to_num }) => Number(to_num)), ...changed])])
-  yield* afterTasksChanged(changed)
-
+/** Imports a source that has been read. */
+export const importSource = Effect.fnUntraced(function* (source: Source, options: ImportOptions = {}) {
+  const {
+    load,
+    seen: differences,
+    added,
+    interrupted,
+  } = yield* importTasks((schema) => decide(source, options, schema), options.dryRun)
+  const { dump, merges, overwritten, placement, flaws } = load
+  const tasks = rowsIn(load, "tasks")
   const statuses = [...Map.groupBy(tasks, ({ status }) => String(status))].sort(([, a], [, b]) => b.length - a.length)
   const report: ImportReport = {
     source: source.name,
@@ -204,34 +155,15 @@ const applyImport = Effect.fnUntraced(function* (source: Source, vocabulary: Voc
     skipped: rowsIn(dump, "tasks").length - tasks.length - overwritten.length,
     differences,
     overwritten: overwritten.length,
-    interrupted: yield* interruptRunning(tasks),
+    interrupted,
     numberShift: tasks.length === 0 ? 0 : placement.shift,
     ids: Object.fromEntries(placement.newIds),
     runIds: Object.fromEntries(placement.newRunIds),
     warnings: [
       ...(yield* keyWarnings(dump)),
-      ...differenceWarnings(differences.length, setting),
-      ...new Set(plan.flaws.map(({ problem, repair }) => `${problem}; ${repair}.`)),
+      ...differenceWarnings(differences.length, load),
+      ...new Set(flaws.map(({ problem, repair }) => `${problem}; ${repair}.`)),
     ],
   }
   return report
 })
-
-/** Runs `body` in one transaction. A dry run does all the same work, and then rolls it back. */
-export const rehearsing =
-  (dryRun: boolean | undefined) =>
-  <A, E, R>(body: Effect.Effect<A, E, R>): Effect.Effect<A, E | StoreError, R | Database> =>
-    dryRun
-      ? write(
-          Effect.flatMap(Effect.result(body), (outcome) => Effect.fail({ _tag: "Rehearsed", outcome } as const)),
-        ).pipe(
-          Effect.catch(
-            (ending): Effect.Effect<A, E | StoreError> =>
-              ending._tag === "Rehearsed" ? Effect.fromResult(ending.outcome) : Effect.fail(ending),
-          ),
-        )
-      : write(body)
-
-/** Imports a source that has been read. */
-export const importSource = (source: Source, vocabulary: Vocabulary, options: ImportOptions = {}) =>
-  rehearsing(options.dryRun)(applyImport(source, vocabulary, options))

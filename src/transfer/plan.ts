@@ -34,12 +34,12 @@ const unbooked = Effect.fnUntraced(function* (costs: ReadonlyArray<Row>) {
   return costs.filter((cost) => !booked.get(keyOf(cost, costMarks))?.pop() && !bookings.has(cost.booking_id ?? ""))
 })
 
-const planEdges = ({ dump, kind }: Source, { present, placement, parent }: Setting, flaws: Array<Flaw>) => {
+const planEdges = ({ dump, isNumbered }: Source, { present, placement, parent }: Setting, flaws: Array<Flaw>) => {
   const ids = idsByNumber(dump)
   const own = rowsIn(dump, "tasks")
   const names = new Map(present.tasks.map((task) => [Number(task.num), `"${task.id}"`]))
   for (const { num, id } of own) {
-    names.set(placedNumber(placement, num), kind === "task-specialist database" ? `#${num}` : `"${id}"`)
+    names.set(placedNumber(placement, num), isNumbered ? `#${num}` : `"${id}"`)
   }
   const fresh = own.filter(({ num }) => !placement.matches.has(Number(num)))
   const deleted = new Set([

@@ -1,10 +1,11 @@
 /** An import's report in words. */
 
-import type { TokencastImport } from "../compat/tokencast/import.ts"
 import { counted } from "../values/counted.ts"
 import type { Difference } from "./differences.ts"
 import { firstFew } from "./findings.ts"
 import type { ImportReport } from "./import.ts"
+import type { HistoryImport } from "./importers.ts"
+import type { Source } from "./source.ts"
 
 const nouns: Readonly<Record<string, string>> = {
   output: "output piece",
@@ -28,14 +29,14 @@ const describeDifference = ({ kind, id, part, fields }: Difference): string => {
 }
 
 /** What happened, a sentence a line. The warnings are apart. */
-export const describeImport = (report: ImportReport): Array<string> => {
+export const describeImport = (report: ImportReport, source: Source): Array<string> => {
   const { added, statuses, skipped, overwritten, interrupted, numberShift, dryRun } = report
   const byStatus = Object.entries(statuses).map(([status, count]) => `${count.toLocaleString("en-US")} ${status}`)
   const parts = Object.entries(added)
     .filter(([table, count]) => table === "tasks" || count > 0)
     .map(([table, count]) => counted(count, nouns[table] ?? table.slice(0, -1)))
     .map((part, index) => (index === 0 && byStatus.length > 0 ? `${part} (${byStatus.join(", ")})` : part))
-  const isNumbered = report.kind === "task-specialist database" || report.kind === "snap database"
+  const isNumbered = source.isNumbered || report.kind === "snap database"
   const renamed = Object.keys(report.ids).length
   return [
     `${dryRun ? "Would import" : "Imported"} ${report.source}, a ${report.kind}: ${parts.join(", ")}.`,
@@ -52,7 +53,7 @@ export const describeImport = (report: ImportReport): Array<string> => {
   ].filter((line) => line !== false)
 }
 
-/** What came of a tokencast folder, in one line. */
-export const describeTokencast = (source: string, result: TokencastImport, dryRun = false): string =>
-  `${dryRun ? "Would import" : "Imported"} ${source}, tokencast's calibration: ${counted(result.imported, "record")}, ` +
+/** What came of a history of estimates, in one line. */
+export const describeHistory = (source: string, tool: string, result: HistoryImport, dryRun = false): string =>
+  `${dryRun ? "Would import" : "Imported"} ${source}, ${tool}'s calibration: ${counted(result.imported, "record")}, ` +
   `${counted(result.aliases, "step name")}. Already there: ${result.alreadyPresent}. Bad lines: ${result.badLines}.`

@@ -1,19 +1,19 @@
 /** Recognising a file by its content, and reading it as a dump. */
+
 import { existsSync, statSync } from "node:fs"
 import { writeFile } from "node:fs/promises"
 import * as Effect from "effect/Effect"
-import { kindOfDatabase } from "../compat/recognise.ts"
-import { fromTaskSpecialist, taskSpecialistTables } from "../compat/task-specialist/database.ts"
 import { byteChunks, nameOf } from "../input/bytes.ts"
 import { InputError, inputError, reading } from "../input/error.ts"
 import { readJson } from "../input/json.ts"
 import { Database } from "../store/connection/database.ts"
 import { openSqlite } from "../store/connection/sqlite.ts"
 import { readDump } from "../store/transfer/dump.ts"
-import { inForeignFile, readForeignTables } from "../store/transfer/foreign.ts"
+import { foreignColumnNames, foreignTableNames, inForeignFile, readForeignTables } from "../store/transfer/foreign.ts"
 import type { Dump } from "../store/transfer/tables.ts"
 import type { Flaw } from "./findings.ts"
-import { fromSnapshot, taskGraphTables } from "./from-snapshot.ts"
+import { fromSnapshot } from "./from-snapshot.ts"
+import { Importers } from "./importers.ts"
 import { copyDatabase, isSqlite, openingOf, scratchFile } from "./private-copy.ts"
 import type { Vocabulary } from "./vocabulary.ts"
 
@@ -21,7 +21,12 @@ import type { Vocabulary } from "./vocabulary.ts"
 export interface Source {
   /** What messages call it. */
   readonly name: string
-  readonly kind: "snapshot" | "task-graph database" | "task-specialist database" | "snap database"
+  /** "snapshot", "snap database", or the kind that a reader gave. */
+  readonly kind: string
+  /** Whether its tasks have only numbers to go by. */
+  readonly isNumbered: boolean
+  /** The project's names, by which it was read. */
+  readonly vocabulary: Vocabulary
   readonly dump: Dump
   readonly flaws: ReadonlyArray<Flaw>
 }
@@ -29,29 +34,32 @@ export interface Source {
 /** The default limit on a source once unpacked. Deno cannot hold a longer text. */
 const defaultMaxSourceBytes = 500 * 2 ** 20
 
-const readDatabase = (copy: string, name: string, vocabulary: Vocabulary): Effect.Effect<Source, InputError> =>
+/** Who reads a SQLite file: snap itself, another tool's reader, or nobody. Opening may change it, so give it a copy. */
+export const readerOf = Effect.fnUntraced(function* (copy: string) {
+  const [tables, columns] = yield* inForeignFile(copy, Effect.all([foreignTableNames, foreignColumnNames("tasks")]))
+  if (tables.includes("snap_migrations")) return "snap" as const
+  return (yield* Importers).databases.find(({ recognises }) => recognises(columns))
+})
+
+const readDatabase = (
+  copy: string,
+  name: string,
+  vocabulary: Vocabulary,
+): Effect.Effect<Source, InputError, Importers> =>
   Effect.gen(function* () {
-    const kind = yield* inForeignFile(copy, kindOfDatabase)
-    if (kind === undefined) {
-      return yield* inputError(
-        name,
-        "syntax",
-        "is a SQLite file, but not snap's, task-graph-mcp's or task-specialist's",
-      )
+    const reader = yield* readerOf(copy)
+    if (reader === undefined) {
+      const others = (yield* Importers).databases.map(({ tool }) => `${tool}'s`).sort()
+      return yield* inputError(name, "syntax", `is a SQLite file, but not snap's, ${others.join(" or ")}`)
     }
-    if (kind === "snap database") {
+    if (reader === "snap") {
       // Opening brings an older snap's copy up to date.
       const dump = yield* Effect.provideServiceEffect(readDump, Database, openSqlite(copy, {}))
-      return { name, kind, dump, flaws: [] } satisfies Source
+      return { name, kind: "snap database", isNumbered: false, vocabulary, dump, flaws: [] } satisfies Source
     }
-    const isGraph = kind === "task-graph database"
-    const tables = yield* inForeignFile(copy, readForeignTables(isGraph ? taskGraphTables : taskSpecialistTables))
-    const read = yield* reading(() =>
-      isGraph
-        ? fromSnapshot({ tables }, name, vocabulary, Date.now())
-        : fromTaskSpecialist({ tables }, name, Date.now()),
-    )
-    return { name, kind, ...read } satisfies Source
+    const tables = yield* inForeignFile(copy, readForeignTables(reader.tables))
+    const read = yield* reading(() => reader.read({ tables }, name, vocabulary))
+    return { name, kind: reader.kind, isNumbered: reader.isNumbered, vocabulary, ...read } satisfies Source
   }).pipe(
     Effect.scoped,
     Effect.catchTag(["StoreError", "DatabaseRefused"], ({ message }) => {
@@ -94,6 +102,8 @@ export const readSource = Effect.fnUntraced(function* (
   const source: Source = {
     name,
     kind: "snapshot",
+    isNumbered: false,
+    vocabulary,
     ...(yield* reading(() => fromSnapshot(json, name, vocabulary, Date.now()))),
   }
   return source

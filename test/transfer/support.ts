@@ -2,6 +2,8 @@ import { Database as Sqlite } from "bun:sqlite"
 import { createHash } from "node:crypto"
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
+import * as Effect from "effect/Effect"
+import { layer as importers } from "../../src/compat/importers.ts"
 import { readDump } from "../../src/store/transfer/dump.ts"
 import { importSource } from "../../src/transfer/import.ts"
 import { readSource } from "../../src/transfer/source.ts"
@@ -33,8 +35,10 @@ export const newStore = async (dialect = "sqlite") => {
     /** Takes a path or a snapshot. */
     import: async (source, options = {}) => {
       const vocabulary = await store.run(loadVocabulary())
-      const read = await store.run(readSource(typeof source === "string" ? source : file(source), vocabulary))
-      return store.run(importSource(read, vocabulary, options))
+      const read = await store.run(
+        readSource(typeof source === "string" ? source : file(source), vocabulary).pipe(Effect.provide(importers)),
+      )
+      return store.run(importSource(read, options))
     },
     export: async () => {
       const all = await dump()

@@ -1,12 +1,9 @@
-import { existsSync, statSync } from "node:fs"
 import { resolve } from "node:path"
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { formatBytes } from "../../input/bytes.ts"
-import { Database } from "../../store/connection/database.ts"
-import { keyFileOf } from "../../store/connection/vault.ts"
-import { BackupFailed, backUp } from "../../store/transfer/backup.ts"
+import { withTransfer } from "../../transfer/transfer.ts"
 import { withExistingDatabase } from "../database.ts"
 import { dbFlag, jsonFlag } from "../flags.ts"
 import { note, plainText, print, printJson } from "../output.ts"
@@ -20,14 +17,11 @@ export const command = Command.make(
   },
   ({ target, json, db }) =>
     Effect.gen(function* () {
-      const [source, file] = [yield* Database, resolve(target)]
-      if (source.dialect === "sqlite" && source.file === undefined)
-        return yield* new BackupFailed({ message: "Nothing to back up." })
-      yield* backUp(file)
-      const bytes = statSync(file).size
+      const file = resolve(target)
+      const { bytes, keyFile } = yield* withTransfer((transfer) => transfer.backup(file))
       yield* json ? printJson({ file, bytes }) : print(plainText(`Wrote ${file} (${formatBytes(bytes)}).`))
-      if (source.file !== undefined && existsSync(keyFileOf(source.file))) {
-        yield* note(plainText(`Its secrets stay encrypted, and need ${keyFileOf(source.file)}, which was not copied.`))
+      if (keyFile !== undefined) {
+        yield* note(plainText(`Its secrets stay encrypted, and need ${keyFile}, which was not copied.`))
       }
     }).pipe(withExistingDatabase(db)),
 ).pipe(

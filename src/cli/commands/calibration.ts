@@ -1,7 +1,6 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { importTokencast } from "../../compat/tokencast/import.ts"
 import { formatUsd, parseUsd } from "../../input/money.ts"
 import * as PriceSources from "../../pricing/layers.ts"
 import { EstimateError } from "../../spend/estimates/arguments.ts"
@@ -14,6 +13,7 @@ import { trackEstimate } from "../../spend/estimates/tracking.ts"
 import { write } from "../../store/connection/transaction.ts"
 import { deleteAlias, storeAlias, storedAliases } from "../../store/spend/estimates/aliases.ts"
 import { deleteClosedRecords, setExcluded } from "../../store/spend/estimates/records.ts"
+import { Importers } from "../../transfer/importers.ts"
 import { counted } from "../../values/counted.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
@@ -199,7 +199,7 @@ const importFolder = Command.make(
   "import",
   { folder: text("folder", "tokencast's calibration folder"), ...common },
   Effect.fnUntraced(function* ({ folder, json, db }) {
-    const result = yield* withDatabase(db)(importTokencast(folder))
+    const result = yield* withDatabase(db)((yield* Importers).history.import(folder))
     const { imported, learned, aliases, alreadyPresent, badLines } = result
     const words = `Imported ${counted(imported, "record")}, ${learned} of them to learn from. New aliases: ${aliases}. Already present: ${alreadyPresent}. Bad lines: ${badLines}.`
     yield* show(json, result, words)

@@ -2,10 +2,10 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import { readDump } from "../../store/transfer/dump.ts"
 import { diffDumps, shownKey, type TableDiff } from "../../transfer/diff.ts"
 import { readSource } from "../../transfer/source.ts"
 import type { Entry } from "../../transfer/to-snapshot.ts"
+import { withTransfer } from "../../transfer/transfer.ts"
 import { loadVocabulary } from "../../transfer/vocabulary.ts"
 import { counted } from "../../values/counted.ts"
 import { withExistingDatabase } from "../database.ts"
@@ -61,11 +61,12 @@ export const command = Command.make(
   Effect.fnUntraced(function* (flags) {
     const vocabulary = yield* loadVocabulary(flags)
     const source = yield* readSource(flags.source, vocabulary, flags.maxSize)
-    const target =
-      flags.target !== undefined
-        ? yield* readSource(flags.target, vocabulary, flags.maxSize)
-        : { name: "database", dump: yield* withExistingDatabase(flags.db)(readDump) }
-    const tables = diffDumps(source.dump, target.dump).filter(
+    const other = flags.target === undefined ? undefined : yield* readSource(flags.target, vocabulary, flags.maxSize)
+    const target = other?.name ?? "database"
+    const compared = other
+      ? diffDumps(source.dump, other.dump)
+      : yield* withExistingDatabase(flags.db)(withTransfer((transfer) => transfer.diff(source)))
+    const tables = compared.filter(
       ([table, diff]) => (flags.tables?.includes(table) ?? true) && (flags.includeUnchanged || sizeOf(diff) > 0),
     )
 
@@ -78,14 +79,14 @@ export const command = Command.make(
       })
       return yield* printJson({
         source_label: source.name,
-        target_label: target.name,
+        target_label: target,
         tables: Object.fromEntries(tables.map(([table, diff]) => [table, isBrief ? counts(diff) : diff])),
       })
     }
     const total = tables.reduce((sum, [, diff]) => sum + sizeOf(diff), 0)
     const verdict = total === 0 ? "No differences" : counted(total, "difference")
     const lines = tables.flatMap(([table, diff]) => tableText(table, diff, isBrief))
-    yield* print([...lines, oneLine(`${verdict} from ${source.name} to ${target.name}.`)].join("\n"))
+    yield* print([...lines, oneLine(`${verdict} from ${source.name} to ${target}.`)].join("\n"))
   }),
 ).pipe(
   Command.withDescription("Show what differs between a snapshot and the database, or another snapshot"),

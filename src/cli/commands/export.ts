@@ -1,62 +1,15 @@
-import { createWriteStream, existsSync, mkdirSync, realpathSync, renameSync, rmSync, statSync } from "node:fs"
-import { dirname, resolve } from "node:path"
-import { Readable } from "node:stream"
-import { pipeline } from "node:stream/promises"
-import { createGzip } from "node:zlib"
+import { statSync } from "node:fs"
+import { resolve } from "node:path"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
-import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { formatBytes } from "../../input/bytes.ts"
-import { Database } from "../../store/connection/database.ts"
-import { readDump } from "../../store/transfer/dump.ts"
-import { isSqlite, openingOf } from "../../transfer/private-copy.ts"
-import { snapshotTables, snapshotText, withoutDeleted } from "../../transfer/to-snapshot.ts"
+import { withTransfer } from "../../transfer/transfer.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, jsonFlag, sizeFlag, textFlag, toggle } from "../flags.ts"
 import { note, oneLine, printJson, write } from "../output.ts"
 import { tablesFlag } from "../transfer-flags.ts"
-
-class ExportFailed extends Data.TaggedError("ExportFailed")<{ readonly message: string }> {}
-
-const isLongerThan = (pieces: Iterable<string>, bytes: number): boolean => {
-  let size = 0
-  for (const piece of pieces) {
-    size += Buffer.byteLength(piece)
-    if (size > bytes) return true
-  }
-  return false
-}
-
-/** An earlier export stays whole until the new one is. A device or a pipe is written to as it is. */
-const save = async (content: Readable, target: string): Promise<void> => {
-  const found = existsSync(target) ? statSync(target) : undefined
-  if (found?.isDirectory()) throw new Error("it is a folder, and a file's name is needed")
-  if (found?.isFile() === false) return pipeline(content, createWriteStream(target))
-  if (isSqlite(await openingOf(target, 16))) throw new Error("it is a database, which the export would destroy")
-  const file = found ? realpathSync(target) : target
-  mkdirSync(dirname(file), { recursive: true })
-  const partial = `${file}.${process.pid}.partial`
-  try {
-    await pipeline(content, createWriteStream(partial, { mode: found?.mode }))
-    renameSync(partial, file)
-  } finally {
-    rmSync(partial, { force: true })
-  }
-}
-
-/** Run in the wrong folder, an export of nothing would take the place of a good one. */
-const refuseToBlank = (target: string | undefined) =>
-  Database.use(({ dialect, file }) =>
-    dialect === "sqlite" &&
-    file === undefined &&
-    target !== undefined &&
-    existsSync(target) &&
-    statSync(target).size > 0
-      ? Effect.fail(new ExportFailed({ message: `Nothing to export, so ${target} was left as it is.` }))
-      : Effect.void,
-  )
 
 /** `snap export`. */
 export const command = Command.make(
@@ -75,19 +28,9 @@ export const command = Command.make(
   },
   Effect.fnUntraced(function* (flags) {
     const file = flags.output === undefined || flags.output === "-" ? undefined : resolve(flags.output)
-    const dump = yield* withExistingDatabase(flags.db)(Effect.andThen(refuseToBlank(file), readDump))
-    const tables = Object.fromEntries(
-      Object.entries(snapshotTables(flags.excludeDeleted ? withoutDeleted(dump) : dump)).filter(
-        ([table]) => (flags.tables?.includes(table) ?? true) && !(flags.noHistory && table === "task_sequence"),
-      ),
+    const { content, gzip, rows } = yield* withExistingDatabase(flags.db)(
+      withTransfer((transfer) => transfer.export({ ...flags, file })),
     )
-    const time = new Date()
-    const text = () => snapshotText(tables, dump.lastNumber, time)
-    const gzip =
-      flags.gzip ||
-      /\.gz$/i.test(file ?? "") ||
-      (flags.threshold !== undefined && isLongerThan(text(), flags.threshold))
-    const content = gzip ? Readable.from(text()).pipe(createGzip()) : Readable.from(text())
 
     if (file === undefined) {
       if (gzip && process.stdout.isTTY) {
@@ -97,12 +40,6 @@ export const command = Command.make(
         for await (const piece of content) await write(process.stdout, piece)
       })
     }
-    yield* Effect.tryPromise({
-      try: () => save(content, file),
-      catch: (error) =>
-        new ExportFailed({ message: `Cannot export to ${file}: ${error instanceof Error ? error.message : error}.` }),
-    })
-    const rows = Object.fromEntries(Object.entries(tables).map(([table, { length }]) => [table, length]))
     const bytes = statSync(file).size
     yield* flags.json
       ? printJson({ file, bytes, gzip, rows })

@@ -1,13 +1,13 @@
 import { existsSync, statSync } from "node:fs"
-import { basename, join } from "node:path"
+import { join } from "node:path"
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { inputError } from "../../input/error.ts"
 import { firstFew } from "../../transfer/findings.ts"
-import { type ImportOptions, importSource, rehearsing } from "../../transfer/import.ts"
-import { describeImport, describeTokencast } from "../../transfer/report-text.ts"
+import { Importers } from "../../transfer/importers.ts"
+import { describeHistory, describeImport } from "../../transfer/report-text.ts"
 import { readSource } from "../../transfer/source.ts"
+import { withTransfer } from "../../transfer/transfer.ts"
 import { loadVocabulary } from "../../transfer/vocabulary.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
@@ -26,33 +26,6 @@ const show = Effect.fnUntraced(function* (
 })
 
 const isFolder = (path: string): boolean => existsSync(path) && statSync(path).isDirectory()
-
-/** No other source is a file of lines, so a history may have been renamed or compressed. */
-const isCalibrationFile = (path: string): boolean =>
-  /\.jsonl(\.gz)?$/i.test(path) || basename(path).toLowerCase() === "agent-map.json"
-
-/** A project's folder stands for the one old database in it. */
-const databasesIn = (folder: string): Array<string> =>
-  ["tasks.db", "task-graph/tasks.db", ".task-graph/tasks.db", ".tasks.db"]
-    .map((name) => join(folder, name))
-    .filter(existsSync)
-
-const importCalibration = Effect.fnUntraced(function* (path: string, options: ImportOptions) {
-  if (options.remapIds || options.parent !== undefined) {
-    return yield* new UsageError({
-      message: "--remap-ids and --parent are for tasks, and tokencast's files have none.",
-    })
-  }
-  const { importTokencast } = yield* Effect.promise(() => import("../../compat/tokencast/import.ts"))
-  return yield* importTokencast(path).pipe(
-    Effect.filterOrFail(
-      ({ badLines }) => !options.strict || badLines === 0,
-      ({ warnings }) =>
-        inputError(path, "syntax", `nothing was imported, as --strict allows no bad lines. ${warnings[0]}`),
-    ),
-    rehearsing(options.dryRun),
-  )
-})
 
 /** `snap import`. */
 export const command = Command.make(
@@ -75,19 +48,25 @@ export const command = Command.make(
   },
   Effect.fnUntraced(function* (flags) {
     const onDatabase = (flags.dryRun ? withExistingDatabase : withDatabase)(flags.db)
-    const found = isFolder(flags.path) ? databasesIn(flags.path) : []
+    const { places, history } = yield* Importers
+    // A project's folder stands for the one old database in it.
+    const found = isFolder(flags.path) ? places.map((place) => join(flags.path, place)).filter(existsSync) : []
     if (found.length > 1) return yield* new UsageError({ message: `Name the one to import: ${found.join(" or ")}.` })
     const path = found[0] ?? flags.path
 
-    if (isFolder(path) || isCalibrationFile(path)) {
-      const result = yield* onDatabase(importCalibration(path, flags))
-      const report = { source: path, kind: "tokencast calibration", dryRun: flags.dryRun, ...result }
-      return yield* show(flags.json, report, [describeTokencast(path, result, flags.dryRun)])
+    if (isFolder(path) || history.recognises(path)) {
+      if (flags.remapIds || flags.parent !== undefined) {
+        return yield* new UsageError({
+          message: `--remap-ids and --parent are for tasks, and ${history.tool}'s files have none.`,
+        })
+      }
+      const result = yield* onDatabase(history.import(path, flags))
+      const report = { source: path, kind: `${history.tool} calibration`, dryRun: flags.dryRun, ...result }
+      return yield* show(flags.json, report, [describeHistory(path, history.tool, result, flags.dryRun)])
     }
-    const vocabulary = yield* loadVocabulary(flags)
-    const source = yield* readSource(path, vocabulary, flags.maxSize)
-    const report = yield* onDatabase(importSource(source, vocabulary, flags))
-    yield* show(flags.json, report, describeImport(report))
+    const source = yield* readSource(path, yield* loadVocabulary(flags), flags.maxSize)
+    const report = yield* onDatabase(withTransfer((transfer) => transfer.import(source, flags)))
+    yield* show(flags.json, report, describeImport(report, source))
   }),
 ).pipe(
   Command.withDescription("Bring in a snapshot, a backup, or the data of a tool that snap replaces"),

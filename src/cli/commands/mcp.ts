@@ -7,12 +7,12 @@ import * as Logger from "effect/Logger"
 import * as References from "effect/References"
 import { watchProject } from "../../agents/config/load.ts"
 import { Project } from "../../agents/project.ts"
-import { warnOfOldTasks } from "../../compat/old-tasks.ts"
-import { serverDatabase } from "../../compat/task-graph-mcp/database-choice.ts"
 import { serveStdio } from "../../mcp/stdio.ts"
+import { warnOfOldTasks } from "../../mcp/tools/all.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, textFlag, toggle } from "../flags.ts"
 import { mcpFlags } from "../mcp-flags.ts"
+import { ServerDatabase } from "../server-database.ts"
 import { printingToStderr } from "../workflow-file.ts"
 
 /** Standard output carries the protocol, so a wish to log there is met on standard error. */
@@ -48,7 +48,7 @@ export const command = Command.make(
       yield* Effect.gen(function* () {
         if (flags.tools !== "cost") yield* Effect.provideServiceEffect(warnOfOldTasks, Project, project)
         yield* serveStdio({ ...flags, project })
-      }).pipe(Effect.provide(serverDatabase(flags.db, yield* project)))
+      }).pipe(Effect.provide((yield* ServerDatabase)(flags.db, yield* project)))
     }).pipe(
       Effect.provide(logTo(flags.log ?? "stderr")),
       Effect.updateService(References.MinimumLogLevel, (level) => (flags.verbose ? "Debug" : level)),

@@ -3,15 +3,15 @@ import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import { watchProject } from "../../agents/config/load.ts"
 import { Project } from "../../agents/project.ts"
-import { warnOfOldTasks } from "../../compat/old-tasks.ts"
-import { serverDatabase } from "../../compat/task-graph-mcp/database-choice.ts"
 import { accessProblem } from "../../dashboard/guard.ts"
 import { defaultPort, serveDashboard } from "../../dashboard/server.ts"
 import { stopRequests } from "../../engine/signals.ts"
+import { warnOfOldTasks } from "../../mcp/tools/all.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, jsonFlag, portFlag, repeatedFlag } from "../flags.ts"
 import { mcpFlags } from "../mcp-flags.ts"
 import { note, print } from "../output.ts"
+import { ServerDatabase } from "../server-database.ts"
 
 export const command = Command.make(
   "ui",
@@ -46,7 +46,7 @@ export const command = Command.make(
       if (token !== undefined) yield* note("On the first visit, add ?token= and the value of SNAP_UI_TOKEN.")
       if (!flags.json) yield* note(`MCP is at ${mcp}, and the metrics are at ${metrics}. Ctrl-C stops it.`)
       yield* stop.first
-    }).pipe(Effect.scoped, Effect.provide(serverDatabase(flags.db, yield* project)))
+    }).pipe(Effect.scoped, Effect.provide((yield* ServerDatabase)(flags.db, yield* project)))
   }),
 ).pipe(
   Command.withDescription("Serve the dashboard, with MCP over HTTP and the metrics"),

@@ -1,12 +1,14 @@
 /** Which database `snap mcp` opens, where task-graph's settings may name one too. */
+
 import { existsSync } from "node:fs"
 import { isAbsolute, resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { Project } from "../../agents/project.ts"
+import { ServerDatabase } from "../../cli/server-database.ts"
 import { warn } from "../../graph/warnings.ts"
 import { hereOrInMainCheckout } from "../../platform/project-place.ts"
-import { Database } from "../../store/connection/database.ts"
+import type { Database } from "../../store/connection/database.ts"
 import type { DatabaseRefused } from "../../store/connection/errors.ts"
 import { isUrl, locate } from "../../store/connection/location.ts"
 import { databaseLayer } from "../../store/connection/open.ts"
@@ -49,8 +51,5 @@ export const serverDatabase = (
   )
 }
 
-/** An agent never sees the server's stderr, where this was said at the start. */
-export const warnOfDatabase: Effect.Effect<void, never, Database> = Database.use(({ file }) => {
-  const usual = locate()
-  return usual.dialect === "sqlite" && usual.file === file && usual.warning ? warn(usual.warning) : Effect.void
-})
+/** For the commands that serve MCP. */
+export const layer = Layer.succeed(ServerDatabase, serverDatabase)

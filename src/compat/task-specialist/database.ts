@@ -1,4 +1,5 @@
 /** Reading the tables of task-specialist's `.tasks.db` as a dump. It checked little, so nothing here is trusted. */
+
 import { createHash } from "node:crypto"
 import { taskCommandStates } from "../../agents/statuses.ts"
 import { inputError } from "../../input/error.ts"
@@ -6,9 +7,7 @@ import { splitTags } from "../../input/tags.ts"
 import { isDay, parseTime } from "../../input/time.ts"
 import { type Dump, type Row, rowsIn } from "../../store/transfer/tables.ts"
 import type { Flaw } from "../../transfer/findings.ts"
-
-/** The tables to read from the file. */
-export const taskSpecialistTables: ReadonlyArray<string> = ["tasks", "dependencies", "sqlite_sequence"]
+import type { DatabaseReader } from "../../transfer/importers.ts"
 
 const states = new Map<Row[string], { status: string; category: string }>(Object.entries(taskCommandStates))
 
@@ -76,7 +75,7 @@ const eventsOf = (task: Row): Array<Row> => {
 }
 
 /** `time` dates the tasks that have no readable time. Throws `InputError`. */
-export const fromTaskSpecialist = (
+const fromTaskSpecialist = (
   file: Pick<Dump, "tables">,
   source: string,
   time: number,
@@ -117,4 +116,13 @@ export const fromTaskSpecialist = (
   const lastNumber = tasks.reduce((most, { num }) => Math.max(most, Number(num)), counted)
   const tables = { tasks, edges, events, attachments }
   return { dump: { tables, isSnaps: false, hasLedger: false, lastNumber, strangers: new Map() }, flaws }
+}
+
+export const taskSpecialistDatabase: DatabaseReader = {
+  tool: "task-specialist",
+  kind: "task-specialist database",
+  isNumbered: true,
+  recognises: (columns) => columns.includes("request_text"),
+  tables: ["tasks", "dependencies", "sqlite_sequence"],
+  read: (file, name) => fromTaskSpecialist(file, name, Date.now()),
 }

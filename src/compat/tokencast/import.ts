@@ -1,9 +1,11 @@
 /** Making snap's estimates of tokencast's history. */
+
 import { createHash } from "node:crypto"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
+import { inputError } from "../../input/error.ts"
 import { parseTime } from "../../input/time.ts"
 import * as PriceSources from "../../pricing/layers.ts"
 import { meanTokens } from "../../spend/estimates/files.ts"
@@ -19,9 +21,6 @@ import {
   stepNamed,
   usualReviewCycles,
 } from "../../spend/estimates/steps.ts"
-import { now } from "../../store/connection/database.ts"
-import { write } from "../../store/connection/transaction.ts"
-import { storeAlias, storedAliases } from "../../store/spend/estimates/aliases.ts"
 import {
   addedByStep,
   type CostsByStep,
@@ -29,22 +28,11 @@ import {
   noOutcome,
   totalOfSteps,
 } from "../../store/spend/estimates/figures.ts"
-import { type EstimateRow, insertEstimates } from "../../store/spend/estimates/records.ts"
+import type { EstimateRow } from "../../store/spend/estimates/records.ts"
+import { importEstimatesIfNew } from "../../store/transfer/import.ts"
+import type { ImportOptions } from "../../transfer/import.ts"
+import type { HistoryImport } from "../../transfer/importers.ts"
 import { asAmount, type Line, readCalibration } from "./files.ts"
-
-/** What an import did. */
-export interface TokencastImport {
-  /** Records added. */
-  readonly imported: number
-  /** Those of them that estimates learn from. */
-  readonly learned: number
-  /** Records that an earlier import had added. */
-  readonly alreadyPresent: number
-  readonly badLines: number
-  /** Step aliases added. */
-  readonly aliases: number
-  readonly warnings: ReadonlyArray<string>
-}
 
 /** Old lines may lack any field, so one that is not what it should be counts as absent. */
 const lenient =
@@ -184,46 +172,47 @@ const shownProblems = 5
  * Adds the history and the aliases in one transaction; importing again adds nothing. The costs stay out of the ledger,
  * as they may be inflated and no budget should count them.
  */
-export const importTokencast = Effect.fnUntraced(function* (folder: string) {
+export const importTokencast = Effect.fnUntraced(function* (
+  folder: string,
+  options: Pick<ImportOptions, "strict" | "dryRun"> = {},
+) {
   const { lines, problems, aliases } = yield* readCalibration(folder)
   const context = { aliases, ratesOf: (yield* currentRates).of }
   const records = identify(lines).map(([line, id]) => toRecord(line, id, context))
 
-  return yield* write(
-    Effect.gen(function* () {
-      const known = yield* storedAliases
-      const newAliases = [...aliases].filter(([alias]) => !known.has(alias))
-      for (const [alias, step] of newAliases) yield* storeAlias(alias, step)
-      const ids = new Set(yield* insertEstimates(records))
-      const added = records.filter(({ id }) => ids.has(id))
-      const time = yield* now
-      const learned = added.filter((record) => describeRecord(record, time).ignored === null)
-      const some = (those: ReadonlyArray<unknown>, what: string) =>
-        those.length === 0 ? [] : [`${those.length} of the records ${what}`]
-      const result: TokencastImport = {
-        imported: added.length,
-        learned: learned.length,
-        alreadyPresent: records.length - added.length,
-        badLines: problems.length,
-        aliases: newAliases.length,
-        warnings: [
-          ...problems.slice(0, shownProblems).map((problem) => `Skipped ${problem}`),
-          ...some(
-            learned.filter(({ plan }) => plan.rawSteps.length === 0),
-            "lack their files or complexity, so their stored estimates are taken as uncalibrated.",
-          ),
-          ...some(
-            added.filter(({ recordedAt }) => recordedAt === 0),
-            "have no readable time, and count as the oldest.",
-          ),
-          ...(added.length === 0
-            ? []
-            : [
-                "Costs that tokencast's hook wrote may be about twice too high, as it counted replies more than once. Check them with: snap calibration history",
-              ]),
-        ],
-      }
-      return result
-    }),
-  )
+  if (options.strict && problems.length > 0) {
+    return yield* inputError(
+      folder,
+      "syntax",
+      `nothing was imported, as --strict allows no bad lines. Skipped ${problems[0]}`,
+    )
+  }
+  const { added, newAliases, time } = yield* importEstimatesIfNew(records, aliases, options.dryRun)
+  const learned = added.filter((record) => describeRecord(record, time).ignored === null)
+  const some = (those: ReadonlyArray<unknown>, what: string) =>
+    those.length === 0 ? [] : [`${those.length} of the records ${what}`]
+  const result: HistoryImport = {
+    imported: added.length,
+    learned: learned.length,
+    alreadyPresent: records.length - added.length,
+    badLines: problems.length,
+    aliases: newAliases.length,
+    warnings: [
+      ...problems.slice(0, shownProblems).map((problem) => `Skipped ${problem}`),
+      ...some(
+        learned.filter(({ plan }) => plan.rawSteps.length === 0),
+        "lack their files or complexity, so their stored estimates are taken as uncalibrated.",
+      ),
+      ...some(
+        added.filter(({ recordedAt }) => recordedAt === 0),
+        "have no readable time, and count as the oldest.",
+      ),
+      ...(added.length === 0
+        ? []
+        : [
+            "Costs that tokencast's hook wrote may be about twice too high, as it counted replies more than once. Check them with: snap calibration history",
+          ]),
+    ],
+  }
+  return result
 }, Effect.provide(PriceSources.configured()))

@@ -12,6 +12,9 @@ import { readingTools } from "./reading.ts"
 import { trackingTools } from "./tracking.ts"
 import { workingTools } from "./working.ts"
 
+/** Said at the start and with an agent's first calls. */
+export { warnOfOldTasks } from "../../compat/old-tasks.ts"
+
 /** Every tool, in the order of `tools/list`. */
 const allTools: ReadonlyArray<Tool> = [
   ...workerTools,

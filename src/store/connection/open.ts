@@ -5,7 +5,7 @@ import * as Redacted from "effect/Redacted"
 import * as References from "effect/References"
 import { SqlClient } from "effect/sql/SqlClient"
 import type { DatabaseOptions } from "../../define/database-options.ts"
-import { warnOfSetUp } from "../../graph/warnings.ts"
+import { warn, warnOfSetUp } from "../../graph/warnings.ts"
 import { isCurrent, migrate } from "../migrations/migrate.ts"
 import { Database, execute } from "./database.ts"
 import type { DefaultDatabase } from "./default-database.ts"
@@ -72,3 +72,9 @@ const adoptSqlite = (client: SqlClient): Effect.Effect<Database["Service"], Stor
     Effect.map(([main]) => sqliteDatabase(client, main?.file ? String(main.file) : undefined)),
     Effect.provideService(Database, sqliteDatabase(client, undefined)),
   )
+
+/** Repeats what was said on opening, for an agent, who never sees the server's stderr. */
+export const warnOfDatabase: Effect.Effect<void, never, Database> = Database.use(({ file }) => {
+  const usual = locate()
+  return usual.dialect === "sqlite" && usual.file === file && usual.warning ? warn(usual.warning) : Effect.void
+})

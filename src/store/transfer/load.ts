@@ -1,4 +1,4 @@
-/** Writing imported rows. Call all of these inside one transaction, under the `graph` lock. */
+/** The statements of an import, whose transition is in `import.ts`. */
 import * as Effect from "effect/Effect"
 import { Database, execute, exists, now, type Stored } from "../connection/database.ts"
 import { among, joined, literal, nothing, rowsOf, type Sql, sql } from "../connection/sql.ts"

@@ -1,0 +1,58 @@
+/** Getting a database's content out and in. Each operation loads its own code, as a command uses only one. */
+import { existsSync, statSync } from "node:fs"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { Database } from "../store/connection/database.ts"
+import { keyFileOf } from "../store/connection/vault.ts"
+import { BackupFailed, backUp } from "../store/transfer/backup.ts"
+import { readDump } from "../store/transfer/dump.ts"
+import type { ExportOptions } from "./export.ts"
+import type { ImportOptions } from "./import.ts"
+import type { Source } from "./source.ts"
+
+export { BackupFailed } from "../store/transfer/backup.ts"
+export type { ExportFailed } from "./export.ts"
+export type { AlreadyImported, ImportRefused } from "./import.ts"
+
+const make = Effect.gen(function* () {
+  const database = yield* Database
+  const onDatabase = Effect.provideService(Database, database)
+  return {
+    /** Copies the database to a new SQLite file while engines go on. `keyFile` is what its secrets still need. */
+    backup: Effect.fnUntraced(function* (file: string) {
+      if (database.dialect === "sqlite" && database.file === undefined)
+        return yield* new BackupFailed({ message: "Nothing to back up." })
+      yield* backUp(file)
+      const keyFile = database.file && keyFileOf(database.file)
+      return { bytes: statSync(file).size, keyFile: keyFile && existsSync(keyFile) ? keyFile : undefined }
+    }, onDatabase),
+
+    /** Takes a snapshot of one moment, and saves it if a file is named. */
+    export: Effect.fnUntraced(function* (options: ExportOptions) {
+      const { exportSnapshot } = yield* Effect.promise(() => import("./export.ts"))
+      return yield* exportSnapshot(options)
+    }, onDatabase),
+
+    /** Puts a source into the database: all of it, or nothing. `readSource` needs no database, and so comes first. */
+    import: Effect.fnUntraced(function* (source: Source, options?: ImportOptions) {
+      const { importSource } = yield* Effect.promise(() => import("./import.ts"))
+      return yield* importSource(source, options)
+    }, onDatabase),
+
+    /** What has changed from a source to the database, by table. */
+    diff: Effect.fnUntraced(function* (source: Source) {
+      const { diffDumps } = yield* Effect.promise(() => import("./diff.ts"))
+      return diffDumps(source.dump, yield* readDump)
+    }, onDatabase),
+  }
+})
+
+/** Backups, exports, imports and comparisons. */
+export class Transfer extends Context.Service<Transfer, Effect.Success<typeof make>>()("snap/Transfer") {
+  static readonly layer = Layer.effect(Transfer, make)
+}
+
+/** One operation, for a command that has opened the database. */
+export const withTransfer = <A, E>(operation: (transfer: Transfer["Service"]) => Effect.Effect<A, E>) =>
+  Effect.provide(Transfer.use(operation), Transfer.layer)
