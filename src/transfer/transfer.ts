@@ -11,10 +11,6 @@ import type { ExportOptions } from "./export.ts"
 import type { ImportOptions } from "./import.ts"
 import type { Source } from "./source.ts"
 
-export { BackupFailed } from "../store/transfer/backup.ts"
-export type { ExportFailed } from "./export.ts"
-export type { AlreadyImported, ImportRefused } from "./import.ts"
-
 const make = Effect.gen(function* () {
   const database = yield* Database
   const onDatabase = Effect.provideService(Database, database)
