@@ -11,7 +11,7 @@ import { placeCheck } from "./check-folder.ts"
 import { loadJob, readValue } from "./job.ts"
 import { type Fork, Requests } from "./requests.ts"
 import type { AttemptState } from "./state.ts"
-import { awaitMemoryLimit, awaitTimeout, killDelay, revoked, type Stop } from "./stops.ts"
+import { awaitMemoryLimit, awaitTimeout, killDelay, type Stop } from "./stops.ts"
 import { failureFrom, type Returned, settleCompletion, settleFailure, verdictOf } from "./verdict.ts"
 
 /** What all attempts of an engine share. */
@@ -19,6 +19,7 @@ export interface AttemptServices {
   readonly executor: Executor["Service"]
   readonly accounts: Accounts
   readonly metering: boolean
+  readonly tracing: boolean
   readonly fork: Fork
 }
 
@@ -39,10 +40,12 @@ const runHandler = Effect.fnUntraced(function* (services: AttemptServices, attem
   const folder = claim.checkout === null ? undefined : yield* placeCheck(claim, handler, job)
   if (attempt.stop !== undefined) return settleFailure(attempt, { outcome: "interrupted", error: attempt.stop.error })
 
-  const requests = new Requests(attempt, services.accounts, services.fork, yield* currentTraceparent)
+  const traceparent = services.tracing ? yield* currentTraceparent : undefined
+  const requests = new Requests(attempt, services.accounts, services.fork, traceparent)
   const execution = yield* services.executor.start(handler, job, requests, folder)
   attempt.markLaunched(execution.pid)
-  const ending = (yield* awaitEndOrStop(attempt, execution)) ?? (yield* stopHandler(attempt, execution))
+  const first = yield* awaitEndOrStop(attempt, execution)
+  const ending = "cause" in first ? yield* stopHandler(attempt, execution, first) : first
 
   const verdict = verdictOf(attempt, ending, folder !== undefined)
   // Before the last output is stored, as the handler may have printed what it then returned as a secret.
@@ -53,8 +56,8 @@ const runHandler = Effect.fnUntraced(function* (services: AttemptServices, attem
   return "result" in verdict ? yield* settleResult(attempt, verdict, ending) : settleFailure(attempt, verdict, ending)
 })
 
-/** Gives how the handler ended, or nothing if it has to be stopped: by request, or for passing a limit. */
-const awaitEndOrStop = (attempt: AttemptState, { pid }: Execution): Effect.Effect<Ending | undefined> => {
+/** Gives how the handler ended, or why it has to be stopped: by request, or for passing a limit. */
+const awaitEndOrStop = (attempt: AttemptState, { pid }: Execution): Effect.Effect<Ending | Stop> => {
   const { timeout, memoryLimit } = attempt.handler
   if (timeout === undefined && memoryLimit === undefined) return attempt.endedOrStopped
   const limits: Array<Effect.Effect<Stop>> = [
@@ -70,9 +73,8 @@ const awaitEndOrStop = (attempt: AttemptState, { pid }: Execution): Effect.Effec
 }
 
 /** Aborts the signal, terminates the process once the stop's grace is over, and then kills it. */
-const stopHandler = (attempt: AttemptState, execution: Execution): Effect.Effect<Ending> => {
+const stopHandler = (attempt: AttemptState, execution: Execution, { error, grace }: Stop): Effect.Effect<Ending> => {
   const escalate = Effect.gen(function* () {
-    const { error, grace } = attempt.stop ?? revoked
     execution.abort(error)
     yield* Effect.sleep(grace)
     attempt.markTerminated()

@@ -1,7 +1,5 @@
 /** All that changes while one claim is worked. Others read it and call its methods; nothing else writes it. */
-import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type { Progress } from "../../define/types.ts"
 import type { Shortfall } from "../../store/spend/budgets.ts"
 import type { Claim } from "../../store/tasks/claim.ts"
@@ -38,11 +36,10 @@ export class AttemptState {
   #stop: Stop | undefined
   #isDraining = false
   #isTerminated = false
-  #hasEnded = false
-  readonly #started = Deferred.makeUnsafe<void>()
-  readonly #endedOrStopped = Deferred.makeUnsafe<Ending | undefined>()
-  readonly #ended = Deferred.makeUnsafe<Ending>()
-  readonly #killRequested = Deferred.makeUnsafe<void>()
+  #hasStarted = false
+  #mustBeKilled = false
+  #ending: Ending | undefined
+  readonly #waiters: Array<() => void> = []
 
   constructor(claim: Claim, handler: Handler, workerId: string) {
     this.claim = claim
@@ -79,22 +76,37 @@ export class AttemptState {
     return this.#isTerminated
   }
   get hasEnded(): boolean {
-    return this.#hasEnded
+    return this.#ending !== undefined
   }
 
   /** Waits until the handler has its job. */
-  get started(): Effect.Effect<void> {
-    return Deferred.await(this.#started)
+  get started(): Effect.Effect<unknown> {
+    return this.#until(() => this.#hasStarted || undefined)
   }
-  /** Gives the ending, or nothing if a stop comes first. A race of the two would cost every task two more fibers. */
-  get endedOrStopped(): Effect.Effect<Ending | undefined> {
-    return Deferred.await(this.#endedOrStopped)
+  get endedOrStopped(): Effect.Effect<Ending | Stop> {
+    return this.#until(() => this.#ending ?? this.#stop)
   }
   get ended(): Effect.Effect<Ending> {
-    return Deferred.await(this.#ended)
+    return this.#until(() => this.#ending)
   }
-  get killRequested(): Effect.Effect<void> {
-    return Deferred.await(this.#killRequested)
+  get killRequested(): Effect.Effect<unknown> {
+    return this.#until(() => this.#mustBeKilled || undefined)
+  }
+
+  /** Waits until `look` finds something. Deferreds and a race would cost more than a tiny task does. */
+  #until<A>(look: () => A | undefined): Effect.Effect<A> {
+    return Effect.callback((resume) => {
+      const check = (): void => {
+        const found = look()
+        if (found === undefined) this.#waiters.push(check)
+        else resume(Effect.succeed(found))
+      }
+      check()
+    })
+  }
+
+  #notify(): void {
+    if (this.#waiters.length > 0) for (const check of this.#waiters.splice(0)) check()
   }
 
   markLaunched(pid: number | undefined): void {
@@ -102,7 +114,8 @@ export class AttemptState {
     this.#pid = pid
   }
   markStarted(): void {
-    Deferred.doneUnsafe(this.#started, Exit.void)
+    this.#hasStarted = true
+    this.#notify()
   }
   markDraining(): void {
     this.#isDraining = true
@@ -111,18 +124,16 @@ export class AttemptState {
     this.#isTerminated = true
   }
   markEnded(ending: Ending): void {
-    this.#hasEnded = true
-    const exit = Exit.succeed(ending)
-    Deferred.doneUnsafe(this.#ended, exit)
-    Deferred.doneUnsafe(this.#endedOrStopped, exit)
+    this.#ending ??= ending
+    this.#notify()
   }
 
   /** The first reason stands, though a later one without grace still kills at once. */
   requestStop(stop: Stop): void {
-    if (this.#hasEnded) return
+    if (this.hasEnded) return
     this.#stop ??= stop
-    if (stop.grace === 0) Deferred.doneUnsafe(this.#killRequested, Exit.void)
-    Deferred.doneUnsafe(this.#endedOrStopped, Effect.undefined)
+    this.#mustBeKilled ||= stop.grace === 0
+    this.#notify()
   }
 
   /** Takes in what the handler reports. */

@@ -53,7 +53,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
 ) {
   const [{ dialect }, executor, clock] = [yield* Database, yield* Executor, yield* Clock.Clock]
   const fork = yield* FiberSet.makeRuntime<Database>()
-  const services = { executor, accounts: yield* makeAccounts(settings.prices), metering: settings.metering, fork }
+  const services = { ...settings, executor, accounts: yield* makeAccounts(settings.prices), fork }
   const runFork = Effect.runForkWith(yield* Effect.context<Database>())
   const time = (): number => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
   const handlers = [...catalog.values()].map((handler) => ({ handler, kind: toClaimable(handler) }))
