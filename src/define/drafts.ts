@@ -78,11 +78,15 @@ export const codeDrafter = (
     invalid(name, "runAt", "a Date or epoch milliseconds", options.runAt)
   }
   const delay = options.delay === undefined ? undefined : parseDuration(options.delay)
+  const warnings =
+    runAt !== undefined && runAt > 1e9 && runAt < 1e10
+      ? [`Its runAt, ${runAt}, is a time in 1970, so it runs at once. Give a Date, or milliseconds instead of seconds.`]
+      : undefined
   const root = `${name}'s input`
   return (value, references) => {
     const input = encode(value, root, references)
     const allNeeds = references === undefined ? needs : [...new Set([...needs, ...references])]
-    return { id: newTaskId(), name, input, priority, key, budgetUsd, needs: allNeeds, follows, runAt, delay }
+    return { id: newTaskId(), name, input, priority, key, budgetUsd, needs: allNeeds, follows, runAt, delay, warnings }
   }
 }
 

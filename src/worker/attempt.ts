@@ -50,6 +50,8 @@ export class Attempt implements CurrentAttempt {
   private meter: Promise<Meter> | undefined
   private ended = false
   private lastCheckpoint: Job["lastCheckpoint"]
+  /** The last checkpoint that the handler has read or saved. What it did before then, a retry may leave out. */
+  private knownCheckpoint: Job["lastCheckpoint"]
   private steps: Map<string, Promise<string>> | undefined
   /** For each step name, how many calls got the value of another call in this attempt. */
   private repeatedSteps: Map<string, number> | undefined
@@ -95,11 +97,15 @@ export class Attempt implements CurrentAttempt {
 
   get graph(): GraphBuilder {
     if (this.enclosingStep !== undefined) throw wouldLoseAdded("Add tasks outside ctx.step")
+    // Its outcome is on its way, and an error thrown here could only end the process.
+    if (this.ended)
+      console.error(`snap: "${this.job.name}" added a task after its handler had returned, which is too late.`)
     this.builder ??= new GraphBuilder()
     return this.builder
   }
 
   get checkpointed(): TaskContext["lastCheckpoint"] {
+    this.knownCheckpoint = this.lastCheckpoint
     return this.lastCheckpoint && { step: this.lastCheckpoint.step, state: decode(this.lastCheckpoint.state) }
   }
 
@@ -121,8 +127,12 @@ export class Attempt implements CurrentAttempt {
   }
 
   get enqueue(): CurrentAttempt["enqueue"] {
-    const place = JSON.stringify(this.enclosingStep ?? this.lastCheckpoint ?? null)
-    return async (drafts: ReadonlyArray<Draft>) => [...(await this.ask({ type: "enqueue", place, drafts }))]
+    const place = JSON.stringify(this.enclosingStep ?? this.knownCheckpoint ?? null)
+    return async (drafts: ReadonlyArray<Draft>) => {
+      if (this.wasCutShort && drafts.length > 0)
+        this.warn(`It enqueued "${drafts[0]?.name}" after ctx.signal had fired, so that input may be incomplete.`)
+      return [...(await this.ask({ type: "enqueue", place, drafts }))]
+    }
   }
 
   withMeter<A>(use: (meter: Meter) => Promise<A>): Promise<A> {
@@ -143,6 +153,7 @@ export class Attempt implements CurrentAttempt {
     const saved = { step: checkedName(step), state: encode(value, `the checkpoint "${step}"`) }
     await this.ask({ type: "save", kind: "checkpoint", ...saved })
     this.lastCheckpoint = saved
+    this.knownCheckpoint = saved
   }
 
   async step(name: string, fn: () => unknown): Promise<unknown> {

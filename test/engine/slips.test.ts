@@ -50,6 +50,26 @@ describe("a call without await", () => {
   })
 })
 
+test.each(dialects)(
+  "a delay before a checkpoint is not repeated by a retry, or snap says so, on %s",
+  async (dialect) => {
+    await using snap = await newEngine(tasks, { dialect })
+    const enqueuedBy = async ({ number }) =>
+      (await snap.query(`SELECT 1 FROM snap.tasks WHERE added_by = ${number}`)).length
+    const once = await snap.ended(await slips.notifier.delay({}))
+    expect([await enqueuedBy(once), once.warnings]).toEqual([1, []])
+    const twice = await snap.ended(await slips.notifier.delay({ readsFirst: true }))
+    expect([await enqueuedBy(twice), twice.warnings]).toEqual([2, containing('It enqueued "echo" again')])
+  },
+)
+
+test("a delay after the signal, and a start time in seconds, are reported", async () => {
+  await using snap = await newEngine(tasks)
+  expect((await snap.ended(await slips.hasty.delay())).warnings).toEqual(containing("after ctx.signal had fired"))
+  const early = await slips.echo.delay(1, { runAt: 2_000_000_000 })
+  expect((await snap.ended(early)).warnings).toEqual(containing("is a time in 1970"))
+})
+
 describe("nodes", () => {
   test("field passes one part of a result, and a part of a secret stays one", async () => {
     await using snap = await newEngine(tasks)

@@ -10,7 +10,12 @@ import type { Draft } from "../../graph/draft.ts"
 import { Database, type Stored } from "../../store/connection/database.ts"
 import { untilStored } from "../../store/connection/retry.ts"
 import { seal, sealName } from "../../store/connection/vault.ts"
-import { enqueueIfClaimed, saveCheckpointIfClaimed, saveOutput } from "../../store/tasks/attempts.ts"
+import {
+  enqueueIfClaimed,
+  repeatsOfEarlierAttempts,
+  saveCheckpointIfClaimed,
+  saveOutput,
+} from "../../store/tasks/attempts.ts"
 import { sealDrafts } from "../../tasks/enqueue.ts"
 import { recordError } from "../../values/error-record.ts"
 import type { Answer, Note, Request, SpendRequest } from "../../worker/protocol.ts"
@@ -123,7 +128,15 @@ export class Requests implements Host {
       const keyed = yield* Effect.forEach(drafts, (draft) => this.withRepeatableKey(place, draft))
       const origin = { runId: claim.runId ?? undefined, traceparent: this.traceparent }
       const ids = yield* untilStored(enqueueIfClaimed(token, yield* sealDrafts(keyed, secrets), origin))
-      return ids ?? (yield* this.claimLost())
+      if (ids === undefined) return yield* this.claimLost()
+      const added = keyed.flatMap((draft, index) =>
+        draft !== drafts[index] && draft.id === ids[index] ? draft.id : [],
+      )
+      for (const name of token.attempt === 1 ? [] : yield* untilStored(repeatsOfEarlierAttempts(token.num, added)))
+        this.attempt.warn(
+          `It enqueued "${name}" again, with the input that an earlier attempt gave it. To enqueue a task once, call delay inside ctx.step or give it a key.`,
+        )
+      return ids
     })
   }
 

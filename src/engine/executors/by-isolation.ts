@@ -21,7 +21,7 @@ export const makeExecutor = Effect.fnUntraced(function* (handlers: ReadonlyArray
   const { maxWorkers, services } = options
   const apart = handlers.filter(({ isolation }) => isolation !== "inline")
   if (apart[0] !== undefined && !hasPackageFiles()) {
-    const message = `The task "${apart[0].name}" needs a process of its own, and snap cannot start one from inside a bundle or a compiled program. Leave snap out of the bundle with "bun build --external snap-orchestrator" and without --compile, or give the task isolation: "inline".`
+    const message = `The task "${apart[0].name}" needs a process of its own, and snap cannot start one from inside a bundle or a compiled program. Leave snap out of the bundle with "bun build --target bun --external snap-orchestrator" and without --compile, or give the task isolation: "inline".`
     return yield* new TaskFileError({ file: apart[0].file, message })
   }
   const distinct = new Map(apart.map((handler) => [`${handler.isolation} ${handler.file}`, handler]))

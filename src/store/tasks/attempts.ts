@@ -4,7 +4,7 @@ import * as Schema from "effect/Schema"
 import type { Draft } from "../../graph/draft.ts"
 import { attemptOutcomes } from "../../graph/status.ts"
 import { execute, exists, now, type Stored, selectAll } from "../connection/database.ts"
-import { columnsOf, rowsOf, sql } from "../connection/sql.ts"
+import { among, columnsOf, rowsOf, sql } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
 import { enqueueGraph, type Origin } from "./enqueue.ts"
 import { OptionalNumber, OptionalText } from "./rows.ts"
@@ -42,6 +42,21 @@ export const enqueueIfClaimed = (token: Token, drafts: ReadonlyArray<Draft>, ori
     Effect.flatMap(isClaimed(token), (claimed) =>
       claimed ? enqueueGraph(drafts, { ...origin, addedBy: token.num, workerId: token.workerId }) : Effect.undefined,
     ),
+  )
+
+const Named = Schema.Struct({ name: Schema.String })
+
+/** The names of those tasks that equal one which the same handler enqueued before its present claim. */
+export const repeatsOfEarlierAttempts = (num: number, ids: ReadonlyArray<string>): Stored<Array<string>> =>
+  Effect.map(
+    selectAll(
+      Named,
+      sql`
+        SELECT DISTINCT t.name FROM snap.tasks t WHERE t.id ${among(ids)} AND t.input IN (
+          SELECT old.input FROM snap.tasks old WHERE old.added_by = ${num} AND old.name = t.name
+            AND old.created_at < (SELECT adder.claimed_at FROM snap.tasks adder WHERE adder.num = ${num}))`,
+    ),
+    (rows) => rows.map(({ name }) => name),
   )
 
 export const CheckpointRow = Schema.Struct({
