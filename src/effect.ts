@@ -22,6 +22,7 @@ export type {
 } from "./agents/views.ts"
 export { field } from "./define/node.ts"
 export { NonRetryableError, secret, task, workflow } from "./define/task.ts"
+export type { TaskId } from "./define/types.ts"
 export { Engine, type EngineLayerOptions } from "./engine/service.ts"
 export { InvalidSetting } from "./engine/settings.ts"
 export { DependencyCycle, SecondParent, TaskNotFound, UnknownDependency } from "./graph/errors.ts"

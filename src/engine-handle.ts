@@ -1,7 +1,7 @@
 /** The engine for programs that use promises. It loads Effect only once it is used. */
 
 import { type Enqueuer, registry } from "./define/registry.ts"
-import type { Workflow } from "./define/types.ts"
+import type { TaskId, Workflow } from "./define/types.ts"
 import type { Embedded, EngineOptions } from "./engine/embedded.ts"
 import type { Duration } from "./input/duration.ts"
 import type { TaskDetails } from "./tasks/describe.ts"
@@ -75,11 +75,11 @@ export class Engine {
 
   /** True once the task has completed; false once it has ended otherwise, or when `timeout` has passed. */
   async waitForCompletion(task: string | number, options: { readonly timeout?: Duration } = {}): Promise<boolean> {
-    return (await this.#open()).waitForCompletion(task, options.timeout)
+    return (await this.#open()).waitForCompletion(task, options)
   }
 
   /** Waits until the task has ended, and gives its result. Rejects with a `TaskFailed` if it has none. */
-  async result<Result = unknown>(task: string | number): Promise<Result> {
+  async result<Result = unknown>(task: TaskId<Result> | number): Promise<Result> {
     return (await this.#open()).call((snap) => snap.result<Result>(task))
   }
 

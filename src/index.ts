@@ -14,14 +14,18 @@ export type {
   Secret,
   TaskContext,
   TaskDefinition,
+  TaskId,
   TaskNode,
   TaskOptions,
   Workflow,
 } from "./define/types.ts"
+export { ValidationError } from "./define/validate.ts"
 export type { EngineOptions } from "./engine/embedded.ts"
 export { Engine } from "./engine-handle.ts"
+export * from "./errors.ts"
 export type { Duration } from "./input/duration.ts"
 export type { TaskDetails } from "./tasks/describe.ts"
 export type { RunOptions, RunReport } from "./tasks/runs.ts"
 export type { TaskEvent } from "./tasks/tasks.ts"
+export { UnstorableValueError } from "./values/codec.ts"
 export type { ErrorRecord } from "./values/error-record.ts"

@@ -1,10 +1,13 @@
 /** Defining tasks and workflows. Every task's process loads this file, so it imports little. */
+import type { Layer } from "effect/Layer"
 import { mask, secretMark } from "../values/codec.ts"
 import { delayAll, tracked } from "./delay.ts"
 import { type Registered, registry } from "./registry.ts"
 import type {
+  ErrorOf,
   Flow,
   LayerFor,
+  NeedsOf,
   Resolved,
   ResultOf,
   Secret,
@@ -17,10 +20,20 @@ import type {
 export const isTaskName = (name: unknown): boolean => typeof name === "string" && /^[^\s*]{1,200}$/.test(name)
 
 /** Defines a task. The handler returns a value, a promise or an Effect. */
-export function task<Input = void, Returned = unknown, Given = Input, Output = ResultOf<Returned>>(
-  options: TaskOptions<Input, Given, Output> & NoInfer<LayerFor<Returned>>,
+export function task<
+  Input = void,
+  Returned = unknown,
+  Given = Input,
+  Output = ResultOf<Returned>,
+  Isolation extends TaskOptions["isolation"] = TaskOptions["isolation"],
+  Provided = never,
+>(
+  options: TaskOptions<Input, Given, Output> & {
+    readonly isolation?: Isolation
+    readonly layer?: Layer<Provided, unknown>
+  } & NoInfer<LayerFor<Returned, Isolation>>,
   handler: (input: Input, context: TaskContext) => Returned,
-): TaskDefinition<Given, Output>
+): TaskDefinition<Given, Output, ErrorOf<Returned>, NeedsOf<Returned, Isolation, Provided>>
 export function task(options: TaskOptions, handler: Registered["handler"]): TaskDefinition<unknown, unknown> {
   if (!isTaskName(options?.name)) {
     throw new TypeError('A task needs a name without spaces, as in task({ name: "resize" }, handler).')

@@ -66,10 +66,24 @@ type Requirements<Returned> = 0 extends 1 & Returned
     ? Exclude<R, Scope>
     : never
 
-/** Makes the `layer` option necessary if the handler returns an Effect that needs services. */
-export type LayerFor<Returned> = [Requirements<Returned>] extends [never]
+/** The typed failure of a handler that returns an Effect. */
+export type ErrorOf<Returned> = 0 extends 1 & Returned
   ? unknown
-  : { readonly layer: Layer<Requirements<Returned>, unknown> }
+  : Returned extends Effect<unknown, infer Error, unknown>
+    ? Error
+    : never
+
+/** The services that an inline handler needs of the application, since its own layer does not provide them. */
+export type NeedsOf<Returned, Isolation, Provided> = [Isolation] extends ["inline"]
+  ? Exclude<Requirements<Returned>, Provided>
+  : never
+
+/** Makes the `layer` option necessary if the handler returns an Effect that needs services, unless it runs inline. */
+export type LayerFor<Returned, Isolation> = [Requirements<Returned>] extends [never]
+  ? unknown
+  : [Isolation] extends ["inline"]
+    ? unknown
+    : { readonly layer: Layer<Requirements<Returned>, unknown> }
 
 /**
  * Tasks whose inputs give the same key share a limit. Without a key, all tasks of the name do. The function gets the
@@ -179,7 +193,7 @@ export type Arguments<Input, Accepted, Options> = undefined extends Input
 export interface Flow {
   /** Adds a code task. A node inside the input is a dependency, and is replaced by its result. */
   add<Input, Result>(
-    definition: TaskDefinition<Input, Result>,
+    definition: TaskDefinition<Input, Result, unknown, unknown>,
     ...rest: Arguments<Input, NoInfer<Wired<Input>>, EnqueueOptions>
   ): TaskNode<Result>
   /** Adds a task for an agent or a person. Its result is its `result` attachment, which snap does not check. */
@@ -228,19 +242,34 @@ export interface TaskContext extends Flow {
   spend<A>(maxUsd: number, fn: () => A | Promise<A>): Promise<A>
 }
 
-/** A handler with its options. */
-export interface TaskDefinition<Input = never, Result = unknown> {
+/** Carries a task's types on its id. It has no members, so that every id is still any other's type, and a string's. */
+// biome-ignore lint/suspicious/noEmptyInterface: a type alias would lose its arguments
+interface Yields<_Result, _Error> {}
+
+/** A task's id, from which `result` knows what the task gives and how it may fail. */
+export type TaskId<Result = unknown, Error = unknown> = string & Yields<Result, Error>
+
+/** A handler with its options. `Error` is an Effect handler's failure, and `Needs` what it takes from `Engine.layer`. */
+export interface TaskDefinition<Input = never, Result = unknown, Error = unknown, Needs = never> {
   readonly name: string
   /** Enqueues the task, and resolves to its id once it is stored. */
-  readonly delay: (...rest: Arguments<Input, WithSecrets<Input>, EnqueueOptions>) => Promise<string>
+  readonly delay: (...rest: Arguments<Input, WithSecrets<Input>, EnqueueOptions>) => Promise<TaskId<Result, Error>>
   /** Enqueues one task for each input, all or none, and resolves to their ids. */
   readonly delayMany: (
     inputs: Iterable<WithSecrets<Input>>,
     options?: Omit<EnqueueOptions, "key">,
-  ) => Promise<Array<string>>
+  ) => Promise<Array<TaskId<Result, Error>>>
   /** Carries the types only. */
-  readonly "~types"?: { readonly input: (input: Input) => void; readonly result: Result }
+  readonly "~types"?: {
+    readonly input: (input: Input) => void
+    readonly result: Result
+    readonly error?: { readonly type: Error }
+    readonly needs?: { readonly type: Needs }
+  }
 }
+
+/** Where an engine gets tasks from: a file, a folder or a definition. */
+export type TaskSource<Needs = never> = string | URL | TaskDefinition<never, unknown, unknown, Needs>
 
 /** A function that builds a graph. */
 export interface Workflow<Params = never, Result = unknown> {

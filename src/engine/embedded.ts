@@ -1,4 +1,5 @@
 /** What stands behind the promise-based `Engine`. */
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Layer from "effect/Layer"
@@ -7,11 +8,13 @@ import * as References from "effect/References"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Enqueuer } from "../define/registry.ts"
+import { unknownOption } from "../define/unknown-options.ts"
+import { warn } from "../graph/warnings.ts"
 import type { Duration } from "../input/duration.ts"
 import type { Database } from "../store/connection/database.ts"
 import { type DatabaseOptions, databaseLayer } from "../store/connection/open.ts"
 import type { TaskEvent } from "../store/tasks/events.ts"
-import { Connection } from "../tasks/connection.ts"
+import { type Connection, makeConnection } from "../tasks/connection.ts"
 import { enqueueDrafts } from "../tasks/enqueue.ts"
 import { makeSnap, Snap, type SnapService } from "../tasks/snap.ts"
 import type { RunningEngine } from "./engine.ts"
@@ -46,7 +49,7 @@ export class Embedded {
   constructor(options: EngineOptions) {
     this.options = options
     const database = Layer.unwrap(Effect.as(refuseUnknownOptions(options, engineOptions), databaseLayer(options)))
-    this.connection = new Connection(
+    this.connection = makeConnection(
       Layer.mergeAll(
         Layer.provideMerge(Layer.effect(Snap, makeSnap), database),
         otlpLayer,
@@ -54,9 +57,9 @@ export class Embedded {
         Layer.succeed(Logger.LogToStderr, true),
         Layer.succeed(References.MinimumLogLevel, "Warn"),
       ),
+      // Closing it would lose it.
+      options.db === ":memory:" ? Number.POSITIVE_INFINITY : undefined,
     )
-    // Closing it would lose it.
-    if (options.db === ":memory:") this.connection.hold()
   }
 
   get activeWorkerCount(): number {
@@ -69,8 +72,9 @@ export class Embedded {
     return this.connection.run(Snap.use(use))
   }
 
-  waitForCompletion(task: string | number, timeout: Duration | undefined): Promise<boolean> {
-    return this.call((snap) =>
+  waitForCompletion(task: string | number, options: { readonly timeout?: Duration }): Promise<boolean> {
+    const [{ timeout }, ignored] = [options, unknownOption("waitForCompletion", options, ["timeout"])]
+    const wait = (snap: SnapService) =>
       timeout === undefined
         ? snap.waitForCompletion(task)
         : Effect.flatMap(checkedDuration("timeout", timeout), (duration) =>
@@ -78,15 +82,14 @@ export class Embedded {
               duration,
               orElse: () => Effect.map(snap.describe(task), ({ category }) => category === "succeeded"),
             }),
-          ),
-    )
+          )
+    return this.call((snap) => (ignored === undefined ? wait(snap) : Effect.andThen(warn(ignored), wait(snap))))
   }
 
   /** The reader is kept, since one that is left half way would otherwise outlive the engine. */
   async *events(after: number | undefined): AsyncGenerator<TaskEvent> {
-    using _ = { [Symbol.dispose]: this.connection.hold() }
-    const stream = await this.call((snap) => Effect.succeed(snap.events({ after })))
-    const reader = Stream.toAsyncIterable(stream)[Symbol.asyncIterator]()
+    const services = Effect.map(this.connection.hold, (held) => Context.get(held, Snap).events({ after }))
+    const reader = Stream.toAsyncIterable(Stream.unwrap(services))[Symbol.asyncIterator]()
     this.readers.add(reader)
     try {
       yield* { [Symbol.asyncIterator]: () => reader }
@@ -98,9 +101,9 @@ export class Embedded {
   /** `onSignal` is called once a signal has drained the engine. */
   async start(onSignal: () => void): Promise<void> {
     const { options } = this
-    this.connection.hold()
     this.starting ??= this.connection.run(
       Effect.gen({ self: this }, function* () {
+        yield* this.connection.hold
         const engine = yield* startEngineFor(options)
         this.engine = engine
         if (!options.handleSignals) return

@@ -2,6 +2,7 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import type { TaskDefinition, TaskSource } from "../define/types.ts"
 import { warn } from "../graph/warnings.ts"
 import type { Database } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
@@ -11,10 +12,13 @@ import { startEngine } from "./engine.ts"
 import { checkSettings, type EngineSettings, type InvalidSetting, refuseUnknownOptions } from "./settings.ts"
 
 /** What an engine runs, and how. */
-export interface EngineLayerOptions extends EngineSettings {
-  /** Files or folders that define tasks. The engine claims only those. Default: `workflows`. */
-  readonly tasks?: string | URL | ReadonlyArray<string | URL> | undefined
+export interface EngineLayerOptions<Sources = TaskSource> extends EngineSettings {
+  /** Definitions, or files and folders that define tasks. The engine claims only those. Default: `workflows`. */
+  readonly tasks?: Sources | ReadonlyArray<Sources> | undefined
 }
+
+/** The services that the inline handlers among these need of the application. */
+type NeedsOfAll<Sources> = Sources extends TaskDefinition<never, unknown, unknown, infer Needs> ? Needs : never
 
 /** Every option, which the type checker keeps complete. */
 export const engineLayerOptions: Record<keyof EngineLayerOptions, true> = {
@@ -29,12 +33,15 @@ export const engineLayerOptions: Record<keyof EngineLayerOptions, true> = {
   tracing: true,
 }
 
-export const startEngineFor = Effect.fnUntraced(function* (options: EngineLayerOptions) {
+export const startEngineFor = Effect.fnUntraced(function* (
+  options: EngineLayerOptions<TaskSource<unknown>>,
+  services?: Context.Context<never>,
+) {
   const settings = yield* checkSettings(options)
   const paths = [options.tasks ?? defaultTaskFolder].flat()
   const catalog = yield* loadCatalog(paths)
   if (catalog.size === 0 && paths.length > 0) yield* warn(`This engine has nothing to run. ${noTasksIn(paths)}`)
-  return yield* startEngine(catalog, settings)
+  return yield* startEngine(catalog, settings, { services })
 })
 
 /** Runs code tasks for as long as its layer lives, and shuts down gracefully when that ends. */
@@ -47,16 +54,16 @@ export class Engine extends Context.Service<
     readonly idle: Effect.Effect<void>
   }
 >()("snap/Engine") {
-  /** Needs a database layer. */
-  static readonly layer = (
-    options: EngineLayerOptions = {},
-  ): Layer.Layer<Engine, InvalidSetting | TaskFileError | StoreError, Database> =>
+  /** Needs a database layer, and the services of its inline handlers, which also get the logger and the tracer. */
+  static readonly layer = <Sources extends TaskSource<unknown> = never>(
+    options: EngineLayerOptions<Sources> = {},
+  ): Layer.Layer<Engine, InvalidSetting | TaskFileError | StoreError, Database | NeedsOfAll<Sources>> =>
     Layer.effect(
       Engine,
       Effect.gen(function* () {
         yield* refuseUnknownOptions(options, engineLayerOptions)
         yield* receiveDelayedTasks("engine")
-        const { activeWorkerCount, idle } = yield* startEngineFor(options)
+        const { activeWorkerCount, idle } = yield* startEngineFor(options, yield* Effect.context())
         return { activeWorkerCount: Effect.sync(activeWorkerCount), idle }
       }),
     )

@@ -1,5 +1,6 @@
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import { unknownOption } from "../define/unknown-options.ts"
 import { type Duration, parseDuration } from "../input/duration.ts"
 import { isOtlpConfigured } from "./otlp.ts"
 
@@ -41,10 +42,8 @@ export interface Settings {
 
 /** Types are not checked when a file is run, and a misspelt `db` would send tasks to another database. */
 export const refuseUnknownOptions = (given: object, known: object): Effect.Effect<void, InvalidSetting> => {
-  const unknown = Object.keys(given).find((option) => !Object.hasOwn(known, option))
-  if (unknown === undefined) return Effect.void
-  const message = `An engine has no option ${unknown}. There are: ${Object.keys(known).join(", ")}.`
-  return Effect.fail(new InvalidSetting({ message }))
+  const message = unknownOption("An engine", given, Object.keys(known))
+  return message === undefined ? Effect.void : Effect.fail(new InvalidSetting({ message }))
 }
 
 export const checkedDuration = (name: string, given: Duration, least = 0): Effect.Effect<number, InvalidSetting> =>

@@ -5,7 +5,9 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { Workflow } from "../define/types.ts"
+import { unknownOption } from "../define/unknown-options.ts"
 import type { InvalidBudget } from "../graph/errors.ts"
+import { warn } from "../graph/warnings.ts"
 import { Database } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
 import { untilStored } from "../store/connection/retry.ts"
@@ -67,6 +69,8 @@ export interface RunsService {
 }
 
 const submit = Effect.fnUntraced(function* (workflow: object, options: RunOptions<unknown> = {}) {
+  const ignored = unknownOption("A run", options, ["id", "params", "budgetUsd"])
+  if (ignored !== undefined) yield* warn(ignored)
   const id = options.id ?? newRunId()
   yield* startRun(yield* planWorkflow(workflow, options.params ?? {}), id, { budgetUsd: options.budgetUsd })
   return id

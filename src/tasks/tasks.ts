@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Stream from "effect/Stream"
 import { registered } from "../define/registry.ts"
-import type { Arguments, EnqueueOptions, TaskDefinition, WithSecrets } from "../define/types.ts"
+import type { Arguments, EnqueueOptions, TaskDefinition, TaskId, WithSecrets } from "../define/types.ts"
 import type { TaskNotFound } from "../graph/errors.ts"
 import { hasEnded } from "../graph/status.ts"
 import { type Duration, parseDuration } from "../input/duration.ts"
@@ -27,7 +27,7 @@ import type { EnqueueError } from "../store/tasks/enqueue.ts"
 import type { TaskEvent } from "../store/tasks/events.ts"
 import type { Pruned } from "../store/tasks/prune.ts"
 import { getTask, listTasks, payloadsOf, taskLabel } from "../store/tasks/rows.ts"
-import { type ErrorRecord, errorSummary } from "../values/error-record.ts"
+import { type ErrorRecord, errorSummary, type StoredFailure } from "../values/error-record.ts"
 import { storedError } from "../values/error-schema.ts"
 import { attribution, type ChangeOptions, changeTasks, NothingToChange, type Targets } from "./change-tasks.ts"
 import { describeTask, summarize, type TaskDetails, type TaskSummary } from "./describe.ts"
@@ -43,12 +43,18 @@ export type { ChangeOptions, OverallStatus, Pruned, Targets, TaskDetails, TaskEv
 export { everyName, InvalidInput, NothingFound, NothingToChange, ResultMissing }
 
 /** A task ended without a result. `error` is what its last attempt threw, with its tag and fields. */
-export class TaskFailed extends Data.TaggedError("TaskFailed")<{
+export class TaskFailed<Failure = unknown> extends Data.TaggedError("TaskFailed")<{
   readonly id: string
   readonly status: string
   readonly error: ErrorRecord | null
   readonly message: string
-}> {}
+}> {
+  /** The typed failure of a handler that is an Effect. It has none after a defect, a time-out or a cancel. */
+  get failure(): StoredFailure<Failure> | undefined {
+    // The id's type says what the handler fails with; nothing can check it here.
+    return this.error?.failure as StoredFailure<Failure> | undefined
+  }
+}
 
 /** Which tasks to list. */
 export interface TaskListOptions {
@@ -97,22 +103,22 @@ type ChangeTasks = (
 /** Tasks are named by id or by number. */
 export interface TasksService {
   /** Stores a task, and gives its id. Inside a transaction of the same SQL client it is part of that transaction. */
-  readonly enqueue: <Input>(
-    definition: TaskDefinition<Input>,
+  readonly enqueue: <Input, Result = unknown, Failure = unknown>(
+    definition: TaskDefinition<Input, Result, Failure, unknown>,
     ...rest: Arguments<Input, NoInfer<WithSecrets<Input>>, EnqueueOptions>
-  ) => Effect.Effect<string, EnqueueFailure>
+  ) => Effect.Effect<TaskId<Result, Failure>, EnqueueFailure>
   /** Stores one task for each input, all or none. */
-  readonly enqueueMany: <Input>(
-    definition: TaskDefinition<Input>,
+  readonly enqueueMany: <Input, Result = unknown, Failure = unknown>(
+    definition: TaskDefinition<Input, Result, Failure, unknown>,
     inputs: Iterable<NoInfer<WithSecrets<Input>>>,
     options?: Omit<EnqueueOptions, "key">,
-  ) => Effect.Effect<Array<string>, EnqueueFailure>
+  ) => Effect.Effect<Array<TaskId<Result, Failure>>, EnqueueFailure>
   /** Waits until a task has ended, and says whether it succeeded. */
   readonly waitForCompletion: (task: string | number) => Effect.Effect<boolean, TaskNotFound | StoreError>
-  /** Waits until a task has ended, and gives its result, with secrets readable. */
-  readonly result: <Result = unknown>(
-    task: string | number,
-  ) => Effect.Effect<Result, TaskNotFound | TaskFailed | ResultFailure>
+  /** Waits until a task has ended, and gives its result, with secrets readable. An id from `enqueue` carries the types. */
+  readonly result: <Result = unknown, Failure = unknown>(
+    task: TaskId<Result, Failure> | number,
+  ) => Effect.Effect<Result, TaskNotFound | TaskFailed<Failure> | ResultFailure>
   /** All that is known of a task now, with secrets masked. */
   readonly describe: (task: string | number) => Effect.Effect<TaskDetails, TaskNotFound | StoreError>
   /** Tasks of both kinds, newest first. */
@@ -219,7 +225,7 @@ export const makeTasks = Effect.gen(function* () {
     waitForCompletion: (reference) =>
       withDatabase(Effect.map(ended(reference), (task) => task.category === "succeeded")),
 
-    result: <Result>(reference: string | number) =>
+    result: <Result, Failure>(reference: string | number) =>
       Effect.gen(function* () {
         const task = yield* ended(reference)
         const [payload] = yield* untilStored(payloadsOf([task.num]))
@@ -227,7 +233,7 @@ export const makeTasks = Effect.gen(function* () {
         const error = storedError(payload?.error ?? null)
         const why = error === null ? yield* (yield* makeExplainer)(task) : errorSummary(error)
         const message = `Task #${task.num} ${taskLabel(task)} is ${task.status}${why === null ? "." : `: ${why}`}`
-        return yield* new TaskFailed({ id: task.id, status: task.status, error, message })
+        return yield* new TaskFailed<Failure>({ id: task.id, status: task.status, error, message })
       }).pipe(withDatabase),
 
     events: (options) => Stream.provideService(eventStream(options?.after), Database, database),

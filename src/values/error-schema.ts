@@ -20,6 +20,7 @@ export const ErrorRecordSchema: Schema.Codec<ErrorRecord> = Schema.Struct({
   tag: Schema.optionalKey(Schema.String),
   fields: Schema.optionalKey(Schema.Record(Schema.String, JsonSchema)),
   cause: Schema.optionalKey(Schema.suspend(() => ErrorRecordSchema)),
+  failure: Schema.optionalKey(JsonSchema),
 })
 
 const decodeStored = Schema.decodeUnknownSync(Schema.fromJsonString(ErrorRecordSchema))

@@ -19,6 +19,9 @@ import type { Answer, Job, Link, Outcome, Request } from "./protocol.ts"
 export const toError = ({ name, message, fields }: ErrorRecord): Error =>
   Object.assign(new Error(message), fields, { name })
 
+/** Tells an Effect's typed failure, its `cause`, from anything that was thrown. */
+class TypedFailure extends Error {}
+
 const checkedName = (name: string): string => {
   if (typeof name === "string" && name !== "" && name.length <= 500) return name
   throw new TypeError("A step needs a name of 1 to 500 characters.")
@@ -186,8 +189,11 @@ export class Attempt implements CurrentAttempt {
 
   /** The outcome of a throw. Once the handler has noticed an abort, only a final error of its own is its own fault. */
   async failure(thrown: unknown): Promise<Outcome> {
-    const { isRetryable, mentions, recordError } = await import("../values/error-record.ts")
-    const [error, retryable] = [recordError(thrown), isRetryable(thrown)]
+    const { isRetryable, mentions, recordError, recordFailure } = await import("../values/error-record.ts")
+    const [error, retryable] =
+      thrown instanceof TypedFailure
+        ? [recordFailure(thrown.cause), isRetryable(thrown.cause)]
+        : [recordError(thrown), isRetryable(thrown)]
     const aborted = this.wasCutShort && (retryable || mentions(error, recordError(this.signal.reason)))
     return { type: "threw", error, retryable, aborted }
   }
@@ -199,12 +205,10 @@ export class Attempt implements CurrentAttempt {
       const input = options.input ? await this.convertInput(options.input, options.name) : decode(this.job.input)
       let value = await handler(input, this.context)
       if (typeof value === "object" && value !== null && "~effect/Effect" in value) {
-        value = await (await import("./effect-handler.ts")).runHandlerEffect(
-          value,
-          options.layer,
-          this.services,
-          this.signal,
-        )
+        const { runHandlerEffect } = await import("./effect-handler.ts")
+        const exit = await runHandlerEffect(value, options.layer, this.services, this.signal)
+        if ("failure" in exit) throw new TypedFailure("", { cause: exit.failure })
+        value = exit.value
       }
       this.refuseIfCutShort("The handler")
       if (this.pending !== undefined) await this.finishCalls(this.pending)

@@ -15,6 +15,7 @@ const layers = [
     "estimate.ts",
     "engine-handle.ts",
     "default-enqueuer.ts",
+    "errors.ts",
     "compiled-worker.ts",
   ],
   ["tasks", "engine", "worker", "agents", "spend", "transfer"],

@@ -1,9 +1,20 @@
 /** Compiled by the test beside it. Each expected error that does not occur is an error itself. */
 import * as Context from "effect/Context"
+import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { Engine, field, programTask, secret, type TaskNode, task, workflow } from "snap-orchestrator"
-import { Snap } from "snap-orchestrator/effect"
+import {
+  Engine,
+  field,
+  programTask,
+  secret,
+  TaskFailed,
+  type TaskId,
+  type TaskNode,
+  task,
+  workflow,
+} from "snap-orchestrator"
+import { type Database, Engine as EngineService, Snap } from "snap-orchestrator/effect"
 import { z } from "zod"
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
@@ -82,11 +93,53 @@ const graph = workflow((flow) => {
 })
 
 is<Promise<{ total: { sum: number }; all: number[]; label: string }>>()(new Engine().run(graph))
-is<Promise<string>>()(nothing.delay())
-is<Promise<string[]>>()(count.delayMany([{ path: "a" }]))
+is<Promise<TaskId<string, never>>>()(nothing.delay())
+is<Promise<TaskId<number, never>[]>>()(count.delayMany([{ path: "a" }]))
 // @ts-expect-error a wrong input
 count.delay({ path: 1 })
 Snap.use((snap) => snap.enqueue(count, { path: "a" }))
 Snap.use((snap) => snap.submit(graph))
 // @ts-expect-error a wrong input
 Snap.use((snap) => snap.enqueue(count, { path: 1 }))
+
+const engine = new Engine({ tasks: [count, "workflows"] })
+is<number>()(await engine.result(await count.delay({ path: "a" })))
+is<unknown>()(await engine.result("any id"))
+is<Date>()(await engine.result<Date>(await count.delay({ path: "a" })))
+// An id is still a string, and any id's type is any other's.
+const ids = [await nothing.delay()]
+ids.push(await count.delay({ path: "a" }), "text")
+await engine
+  .result(ids[0]?.trim() ?? 1)
+  .catch((error: unknown) => error instanceof TaskFailed && is<string>()(error.status))
+
+class Declined extends Data.TaggedError("Declined")<{ code: number; at: Date }> {}
+class Mailer extends Context.Service<Mailer, { from: string }>()("Mailer") {}
+const both = Effect.zipWith(size, Mailer, (n, { from }) => from.length + n)
+const charge = task({ name: "charge", isolation: "inline" }, (n: number) =>
+  n > 0 ? size : Effect.fail(new Declined({ code: n, at: new Date() })),
+)
+const partly = task({ name: "partly", isolation: "inline", layer: dbLayer }, () => both)
+const needsOf = <R>(_: Layer.Layer<never, unknown, R>): [R] => [] as never
+is<[Database]>()(needsOf(EngineService.layer()))
+is<[Database]>()(needsOf(EngineService.layer({ tasks: [count, effectful, "workflows"] })))
+is<[Database | Db]>()(needsOf(EngineService.layer({ tasks: charge })))
+is<[Database | Db | Mailer]>()(needsOf(EngineService.layer({ tasks: [charge, partly, count, new URL("file:///a")] })))
+is<[Database | Mailer]>()(needsOf(EngineService.layer({ tasks: [partly] })))
+// @ts-expect-error an engine for promises has no services to give
+new Engine({ tasks: [charge] })
+// @ts-expect-error a process of its own has none either
+task({ name: "apart", isolation: "pooled" }, () => size)
+workflow((flow) => is<TaskNode<number>>()(flow.add(charge, 1)))
+
+Snap.use((snap) =>
+  snap.enqueue(charge, 1).pipe(
+    Effect.flatMap((id) => snap.result(id)),
+    Effect.map((result) => is<number>()(result)),
+    Effect.catchTag("TaskFailed", ({ failure }) =>
+      Effect.sync(
+        () => failure && [is<"Declined">()(failure._tag), is<number>()(failure.code), is<string>()(failure.at)],
+      ),
+    ),
+  ),
+)

@@ -5,8 +5,10 @@ import { fileURLToPath, pathToFileURL } from "node:url"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
+import * as Semaphore from "effect/Semaphore"
 import { recordLoadError } from "../../define/load-error.ts"
 import { type Registered, registry } from "../../define/registry.ts"
+import type { TaskSource } from "../../define/types.ts"
 import { warn } from "../../graph/warnings.ts"
 import { errorSummary } from "../../values/error-record.ts"
 import { type Handler, toHandler } from "./handler.ts"
@@ -83,20 +85,18 @@ const load = async (path: string): Promise<TaskFile> => {
 }
 
 /** One at a time, or a task defined by one file would be put down to another that happened to be loading. */
-let loading: Promise<unknown> = Promise.resolve()
+const loading = Semaphore.makeUnsafe(1)
 
 export const loadTaskFile = (given: string | URL): Effect.Effect<TaskFile, TaskFileError> =>
   Effect.flatMap(requireExisting(given), (file) =>
     Effect.tryPromise({
       try: () => {
         if (statSync(file).isDirectory()) throw new Error("It is a folder, not a file.")
-        const loaded = loading.then(() => load(file))
-        loading = loaded.catch(() => {})
-        return loaded
+        return load(file)
       },
       catch: (thrown) =>
         new TaskFileError({ file, message: `Cannot load ${file}. ${errorSummary(recordLoadError(thrown))}` }),
-    }),
+    }).pipe(loading.withPermit),
   )
 
 /** Checks the tasks of loaded files, and refuses two of one name. */
@@ -128,8 +128,11 @@ export const catalogOf = Effect.fnUntraced(function* (files: ReadonlyArray<Pick<
  * Loading a file does not show the tasks of the modules that it imports, if the program had imported those before.
  * A file without tasks of its own can only stand for them. One that has some may import others just to enqueue them.
  */
-const withImportedTasks = Effect.fnUntraced(function* (files: ReadonlyArray<TaskFile>) {
-  const found = new Set(files.flatMap(({ tasks }) => [...tasks]))
+const withImportedTasks = Effect.fnUntraced(function* (
+  files: ReadonlyArray<TaskFile>,
+  others: ReadonlyArray<TaskFile>,
+) {
+  const found = new Set([...files, ...others].flatMap(({ tasks }) => [...tasks]))
   const all: Array<Pick<TaskFile, "path" | "tasks">> = [...files]
   for (const file of files.toSorted((a, b) => a.tasks.size - b.tasks.size)) {
     if (registry.tasks.every((task) => found.has(task))) break
@@ -150,12 +153,31 @@ const withImportedTasks = Effect.fnUntraced(function* (files: ReadonlyArray<Task
   return all
 })
 
+/** The file whose loading defined a task: the outermost in its stack, since a helper may have called `task`. */
+const fileOfDefinition = (definition: object): Effect.Effect<TaskFile, TaskFileError> => {
+  const task = registry.definitions.get(definition)
+  if (task === undefined) {
+    const message = "Each of an engine's tasks must be a path or a definition, as made by task()."
+    return Effect.fail(new TaskFileError({ file: "", message }))
+  }
+  const frames = [
+    ...(task.origin?.stack ?? "").matchAll(/^\s*at (?!async )(?:.*? \()?((?:file:\/\/)?\/.+):\d+:\d+\)?$/gm),
+  ]
+  const files = frames.map(([, place = ""]) => toPath(place))
+  const path = files.slice(1).findLast((file) => !file.includes("/node_modules/")) ?? files.at(-1) ?? ""
+  return Effect.succeed({ path, exports: {}, tasks: new Set([task]) })
+}
+
 /** Loads files, and folders at any depth. In a folder, tests and names that start with `.` or `_` are passed over. */
 export const loadCatalog = Effect.fnUntraced(function* (
-  paths: ReadonlyArray<string | URL>,
+  sources: ReadonlyArray<TaskSource<unknown>>,
 ): Effect.fn.Return<Catalog, TaskFileError> {
-  const files: Array<TaskFile> = []
-  for (const given of paths) {
+  const [files, definitions]: [Array<TaskFile>, Array<TaskFile>] = [[], []]
+  for (const given of sources) {
+    if (typeof given !== "string" && !(given instanceof URL)) {
+      definitions.push(yield* fileOfDefinition(given))
+      continue
+    }
     const path = yield* requireExisting(given)
     const found = yield* Effect.try({
       try: () => (statSync(path).isDirectory() ? filesIn(path) : [path]),
@@ -163,8 +185,8 @@ export const loadCatalog = Effect.fnUntraced(function* (
     })
     for (const file of found) files.push(yield* loadTaskFile(file))
   }
-  return yield* catalogOf(yield* withImportedTasks(files))
+  return yield* catalogOf([...(yield* withImportedTasks(files, definitions)), ...definitions])
 })
 
-export const noTasksIn = (paths: ReadonlyArray<string | URL>): string =>
+export const noTasksIn = (paths: ReadonlyArray<unknown>): string =>
   `No task is defined in ${paths.join(", ")}. Define one with task({ name }, handler).`
