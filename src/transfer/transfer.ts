@@ -1,4 +1,5 @@
 /** Getting a database's content out and in. Each operation loads its own code, as a command uses only one. */
+
 import { existsSync, statSync } from "node:fs"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -7,41 +8,31 @@ import { Database } from "../store/connection/database.ts"
 import { keyFileOf } from "../store/connection/vault.ts"
 import { BackupFailed, backUp } from "../store/transfer/backup.ts"
 import { readDump } from "../store/transfer/dump.ts"
-import type { ExportOptions } from "./export.ts"
-import type { ImportOptions } from "./import.ts"
+import { lazily, onDatabase } from "../tasks/operations.ts"
 import type { Source } from "./source.ts"
 
-const make = Effect.gen(function* () {
-  const database = yield* Database
-  const onDatabase = Effect.provideService(Database, database)
-  return {
-    /** Copies the database to a new SQLite file while engines go on. `keyFile` is what its secrets still need. */
-    backup: Effect.fnUntraced(function* (file: string) {
-      if (database.dialect === "sqlite" && database.file === undefined)
-        return yield* new BackupFailed({ message: "Nothing to back up." })
-      yield* backUp(file)
-      const keyFile = database.file && keyFileOf(database.file)
-      return { bytes: statSync(file).size, keyFile: keyFile && existsSync(keyFile) ? keyFile : undefined }
-    }, onDatabase),
+const make = onDatabase({
+  /** Copies the database to a new SQLite file while engines go on. `keyFile` is what its secrets still need. */
+  backup: Effect.fnUntraced(function* (file: string) {
+    const database = yield* Database
+    if (database.dialect === "sqlite" && database.file === undefined)
+      return yield* new BackupFailed({ message: "Nothing to back up." })
+    yield* backUp(file)
+    const keyFile = database.file && keyFileOf(database.file)
+    return { bytes: statSync(file).size, keyFile: keyFile && existsSync(keyFile) ? keyFile : undefined }
+  }),
 
-    /** Takes a snapshot of one moment, and saves it if a file is named. */
-    export: Effect.fnUntraced(function* (options: ExportOptions) {
-      const { exportSnapshot } = yield* Effect.promise(() => import("./export.ts"))
-      return yield* exportSnapshot(options)
-    }, onDatabase),
+  /** Takes a snapshot of one moment, and saves it if a file is named. */
+  export: lazily(async () => (await import("./export.ts")).exportSnapshot),
 
-    /** Puts a source into the database: all of it, or nothing. `readSource` needs no database, and so comes first. */
-    import: Effect.fnUntraced(function* (source: Source, options?: ImportOptions) {
-      const { importSource } = yield* Effect.promise(() => import("./import.ts"))
-      return yield* importSource(source, options)
-    }, onDatabase),
+  /** Puts a source into the database: all of it, or nothing. `readSource` needs no database, and so comes first. */
+  import: lazily(async () => (await import("./import.ts")).importSource),
 
-    /** What has changed from a source to the database, by table. */
-    diff: Effect.fnUntraced(function* (source: Source) {
-      const { diffDumps } = yield* Effect.promise(() => import("./diff.ts"))
-      return diffDumps(source.dump, yield* readDump)
-    }, onDatabase),
-  }
+  /** What has changed from a source to the database, by table. */
+  diff: Effect.fnUntraced(function* (source: Source) {
+    const { diffDumps } = yield* Effect.promise(() => import("./diff.ts"))
+    return diffDumps(source.dump, yield* readDump)
+  }),
 })
 
 /** Backups, exports, imports and comparisons. */

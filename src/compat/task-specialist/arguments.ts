@@ -1,4 +1,5 @@
 /** The command line of `snap task`, where an option is always `--name=value`. */
+import { agentPriority, isAgentPriority } from "../../graph/priority.ts"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { isDay } from "../../input/time.ts"
@@ -67,12 +68,12 @@ export const indexOfDb = (args: ReadonlyArray<string>): number => {
   return args[at] === "--" ? -1 : at
 }
 
-/** From 1 to 10. */
+/** An agent task's priority, except that task-specialist has no 0. */
 export const priorityOf = (text: string | undefined): Effect.Effect<number | undefined, TaskCommandError> => {
   if (text === undefined) return Effect.undefined
-  return /^([1-9]|10)$/.test(text)
+  return /^[1-9]\d*$/.test(text) && isAgentPriority(Number(text))
     ? Effect.succeed(Number(text))
-    : refuse(`Priority must be a whole number from 1 to 10, not "${text}"`)
+    : refuse(`Priority must be a whole number from 1 to ${agentPriority.highest}, not "${text}"`)
 }
 
 /** A day that the calendar has. `null` and `undefined` pass. */

@@ -1,35 +1,23 @@
-/** The commands of `snap task` that change tasks. Each is one transaction. */
+/** The commands of `snap task` that change tasks. */
+
 import * as Effect from "effect/Effect"
-import { getAgentTask, type NamedActor } from "../../agents/actor.ts"
-import {
-  addNote,
-  blockByHand,
-  claimByHand,
-  completeByHand,
-  restartByHand,
-  startByHand,
-  unblockByHand,
-} from "../../agents/by-hand.ts"
-import { createTask, vetFields } from "../../agents/create.ts"
-import { heartbeat as renewAgent } from "../../agents/leases.ts"
-import { addNeed, linkPair } from "../../agents/links.ts"
-import { leaseOf, Project } from "../../agents/project.ts"
-import { deleteTask } from "../../agents/remove.ts"
+import type { Agents } from "../../agents/agents.ts"
+import { Tracker } from "../../agents/tracker.ts"
 import { oneLine, plainText } from "../../cli/output.ts"
 import { parseJson } from "../../input/json.ts"
 import { splitTags } from "../../input/tags.ts"
 import { toDateTime } from "../../input/time.ts"
-import { getRecord, setFields, type TaskRecord } from "../../store/agents/records.ts"
-import { childrenOf } from "../../store/agents/relatives.ts"
-import { write } from "../../store/connection/transaction.ts"
-import { findTask, taskLabel } from "../../store/tasks/rows.ts"
-import { warnOfWithheldTasks } from "../../tasks/blockers.ts"
 import { dayOf, type Given, priorityOf, refuse } from "./arguments.ts"
-import { check } from "./check.ts"
 import { done, type TaskCommand, warning } from "./command.ts"
 import { stalledTable } from "./layout.ts"
 import { stalledTasks } from "./reports.ts"
 import { rowOf } from "./rows.ts"
+
+/** Loaded on demand, as the other commands need none of an agent's own rules. */
+const withAgents = Effect.fnUntraced(function* <A, E>(move: (agents: Agents["Service"]) => Effect.Effect<A, E>) {
+  const { Agents, provideAgents } = yield* Effect.promise(() => import("../../agents/agents.ts"))
+  return yield* provideAgents(Agents.use(move))
+})
 
 const cleared = (text: string | undefined): string | null | undefined =>
   ["", "none", "null", "NULL"].includes(text ?? "-") ? null : text
@@ -56,27 +44,18 @@ const create: TaskCommand = {
   run: Effect.fnUntraced(function* ({ operands: [title = ""], options }, by) {
     if (title.trim() === "") return yield* refuse("The task's text must not be empty")
     const fields = yield* fieldsOf(options)
-    const parent = options.parent === undefined ? undefined : yield* findTask(options.parent)
-    if (options.parent !== undefined && parent === undefined)
-      return yield* refuse(`Parent task #${options.parent} not found`)
-    const { task } = yield* createTask(
-      by,
-      { ...fields, title, priority: fields.priority ?? parent?.priority },
-      parent?.id,
-    )
+    const task = yield* (yield* Tracker).create(by, { ...fields, title }, options.parent)
     const { priority, project, due_date: due, tags } = rowOf(task)
     const settings = Object.entries({ priority, project, due, tags }).flatMap(([name, value]) =>
       value === null ? [] : `${name}=${value}`,
     )
-    return [done(`Created task #${task.num}: ${title} (${settings.join(", ")})`), String(task.num)]
-  }, write),
+    return [done(`Created task #${task.number}: ${title} (${settings.join(", ")})`), String(task.number)]
+  }),
 }
 
-const noteWords = (by: NamedActor, task: TaskRecord, words: string) => {
+const datedNote = (words: string) => {
   const local = toDateTime(Date.now() - new Date().getTimezoneOffset() * 60_000)
-  return words.trim() === ""
-    ? refuse("The note must not be empty")
-    : addNote(by, task, `[${local}] Agent Note: ${words}`)
+  return words.trim() === "" ? refuse("The note must not be empty") : Effect.succeed(`[${local}] Agent Note: ${words}`)
 }
 
 const edit: TaskCommand = {
@@ -84,15 +63,19 @@ const edit: TaskCommand = {
   operands: "ID",
   options: ["desc=TEXT", ...sharedOptions, "assignee=NAME", "unassign", "notes=TEXT"],
   run: Effect.fnUntraced(function* ({ operands: [id = ""], options }, by) {
-    const task = yield* getAgentTask(id)
+    const task = yield* (yield* Tracker).getChangeable(id)
     if (Object.keys(options).every((option) => option === "db"))
       return yield* refuse("Nothing to change: give at least one option, such as --priority=8")
     const assignee = options.unassign === undefined ? cleared(options.assignee) : null
-    const { fields } = yield* vetFields(by, { ...(yield* fieldsOf(options)), title: options.desc, assignee })
-    yield* setFields([task.num], fields)
-    if (options.notes !== undefined) yield* noteWords(by, task, options.notes)
-    return [done(`Updated task #${task.num}`)]
-  }, write),
+    const fields = { ...(yield* fieldsOf(options)), title: options.desc, assignee }
+    yield* (yield* Tracker).edit(
+      by,
+      id,
+      fields,
+      options.notes === undefined ? undefined : yield* datedNote(options.notes),
+    )
+    return [done(`Updated task #${task.number}`)]
+  }),
 }
 
 const claim: TaskCommand = {
@@ -100,8 +83,8 @@ const claim: TaskCommand = {
   operands: "",
   options: ["agent=NAME"],
   run: Effect.fnUntraced(function* ({ options }, by, hint) {
-    const task = yield* claimByHand(by, options.agent || undefined)
-    if (task === undefined) return yield* Effect.as(warnOfWithheldTasks, ["(No unblocked tasks available to claim)"])
+    const task = yield* (yield* Tracker).claim(by, options.agent || undefined)
+    if (task === undefined) return ["(No unblocked tasks available to claim)"]
     const row = rowOf(task)
     return [
       `[Swarm Lock Acquired] Successfully claimed Task #${row.id}`,
@@ -123,7 +106,10 @@ const start: TaskCommand = {
   operands: "ID",
   options: ["force"],
   run: ({ operands: [id = ""], options }, by) =>
-    Effect.map(startByHand(by, id, isForced(options)), ({ num }) => [done(`Started task #${num}`)]),
+    Effect.map(
+      withAgents((agents) => agents.start(by, id, { force: isForced(options) })),
+      ({ number }) => [done(`Started task #${number}`)],
+    ),
 }
 
 const block: TaskCommand = {
@@ -132,9 +118,10 @@ const block: TaskCommand = {
   options: ["force"],
   run: ({ operands: [id = "", ...words], options }, by) => {
     const reason = words.join(" ") || "No reason given"
-    return Effect.map(blockByHand(by, id, reason, isForced(options)), ({ num }) => [
-      done(`Blocked task #${num}: ${reason}`),
-    ])
+    return Effect.map(
+      withAgents((agents) => agents.block(by, id, reason, { force: isForced(options) })),
+      ({ number }) => [done(`Blocked task #${number}: ${reason}`)],
+    )
   },
 }
 
@@ -143,7 +130,24 @@ const unblock: TaskCommand = {
   operands: "ID",
   options: ["force"],
   run: ({ operands: [id = ""], options }, by) =>
-    Effect.map(unblockByHand(by, id, isForced(options)), ({ num }) => [done(`Task #${num} unblocked (now pending)`)]),
+    Effect.map(
+      withAgents((agents) => agents.unblock(by, id, { force: isForced(options) })),
+      ({ number }) => [done(`Task #${number} unblocked (now pending)`)],
+    ),
+}
+
+const check: TaskCommand = {
+  summary: "Enqueue the code tasks that a task's unmet gates ask for",
+  operands: "ID",
+  options: ["tasks=PATH"],
+  run: Effect.fnUntraced(function* ({ operands: [id = ""], options }, by, hint) {
+    const { task, checks } = yield* (yield* Tracker).check(by, id, options.tasks === undefined ? [] : [options.tasks])
+    if (checks.length === 0) return [done(`Task #${task.number} needs no check`)]
+    return [
+      ...checks.map(({ name, number }) => done(`Enqueued ${name} #${number} to check task #${task.number}`)),
+      hint('If no worker is running, start one with "snap worker --until-idle".'),
+    ]
+  }),
 }
 
 const complete: TaskCommand = {
@@ -153,15 +157,15 @@ const complete: TaskCommand = {
   run: Effect.fnUntraced(function* ({ operands: [id = ""], options }, by) {
     const { result } = options
     if (result !== undefined) yield* parseJson(result, { name: "--result" })
-    const { task, freed } = yield* completeByHand(by, id, { result, force: isForced(options) })
+    const { task, freed } = yield* (yield* Tracker).complete(by, id, { result, force: isForced(options) })
     const checkpoint = [
       `Manual Checkpoint Required: ${task.verifyCommand}`,
       "Note: snap never runs this command; run it yourself.",
     ]
     return [
       ...(task.verifyCommand === null ? [] : checkpoint.map(plainText)),
-      done(`Completed task #${task.num}`),
-      ...freed.map(({ num }) => done(`Auto-unblocked task #${num} (all dependencies satisfied)`)),
+      done(`Completed task #${task.number}`),
+      ...freed.map(({ number }) => done(`Auto-unblocked task #${number} (all dependencies satisfied)`)),
     ]
   }),
 }
@@ -170,37 +174,36 @@ const restart: TaskCommand = {
   summary: "Make a started or finished task pending",
   operands: "ID",
   run: ({ operands: [id = ""] }, by) =>
-    Effect.map(restartByHand(by, id), ({ num }) => [done(`Task #${num} restarted (now pending)`)]),
+    Effect.map(
+      withAgents((agents) => agents.restart(by, id)),
+      ({ number }) => [done(`Task #${number} restarted (now pending)`)],
+    ),
 }
 
 const note: TaskCommand = {
   summary: "Add a dated note",
   operands: "ID WORDS...",
   run: Effect.fnUntraced(function* ({ operands: [id = "", ...words] }, by) {
-    const task = yield* getRecord(id)
-    yield* noteWords(by, task, words.join(" "))
-    return [done(`Added a note to Task #${task.num}.`)]
-  }, write),
+    const task = yield* (yield* Tracker).get(id)
+    yield* (yield* Tracker).note(by, id, yield* datedNote(words.join(" ")))
+    return [done(`Added a note to Task #${task.number}.`)]
+  }),
 }
 
 const breakUp: TaskCommand = {
   summary: "Add subtasks, each depending on the one before",
   operands: "ID TEXT...",
   run: Effect.fnUntraced(function* ({ operands: [id = "", ...titles] }, by) {
-    const parent = yield* getAgentTask(id)
+    const parent = yield* (yield* Tracker).getChangeable(id)
     if (titles.some((title) => title.trim() === "")) return yield* refuse("A subtask's text must not be empty")
-    const made: Array<TaskRecord> = []
-    for (const title of titles) {
-      const { task } = yield* createTask(by, { title, priority: parent.priority, project: parent.project }, parent.id)
-      const previous = made.at(-1)
-      if (previous) yield* linkPair(previous, task, "needs")
-      made.push(task)
-    }
+    const made = yield* (yield* Tracker).breakUp(by, id, titles)
     return [
-      ...made.map((task) => plainText(`  → Created subtask #${task.num}: ${task.title}`)),
-      done(`Decomposed task #${parent.num} into ${made.length} subtasks (#${made[0]?.num} → #${made.at(-1)?.num})`),
+      ...made.map((task) => plainText(`  → Created subtask #${task.number}: ${task.title}`)),
+      done(
+        `Decomposed task #${parent.number} into ${made.length} subtasks (#${made[0]?.number} → #${made.at(-1)?.number})`,
+      ),
     ]
-  }, write),
+  }),
 }
 
 const depend: TaskCommand = {
@@ -209,7 +212,10 @@ const depend: TaskCommand = {
   run: ({ operands: [id = "", on = ""] }) =>
     id === on
       ? refuse("A task cannot depend on itself")
-      : Effect.map(addNeed(id, on), ({ task, first }) => [done(`Task #${task.num} now depends on task #${first.num}`)]),
+      : Effect.map(
+          Tracker.use((tracker) => tracker.depend(id, on)),
+          ({ task, on: first }) => [done(`Task #${task.number} now depends on task #${first.number}`)],
+        ),
 }
 
 const remove: TaskCommand = {
@@ -217,26 +223,20 @@ const remove: TaskCommand = {
   operands: "ID",
   options: ["force"],
   run: Effect.fnUntraced(function* ({ operands: [id = ""], options }, by) {
-    const task = yield* getAgentTask(id)
-    const children = isForced(options) ? [] : yield* childrenOf(task.num)
-    if (children.length > 0)
-      return yield* refuse(`Task #${task.num} has ${children.length} subtask(s). Use --force to delete them too`)
-    const { below } = yield* deleteTask(by, task.id, { cascade: true, obliterate: true })
+    const { task, subtasks } = yield* (yield* Tracker).erase(by, id, isForced(options))
     return [
-      ...(below.length === 0 ? [] : [done(`Deleted ${below.length} subtask(s)`)]),
-      done(`Deleted task #${task.num}: ${oneLine(taskLabel(task))}`),
+      ...(subtasks === 0 ? [] : [done(`Deleted ${subtasks} subtask(s)`)]),
+      done(`Deleted task #${task.number}: ${oneLine(task.title)}`),
     ]
-  }, write),
+  }),
 }
 
 const beat = Effect.fnUntraced(function* (id: string) {
-  const task = yield* getAgentTask(id)
+  const task = yield* (yield* Tracker).touch(id)
   if (task.category !== "active")
-    return [warning(`Task #${task.num} is ${rowOf(task).status}, not in_progress; nothing was updated`)]
-  yield* setFields([task.num], {})
-  if (task.workerId !== null && task.leaseUntil !== null) yield* renewAgent(task.workerId, leaseOf(yield* Project))
-  return [done(`Heartbeat: task #${task.num} updated`)]
-}, write)
+    return [warning(`Task #${task.number} is ${rowOf(task).status}, not in_progress; nothing was updated`)]
+  return [done(`Heartbeat: task #${task.number} updated`)]
+})
 
 const heartbeat: TaskCommand = {
   summary: "Refresh a task in progress; with no id, list those silent for 30 minutes",

@@ -1,23 +1,25 @@
 /** What the commands of `snap task` have in common. */
+
 import type * as Effect from "effect/Effect"
-import type { NamedActor } from "../../agents/actor.ts"
 import type { Project } from "../../agents/project.ts"
+import type { Tracker } from "../../agents/tracker.ts"
+import type { Person } from "../../agents/views.ts"
 import { paint, plainText } from "../../cli/output.ts"
-import type { Database } from "../../store/connection/database.ts"
+import type { Database } from "../../tasks/database.ts"
 import type { Given, Syntax } from "./arguments.ts"
 
 /** Lines for standard output, and the exit code if it is not 0. */
 export type Outcome = ReadonlyArray<string> | { readonly lines: ReadonlyArray<string>; readonly code: number }
 
-/** One command. It prints nothing itself, so its transaction can be run again. */
+/** One command. It gives its lines, and prints nothing itself. */
 export interface TaskCommand extends Syntax {
   readonly summary: string
   readonly run: (
     given: Given,
-    by: NamedActor,
+    by: Person,
     /** Fits the commands that a message quotes to the one that was run. */
     hint: (message: string) => string,
-  ) => Effect.Effect<Outcome, { readonly message: string }, Database | Project>
+  ) => Effect.Effect<Outcome, { readonly message: string }, Database | Project | Tracker>
 }
 
 /** A line that reports success. */

@@ -1,17 +1,16 @@
 /** `snap task`: the graph's agent tasks from a shell. It has its own option syntax and exit codes, and loads no effect/cli. */
+
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { person } from "../../agents/actor.ts"
 import { loadProject, warnOfProject } from "../../agents/config/load.ts"
-import { expireAgentLeases } from "../../agents/leases.ts"
 import { Project } from "../../agents/project.ts"
 import { Refusal } from "../../agents/refusal.ts"
+import { Tracker } from "../../agents/tracker.ts"
 import { loggerLayer } from "../../cli/logging.ts"
 import { exitWhenFlushed, oneLine, plainText, printAll, showingWarnings, write } from "../../cli/output.ts"
 import { DependencyCycle, TaskNotFound } from "../../graph/errors.ts"
-import { databaseLayer } from "../../store/connection/open.ts"
-import { findTasks, taskLabel } from "../../store/tasks/rows.ts"
+import { databaseLayer } from "../../tasks/database.ts"
 import { entryOf } from "../../values/maps.ts"
 import { indexOfDb, parseArguments, refuse, synopsis } from "./arguments.ts"
 import { changes } from "./changes.ts"
@@ -46,14 +45,14 @@ const inNumbers = Effect.fnUntraced(function* (
   id: string | undefined,
 ) {
   if (error instanceof DependencyCycle) {
-    const tasks = yield* findTasks(error.path)
-    return yield* new DependencyCycle({ path: error.path.map((step) => `#${tasks.get(step)?.num ?? step}`) })
+    const tasks = yield* (yield* Tracker).names(error.path)
+    return yield* new DependencyCycle({ path: error.path.map((step) => `#${tasks.get(step)?.number ?? step}`) })
   }
   if (!(error instanceof Refusal) || error.blockedBy === undefined || error.field === "parent")
     return yield* Effect.fail(error)
-  const tasks = [...(yield* findTasks(error.blockedBy)).values()].sort((a, b) => a.num - b.num)
+  const tasks = [...(yield* (yield* Tracker).names(error.blockedBy)).values()].sort((a, b) => a.number - b.number)
   const what = error.field === "children" ? "subtasks" : "dependencies"
-  const lines = tasks.map((task) => `  → ${task.num}: ${oneLine(taskLabel(task))}`)
+  const lines = tasks.map((task) => `  → ${task.number}: ${oneLine(task.title)}`)
   return {
     lines: [warning(`Cannot ${name} task #${id?.replace("#", "")}: it has unfinished ${what}`), ...lines],
     code: 1,
@@ -68,11 +67,12 @@ const run = Effect.fnUntraced(function* ([name, ...args]: ReadonlyArray<string>,
   if (isHelp(args[0])) return [describe(name, command)]
   const given = yield* parseArguments(name, command, args)
   const project = yield* Effect.flatMap(loadProject({ db: given.options.db ?? db }), warnOfProject)
-  return yield* expireAgentLeases.pipe(
-    Effect.andThen(person(given.options.agent || "cli")),
-    Effect.flatMap((by) => command.run(given, by, (message) => asInvoked(invocation, message))),
+  const by = { kind: "person", id: given.options.agent || "cli" } as const
+  return yield* Tracker.use((tracker) => tracker.begin(by)).pipe(
+    Effect.andThen(() => command.run(given, by, (message) => asInvoked(invocation, message))),
     Effect.catch((error) => inNumbers(error, name, given.operands[0])),
     Effect.provideService(Project, project),
+    Effect.provide(Tracker.layer),
     Effect.provide(databaseLayer({ db: given.options.db ?? db })),
   )
 })

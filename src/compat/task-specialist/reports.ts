@@ -1,25 +1,17 @@
 /** The commands of `snap task` that only read. */
+
 import * as Effect from "effect/Effect"
 import { taskCommandNames } from "../../agents/statuses.ts"
+import { type TrackedTask, Tracker } from "../../agents/tracker.ts"
 import { oneLine, paint, plainText } from "../../cli/output.ts"
 import { categories, hasEnded } from "../../graph/status.ts"
 import { withWarnings } from "../../graph/warnings.ts"
 import { splitTags } from "../../input/tags.ts"
 import { parseTime } from "../../input/time.ts"
-import { listRecords, type RecordFilter } from "../../store/agents/lists.ts"
-import { getRecord, type TaskRecord } from "../../store/agents/records.ts"
-import { blockingRules, childrenOf, neighboursOf } from "../../store/agents/relatives.ts"
-import { now } from "../../store/connection/database.ts"
-import { getTask, resultsOf, taskLabel } from "../../store/tasks/rows.ts"
-import { warnIfWithheld, warnOfFailedPrerequisites } from "../../tasks/blockers.ts"
-import { readable } from "../../values/readable.ts"
 import { dayOf, type Given, refuse } from "./arguments.ts"
 import { done, type TaskCommand, warning } from "./command.ts"
 import { board, chatLine, exportTable, listTable, start } from "./layout.ts"
 import { rowOf, wholeRows } from "./rows.ts"
-
-/** Oldest first. */
-const tasksWhere = (filter: RecordFilter) => Effect.map(listRecords(filter, { ascending: true }), ({ tasks }) => tasks)
 
 const folded = (text: string): string => text.normalize().toLowerCase()
 
@@ -28,10 +20,10 @@ const chosenTasks = Effect.fnUntraced(function* ({ status, parent, project, tag,
   if (chosen.length === 0)
     return yield* refuse(`Unknown status "${status}". Use ${Object.values(taskCommandNames).join(", ")}`)
   const day = yield* dayOf("since", since)
-  const tasks = yield* tasksWhere({
+  const tasks = yield* (yield* Tracker).list({
     kind: "agent",
     categories: chosen,
-    parent: parent === undefined ? undefined : (yield* getTask(parent)).num,
+    parent,
     project,
     updatedSince: day === undefined ? undefined : parseTime(day, "utc"),
   })
@@ -42,10 +34,10 @@ const chosenTasks = Effect.fnUntraced(function* ({ status, parent, project, tag,
     : tasks.filter(({ tags }) => wanted.length > 0 && wanted.every((each) => tags.map(folded).includes(each)))
 })
 
-const asJson = (tasks: ReadonlyArray<TaskRecord>) =>
+const asJson = (tasks: ReadonlyArray<TrackedTask>) =>
   Effect.map(wholeRows(tasks), (rows) => [JSON.stringify(rows, null, 2)])
 
-const byUrgency = (a: TaskRecord, b: TaskRecord): number => {
+const byUrgency = (a: TrackedTask, b: TrackedTask): number => {
   const [dueA, dueB] = [a.dueDate ?? "~", b.dueDate ?? "~"]
   return (
     Number(hasEnded(a.category)) - Number(hasEnded(b.category)) ||
@@ -82,26 +74,19 @@ const exportTasks: TaskCommand = {
 const section = (title: string, lines: ReadonlyArray<string>): Array<string> =>
   lines.length === 0 ? [] : ["", paint("bold", `── ${title} ──`), ...lines.map(plainText)]
 
-const relativeLine = (task: TaskRecord): string =>
-  `  - ${task.num} (${taskCommandNames[task.category]}): ${start(taskLabel(task), 40)}`
+const relativeLine = (task: TrackedTask): string =>
+  `  - ${task.number} (${taskCommandNames[task.category]}): ${start(task.title, 40)}`
 
 const show: TaskCommand = {
   summary: "Show a task, its notes, and the results that it can build on",
   operands: "ID",
   options: ["json"],
   run: Effect.fnUntraced(function* ({ operands: [id = ""], options }) {
-    const task = yield* getRecord(id)
-    yield* warnIfWithheld(task)
-    if (!hasEnded(task.category)) yield* warnOfFailedPrerequisites(task)
+    const { task, needed, subtasks, ...found } = yield* (yield* Tracker).describe(id)
     const [whole] = yield* wholeRows([task])
-    const [needed, subtasks] = [yield* neighboursOf([task.num], "up", blockingRules), yield* childrenOf(task.num)]
-    const stored = yield* resultsOf([task, ...needed].map((each) => each.id))
-    const results = [task, ...needed].flatMap((each) => {
-      const result = stored.get(each.id)
-      return result ? [{ id: each.num, task: taskLabel(each), result: readable(result) }] : []
-    })
+    const results = found.results.map(({ of, result }) => ({ id: of.number, task: of.title, result }))
     if (options.json !== undefined) {
-      const numbers = { depends_on: needed.map(({ num }) => num), subtasks: subtasks.map(({ num }) => num) }
+      const numbers = { depends_on: needed.map(({ number }) => number), subtasks: subtasks.map(({ number }) => number) }
       return [
         JSON.stringify(yield* withWarnings({ ...whole, description: task.description, ...numbers, results }), null, 2),
       ]
@@ -123,7 +108,7 @@ const show: TaskCommand = {
       Updated: row.last_updated,
     }
     return [
-      paint("bold", `── Task #${task.num} `.padEnd(50, "─")),
+      paint("bold", `── Task #${task.number} `.padEnd(50, "─")),
       ...Object.entries(values).map(
         ([label, value]) => `${`${label}:`.padEnd(13)}${plainText(String(value ?? "none"))}`,
       ),
@@ -142,18 +127,20 @@ const showBoard: TaskCommand = {
   summary: "Show the board",
   operands: "",
   run: () =>
-    Effect.map(tasksWhere({}), (tasks) =>
-      tasks.length === 0 ? ["(No tasks on the board)"] : board(tasks.sort((a, b) => a.num - b.num).map(rowOf)),
+    Effect.map(
+      Tracker.use((tracker) => tracker.list({})),
+      (tasks) =>
+        tasks.length === 0 ? ["(No tasks on the board)"] : board(tasks.sort((a, b) => a.number - b.number).map(rowOf)),
     ),
 }
 
 const minute = 60_000
-const byLastUpdate = (a: TaskRecord, b: TaskRecord): number => a.updatedAt - b.updatedAt
+const byLastUpdate = (a: TrackedTask, b: TrackedTask): number => a.updatedAt - b.updatedAt
 
 /** Tasks in progress that have been silent for half an hour, oldest first. One with a lease has its own clock. */
 export const stalledTasks = Effect.gen(function* () {
-  const tasks = yield* tasksWhere({ categories: ["active"], updatedBefore: (yield* now) - 30 * minute })
-  return tasks.filter((task) => task.leaseUntil === null).sort(byLastUpdate)
+  const tasks = yield* (yield* Tracker).untouched(["active"], 30 * minute)
+  return tasks.filter((task) => task.leaseHolder === null).sort(byLastUpdate)
 })
 
 const stuck: TaskCommand = {
@@ -161,16 +148,13 @@ const stuck: TaskCommand = {
   operands: "",
   options: ["json"],
   run: Effect.fnUntraced(function* ({ options }) {
-    const idle = yield* tasksWhere({
-      categories: ["waiting", "paused"],
-      updatedBefore: (yield* now) - 7 * 24 * 60 * minute,
-    })
+    const idle = yield* (yield* Tracker).untouched(["waiting", "paused"], 7 * 24 * 60 * minute)
     const tasks = [...idle, ...(yield* stalledTasks)].sort(byLastUpdate)
     if (options.json !== undefined) return yield* asJson(tasks)
     if (tasks.length === 0) return [done("No stuck tasks found")]
     return [
       warning(`Found ${tasks.length} stuck task(s): untouched for 7 days, or in progress and silent for 30 minutes`),
-      ...tasks.map((task) => `  - ${task.num}: ${oneLine(taskLabel(task))}`),
+      ...tasks.map((task) => `  - ${task.number}: ${oneLine(task.title)}`),
     ]
   }),
 }
