@@ -26,7 +26,24 @@ export type { TaskId } from "./define/types.ts"
 export { Engine, type EngineLayerOptions } from "./engine/service.ts"
 export { InvalidSetting } from "./engine/settings.ts"
 export { DependencyCycle, SecondParent, TaskNotFound, UnknownDependency } from "./graph/errors.ts"
-export { InvalidBudget } from "./spend/budgets.ts"
+export {
+  type Budget,
+  type BudgetChange,
+  type BudgetScope,
+  Budgets,
+  type BudgetsService,
+  InvalidBudget,
+} from "./spend/budgets.ts"
+export {
+  EstimateError,
+  type ForecastOptions,
+  type RunForecast,
+  type Spend,
+  type SpendFilter,
+  Spending,
+  type SpendingService,
+  type SpendReport,
+} from "./spend/spending.ts"
 export {
   type Database,
   type DatabaseOptions,

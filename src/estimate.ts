@@ -1,4 +1,5 @@
 /** `snap-orchestrator/estimate`: what a plan will cost, and learning from what it did. */
+
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { gatheringWarnings, withWarnings } from "./graph/warnings.ts"
@@ -6,21 +7,15 @@ import type { PricingUnavailableError } from "./pricing/errors.ts"
 import * as PriceSources from "./pricing/layers.ts"
 import type { PriceSource } from "./pricing/source.ts"
 import type {
-  EstimateError,
   EstimateInput,
   HistoryInput,
   SessionInput,
   StatusInput,
   StepCostInput,
 } from "./spend/estimates/arguments.ts"
-import * as Estimates from "./spend/estimates/estimate.ts"
-import * as History from "./spend/estimates/history.ts"
-import * as Reports from "./spend/estimates/reports.ts"
 import type { SessionOptions } from "./spend/estimates/session.ts"
-import * as Status from "./spend/estimates/status.ts"
-import type { Database } from "./store/connection/database.ts"
-import type { DatabaseRefused, StoreError } from "./store/connection/errors.ts"
-import { databaseLayer } from "./store/connection/open.ts"
+import { type EstimateError, Spending, type SpendingService } from "./spend/spending.ts"
+import { type DatabaseRefused, databaseLayer, type StoreError } from "./tasks/database.ts"
 
 export { type Forecast, forecastCost } from "./spend/forecast.ts"
 export type { EstimateInput, HistoryInput, SessionInput, StatusInput, StepCostInput }
@@ -50,10 +45,11 @@ const failureOf = (error: EstimateError | StoreError | DatabaseRefused | Pricing
       }
 
 const run = <A extends object>(
-  call: Effect.Effect<A, EstimateError | StoreError, Database | PriceSource>,
+  call: (spending: SpendingService) => Effect.Effect<A, EstimateError | StoreError, PriceSource>,
   { db, prices }: EstimateOptions,
 ): Promise<(A & { readonly error?: undefined; readonly warnings?: ReadonlyArray<string> }) | EstimateFailure> =>
-  call.pipe(
+  Spending.use(call).pipe(
+    Effect.provide(Spending.layer),
     Effect.provide(Layer.mergeAll(databaseLayer({ db }), PriceSources.configured(prices))),
     Effect.flatMap(withWarnings),
     gatheringWarnings(),
@@ -63,20 +59,20 @@ const run = <A extends object>(
 
 /** Estimates a plan for a coding agent, and makes it the session's open estimate. */
 export const estimateCost = (input: EstimateInput, options: EstimateOptions = {}) =>
-  run(Estimates.estimateCost(input, options), options)
+  run((spending) => spending.estimateCost(input, options), options)
 
 /** Adds to what a step of the open estimate has cost. */
 export const reportStepCost = (input: StepCostInput, options: EstimateOptions = {}) =>
-  run(Reports.reportStepCost(input, options), options)
+  run((spending) => spending.reportStepCost(input, options), options)
 
 /** Closes the open estimate with what the work cost in all. Later estimates learn from it. */
 export const reportSession = (input: SessionInput, options: EstimateOptions = {}) =>
-  run(Reports.reportSession(input, options), options)
+  run((spending) => spending.reportSession(input, options), options)
 
 /** Past estimates beside their actual costs, oldest first. */
 export const getCostHistory = (input: HistoryInput = {}, options: EstimateOptions = {}) =>
-  run(History.getCostHistory(input), options)
+  run((spending) => spending.getCostHistory(input), options)
 
 /** How well the estimates have done, and what to do about it. */
 export const getCalibrationStatus = (input: StatusInput = {}, options: EstimateOptions = {}) =>
-  run(Status.getCalibrationStatus(input), options)
+  run((spending) => spending.getCalibrationStatus(input), options)

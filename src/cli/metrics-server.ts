@@ -2,17 +2,18 @@ import { createServer } from "node:http"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
-import type { Database } from "../store/connection/database.ts"
-import { metricsContentType, metricsText } from "../tasks/metrics.ts"
+import { Admin } from "../tasks/admin.ts"
+import { metricsContentType } from "../tasks/metrics.ts"
 
 class CannotListen extends Data.TaggedError("CannotListen")<{ readonly message: string }> {}
 
 /** Answers `GET /metrics` for as long as the scope is open. */
 export const serveMetrics = Effect.fnUntraced(function* (host: string, port: number) {
-  const runPromise = yield* FiberSet.makeRuntimePromise<Database>()
+  const runPromise = yield* FiberSet.makeRuntimePromise()
+  const { metrics } = yield* Admin
   const server = createServer((request, response) => {
     if (request.url?.split("?")[0] !== "/metrics") return void response.writeHead(404).end("Try /metrics\n")
-    runPromise(metricsText).then(
+    runPromise(metrics).then(
       (text) => response.writeHead(200, { "content-type": metricsContentType }).end(text),
       () => response.writeHead(503).end("The database cannot be read.\n"),
     )

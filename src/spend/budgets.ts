@@ -1,16 +1,31 @@
-/** The rules of budgets: what they allow, and what follows when one changes. */
+/** The `Budgets` service, and the rules by which the engine and agents' claims are held to budgets. */
 
+import * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
 import { type BudgetScope, scopeArgument, scopeLabel } from "../graph/budget.ts"
-import { InvalidBudget } from "../graph/errors.ts"
+import { InvalidBudget, type TaskNotFound } from "../graph/errors.ts"
 import { formatUsd } from "../input/money.ts"
-import { now, type Stored } from "../store/connection/database.ts"
+import { type Database, now, type Stored } from "../store/connection/database.ts"
+import type { StoreError } from "../store/connection/errors.ts"
 import { reserveIfClaimed, setBudget } from "../store/spend/budget-changes.ts"
-import { type BudgetUse, budgetsOver, cannotCover, pausedByBudget, periodStart } from "../store/spend/budgets.ts"
+import {
+  type BudgetUse,
+  budgetsOf,
+  budgetsOver,
+  cannotCover,
+  currentBudgets,
+  pausedByBudget,
+  periodStart,
+} from "../store/spend/budgets.ts"
 import { toNanoUsd, toUsd } from "../store/spend/ledger.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
+import { getTask } from "../store/tasks/rows.ts"
 import type { Token } from "../store/tasks/settle.ts"
+import { onDatabase } from "../tasks/operations.ts"
+import type { NothingFound } from "../tasks/selection.ts"
+import { scopeOf } from "./budget-scope.ts"
 
 /** A budget as it is shown, in dollars. */
 export interface Budget {
@@ -66,7 +81,7 @@ export const refuseIfExhausted = (num: number): Stored<void, BudgetExceeded> => 
 export const reserve = (token: Token, ticket: number, maxUsd: number): Stored<Allowance | "lost", BudgetExceeded> =>
   reserveIfClaimed({ ...token, ticket }, toNanoUsd(maxUsd), (budgets) => allowance(budgets, toNanoUsd(maxUsd)))
 
-export { InvalidBudget, scopeLabel, setBudget }
+export { type BudgetScope, InvalidBudget, scopeLabel, setBudget }
 
 /** Resumes what the budget of an earlier day or month has paused. */
 export const resumeForNewPeriod: Stored<void> = Effect.gen(function* () {
@@ -75,3 +90,56 @@ export const resumeForNewPeriod: Stored<void> = Effect.gen(function* () {
     if (nums.length > 0) yield* resumeTasks({ nums }, { reason: `a new ${period} has begun` }, period)
   }
 })
+
+/** What setting or removing a budget did. */
+export interface BudgetChange {
+  readonly scope: BudgetScope
+  /** `null` once it is removed. */
+  readonly budget: Budget | null
+  /** The numbers of the tasks that it had paused, which now try again. */
+  readonly resumed: ReadonlyArray<number>
+}
+
+/** A scope is `day`, `month` (both of UTC), a run's id, or the id or number of a task, which covers all below it. */
+export interface BudgetsService {
+  /** The budgets of the day and the month, then those of the newest runs and of unfinished tasks. Default: 50. */
+  readonly list: (options?: { readonly limit?: number | undefined }) => Effect.Effect<Array<Budget>, StoreError>
+  /** The budget of a scope, or `null` if it has none. */
+  readonly get: (scope: string | number) => Effect.Effect<Budget | null, NothingFound | StoreError>
+  /** Every budget that a task's spending counts against. */
+  readonly covering: (task: string | number) => Effect.Effect<Array<Budget>, TaskNotFound | StoreError>
+  /** Sets, raises or lowers a budget. */
+  readonly set: (
+    scope: string | number,
+    usd: number,
+  ) => Effect.Effect<BudgetChange, InvalidBudget | NothingFound | StoreError>
+  /** Removes a budget, if the scope has one. */
+  readonly remove: (scope: string | number) => Effect.Effect<BudgetChange, NothingFound | StoreError>
+}
+
+/** The budget of exactly this scope. */
+export const budgetOf = (scope: BudgetScope): Stored<Budget | null> =>
+  Effect.map(budgetsOf([scope]), ([use]) => (use === undefined ? null : toBudget(use)))
+
+const change = Effect.fnUntraced(function* (reference: string | number, usd: number | null) {
+  const scope = yield* scopeOf(String(reference))
+  const resumed = yield* setBudget(scope, usd)
+  return { scope, budget: yield* budgetOf(scope), resumed }
+})
+
+const operations = {
+  list: (options?: { readonly limit?: number | undefined }) =>
+    Effect.map(currentBudgets(options?.limit ?? 50), (uses) => uses.map(toBudget)),
+  get: (scope: string | number) => Effect.flatMap(scopeOf(String(scope)), budgetOf),
+  covering: Effect.fnUntraced(function* (task: string | number) {
+    return (yield* budgetsOver((yield* getTask(String(task))).num)).map(toBudget)
+  }),
+  set: change,
+  remove: (scope: string | number) => Effect.catchTag(change(scope, null), "InvalidBudget", Effect.die),
+}
+
+/** Reads and sets the limits on spending. */
+export class Budgets extends Context.Service<Budgets, BudgetsService>()("snap/Budgets") {
+  /** Needs a database layer. */
+  static readonly layer: Layer.Layer<Budgets, never, Database> = Layer.effect(Budgets, onDatabase(operations))
+}

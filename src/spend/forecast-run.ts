@@ -1,4 +1,5 @@
 /** What a workflow's graph will cost and how long it will take, from the tasks of the same names that have completed. */
+
 import * as Effect from "effect/Effect"
 import type { Stored } from "../store/connection/database.ts"
 import {
@@ -10,8 +11,8 @@ import {
   unfinishedOfRun,
 } from "../store/spend/estimates/task-history.ts"
 import { toUsd } from "../store/spend/ledger.ts"
-import { findRun } from "../store/tasks/runs.ts"
 import type { Plan } from "../tasks/plan.ts"
+import { getRun, type RunNotFound } from "../tasks/selection.ts"
 import { evenly, type Forecast, forecastSum } from "./forecast.ts"
 import { type Job, likelyDuration, type Pool } from "./forecast-schedule.ts"
 import { sumOf } from "./forecast-statistics.ts"
@@ -107,13 +108,13 @@ const learnFrom = (kind: TaskKind, count: number, past: ReadonlyArray<PastTask>,
   return { forecast, batch, job }
 }
 
-/** Forecasts a plan. If the run `runId` exists, only what it has not finished is forecast, added tasks included. */
+/** Forecasts a plan. With `runId`, only what that run has not finished is forecast, added tasks included. */
 export const forecastRun = (
   plan: Plan,
   options: { readonly workers: number; readonly runId?: string | undefined },
-): Stored<RunForecast> =>
+): Stored<RunForecast, RunNotFound> =>
   Effect.gen(function* () {
-    const run = options.runId === undefined ? undefined : yield* findRun(options.runId)
+    const run = options.runId === undefined ? undefined : yield* getRun(options.runId)
     const items = run === undefined ? itemsOfPlan(plan) : yield* unfinishedItems(run.id)
     const groups = [...Map.groupBy(items, keyOfKind)].flatMap(([key, [kind, ...more]]) =>
       kind === undefined ? [] : { key, kind, count: more.length + 1 },

@@ -154,6 +154,10 @@ export interface TasksService {
   readonly prune: (options: PruneOptions) => Effect.Effect<Pruned, InvalidInput | StoreError>
 }
 
+/** For a caller to whom it is no error that nothing could be changed. */
+export const orNone = (change: ReturnType<ChangeTasks>) =>
+  Effect.catchTag(change, "NothingToChange", () => Effect.succeed([]))
+
 const enqueueAll = (definition: object, inputs: Iterable<unknown>, options?: EnqueueOptions) =>
   Effect.flatMap(
     Effect.suspend(() => draftChecked(registered(definition), inputs, options)),

@@ -3,9 +3,8 @@ import * as Command from "effect/cli/Command"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { formatUsd, parseUsd } from "../../input/money.ts"
-import { isPeriod, scopeOf } from "../../spend/budget-scope.ts"
-import { type Budget, scopeLabel, setBudget, toBudget } from "../../spend/budgets.ts"
-import { budgetsOf, currentBudgets } from "../../store/spend/budgets.ts"
+import { isPeriod } from "../../spend/budget-scope.ts"
+import { type Budget, Budgets, scopeLabel } from "../../spend/budgets.ts"
 import { counted } from "../../values/counted.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
@@ -33,13 +32,18 @@ class UnknownScope extends Data.TaggedError("UnknownScope")<{ readonly given: st
 }
 
 const change = Effect.fnUntraced(function* (given: string, usd: number | null, json: boolean) {
-  const scope = yield* Effect.catchTag(scopeOf(given), "NothingFound", () => new UnknownScope({ given }))
-  const resumed = yield* setBudget(scope, usd)
-  const budgets = (yield* budgetsOf([scope])).map(toBudget)
-  if (json) return yield* printJson({ budget: budgets[0] ?? null, resumed })
-  yield* print(usd === null ? `There is no budget for ${oneLine(scopeLabel(scope))} any more.` : budgetTable(budgets))
+  const budgets = yield* Budgets
+  const { scope, budget, resumed } = yield* Effect.catchTag(
+    usd === null ? budgets.remove(given) : budgets.set(given, usd),
+    "NothingFound",
+    () => new UnknownScope({ given }),
+  )
+  if (json) return yield* printJson({ budget, resumed })
+  yield* print(
+    budget === null ? `There is no budget for ${oneLine(scopeLabel(scope))} any more.` : budgetTable([budget]),
+  )
   if (resumed.length > 0) yield* note(`${counted(resumed.length, "paused task")} will try again.`)
-})
+}, Effect.provide(Budgets.layer))
 
 const set = Command.make(
   "set",
@@ -73,15 +77,15 @@ const remove = Command.make("remove", { reference, json: jsonFlag, db: dbFlag },
 export const command = Command.make(
   "budget",
   { limit: countFlag("limit", "The most budgets to show (default: 50)"), json: jsonFlag, db: dbFlag },
-  ({ limit = 50, json, db }) =>
+  ({ limit, json, db }) =>
     Effect.gen(function* () {
-      const budgets = (yield* currentBudgets(limit)).map(toBudget)
+      const budgets = yield* (yield* Budgets).list({ limit })
       if (json) yield* printJson(budgets)
       else
         yield* budgets.length === 0
           ? note('No budgets. "snap budget set day 5" caps each day at $5.')
           : print(budgetTable(budgets))
-    }).pipe(withExistingDatabase(db)),
+    }).pipe(Effect.provide(Budgets.layer), withExistingDatabase(db)),
 ).pipe(
   Command.withDescription("Show, set and remove budgets"),
   Command.withSubcommands([set, remove]),

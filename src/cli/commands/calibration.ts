@@ -3,16 +3,9 @@ import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { formatUsd, parseUsd } from "../../input/money.ts"
 import * as PriceSources from "../../pricing/layers.ts"
-import { EstimateError } from "../../spend/estimates/arguments.ts"
-import { estimatesAgainstActuals, summarised } from "../../spend/estimates/history.ts"
-import { reportSession } from "../../spend/estimates/reports.ts"
-import { estimateToReportOn } from "../../spend/estimates/session.ts"
-import { getCalibrationStatus } from "../../spend/estimates/status.ts"
+import { summarised } from "../../spend/estimates/history.ts"
 import { aliasKey, resolveStepName } from "../../spend/estimates/steps.ts"
-import { trackEstimate } from "../../spend/estimates/tracking.ts"
-import { write } from "../../store/connection/transaction.ts"
-import { deleteAlias, storeAlias, storedAliases } from "../../store/spend/estimates/aliases.ts"
-import { deleteClosedRecords, setExcluded } from "../../store/spend/estimates/records.ts"
+import { Estimator } from "../../spend/estimator.ts"
 import { Importers } from "../../transfer/importers.ts"
 import { counted } from "../../values/counted.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
@@ -26,10 +19,12 @@ const common = { json: jsonFlag, db: dbFlag }
 const windowFlag = textFlag("window", "30d for the last 30 days, 10 for the last 10 records, or all")
 const text = (name: string, description: string) => Argument.String(name).pipe(Argument.withDescription(description))
 const show = (json: boolean, value: unknown, words: string) => (json ? printJson(value) : print(words))
+const estimating = <A, E, R>(use: (estimator: Estimator["Service"]) => Effect.Effect<A, E, R>) =>
+  Effect.provide(Estimator.use(use), Estimator.layer)
 const withPrices = Effect.provide(PriceSources.configured())
 
 const status = Command.make("status", { window: windowFlag, ...common }, ({ window, json, db }) =>
-  getCalibrationStatus({ window }).pipe(
+  estimating(({ getCalibrationStatus }) => getCalibrationStatus({ window })).pipe(
     Effect.flatMap((found) => show(json, found, calibrationText(found))),
     withPrices,
     withExistingDatabase(db),
@@ -41,7 +36,7 @@ const status = Command.make("status", { window: windowFlag, ...common }, ({ wind
 )
 
 const history = Command.make("history", { window: windowFlag, ...common }, ({ window, json, db }) =>
-  estimatesAgainstActuals(window, true).pipe(
+  estimating(({ records }) => records(window, true)).pipe(
     Effect.flatMap((records) =>
       records.length === 0 && !json
         ? note("No actual cost is recorded.")
@@ -65,13 +60,17 @@ const report = Command.make(
   Effect.fnUntraced(function* ({ cost, estimate, json, db }) {
     const { usd, problem } = parseUsd(cost)
     if (usd === undefined) return yield* new UsageError({ message: `${problem}.` })
-    const result = yield* Effect.gen(function* () {
-      // Recording it anyway would count the money twice once the user had found the id.
-      if ((yield* estimateToReportOn(estimate, {})) === undefined) {
-        return yield* new UsageError({ message: "No estimate is open here. Name one with --estimate." })
-      }
-      return yield* reportSession({ actual_cost: usd, estimate_id: estimate })
-    }).pipe(write, withExistingDatabase(db))
+    // Recording it without an estimate would count the money twice once the user had found the id.
+    const result = yield* estimating(({ reportSession }) =>
+      reportSession({ actual_cost: usd, estimate_id: estimate }, { needsEstimate: true }),
+    ).pipe(
+      Effect.mapError((error) =>
+        error.code === "no_active_estimate"
+          ? new UsageError({ message: `${error.message} Name one with --estimate.` })
+          : error,
+      ),
+      withExistingDatabase(db),
+    )
     const words = result.record_written
       ? `Recorded ${formatUsd(usd)} as ${result.estimate_id}.`
       : "Nothing is recorded."
@@ -93,7 +92,9 @@ const track = Command.make(
     ...common,
   },
   ({ type, id = null, json, db, ...tracking }) =>
-    trackEstimate({ ...tracking, subagent: type === undefined ? undefined : { id, type } }).pipe(
+    estimating(({ trackEstimate }) =>
+      trackEstimate({ ...tracking, subagent: type === undefined ? undefined : { id, type } }),
+    ).pipe(
       Effect.tap(({ skipped }) =>
         Effect.forEach(json ? [] : skipped, (problem) => note(oneLine(`Skipped ${problem}`))),
       ),
@@ -119,14 +120,7 @@ const exclude = Command.make(
     ...common,
   },
   ({ ids, undo, json, db }) =>
-    Effect.gen(function* () {
-      const found = yield* setExcluded(ids, !undo)
-      const unknown = ids.find((id) => !found.includes(id))
-      if (unknown === undefined) return found
-      const message = `No record has the id "${unknown}". See: snap calibration history`
-      return yield* new EstimateError({ code: "unknown_estimate", message })
-    }).pipe(
-      write,
+    estimating(({ excludeRecords }) => excludeRecords(ids, { undo })).pipe(
       Effect.flatMap((found) =>
         show(
           json,
@@ -150,7 +144,7 @@ const reset = Command.make("reset", { yes: toggle("yes", "Delete it, for good"),
         "This deletes the history that estimates learn from. Spending and aliases stay. Add --yes to do it."
       return yield* new UsageError({ message })
     }
-    const { length: deleted } = yield* withExistingDatabase(db)(write(deleteClosedRecords))
+    const deleted = yield* withExistingDatabase(db)(estimating(({ resetHistory }) => resetHistory()))
     yield* show(json, { deleted }, `Deleted ${counted(deleted, "record")}.`)
   }),
 ).pipe(
@@ -174,14 +168,10 @@ const alias = Command.make(
         message: "Give NAME STEP to add an alias, NAME --remove to remove it, or nothing to list them.",
       })
     }
-    const aliases = yield* Effect.gen(function* () {
-      if (step !== "") yield* write(storeAlias(name, step))
-      if (remove && !(yield* write(deleteAlias(name)))) {
-        return yield* new EstimateError({ code: "invalid_argument", message: `There is no alias "${name}".` })
-      }
-      return [...(yield* storedAliases)]
-    }).pipe(step === "" ? withExistingDatabase(db) : withDatabase(db))
-    const rows = aliases.map((pair) => pair.map((cell) => oneLine(cell)))
+    const aliases = yield* estimating(({ setAlias, listAliases }) =>
+      Effect.andThen(name === "" ? Effect.void : setAlias(name, remove ? null : step), listAliases()),
+    ).pipe(step === "" ? withExistingDatabase(db) : withDatabase(db))
+    const rows = [...aliases].map((pair) => pair.map((cell) => oneLine(cell)))
     yield* show(
       json,
       Object.fromEntries(aliases),

@@ -2,11 +2,7 @@ import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import { formatUsd } from "../../input/money.ts"
-import { type SpendReport, spendBy, spendByTask, spendOverTime } from "../../spend/report.ts"
-import type { Stored } from "../../store/connection/database.ts"
-import type { CostFilter } from "../../store/spend/cost-reports.ts"
-import { getTask } from "../../store/tasks/rows.ts"
-import { getRun } from "../../tasks/selection.ts"
+import { type SpendFilter, Spending } from "../../spend/spending.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
 import { countFlag, dbFlag, jsonFlag, optional, textFlag, toggle } from "../flags.ts"
@@ -17,11 +13,11 @@ import { costCsv, costTable } from "../spend/cost-text.ts"
 const groupings = ["run", "task", "name", "agent", "model", "origin", "day", "month"] as const
 const tableRows = 50
 
-const reportBy = (by: (typeof groupings)[number], filter: CostFilter, dayOf: DayOf): Stored<SpendReport> => {
-  if (by === "task") return spendByTask(filter)
-  if (by === "day") return spendOverTime(dayOf, filter)
-  return by === "month" ? spendOverTime((time) => dayOf(time).slice(0, 7), filter) : spendBy(by, filter)
-}
+const reportBy = (by: (typeof groupings)[number], filter: SpendFilter, dayOf: DayOf) =>
+  Spending.use((spending) => {
+    if (by === "day" || by === "month") return spending.byPeriod(by, { ...filter, dayOf })
+    return by === "task" ? spending.byTask(filter) : spending.by(by, filter)
+  })
 
 /** The first quarter of an hour, from the eve of `day` on, whose day passes the test. */
 const firstMoment = (day: string, dayOf: DayOf, passes: (day: string) => boolean): number => {
@@ -55,21 +51,13 @@ export const command = Command.make(
       if (flags.csv && flags.json) return yield* new UsageError({ message: "Choose one of --csv and --json." })
       const by = flags.by ?? (flags.task !== undefined ? "task" : flags.run !== undefined ? "name" : "run")
       const { dayOf, since, until } = yield* readDays(flags, flags.timezone ?? "UTC")
-      const filter: CostFilter = {
+      const filter: SpendFilter = {
         since: since === undefined ? undefined : firstMoment(since, dayOf, (day) => day >= since),
         until: until === undefined ? undefined : firstMoment(until, dayOf, (day) => day > until),
-        runId: flags.run,
-        subtree: flags.task === undefined ? undefined : (yield* getTask(flags.task)).num,
+        run: flags.run,
+        task: flags.task,
       }
       const { rows: all, total } = yield* reportBy(by, filter, dayOf)
-      // The ledger outlives a pruned run, so only an id that neither knows is a mistake.
-      if (
-        flags.run !== undefined &&
-        all.length === 0 &&
-        (yield* spendBy("run", { runId: flags.run })).rows.length === 0
-      )
-        yield* getRun(flags.run)
-
       const limit = flags.limit ?? (flags.csv || flags.json ? all.length : tableRows)
       const rows = by === "day" || by === "month" ? all.slice(-limit) : all.slice(0, limit)
       if (flags.json) return yield* printJson({ by, currency: "USD", rows, total })
@@ -84,6 +72,7 @@ export const command = Command.make(
         )
       }
     },
+    Effect.provide(Spending.layer),
     (body, { db }) => withExistingDatabase(db)(body),
   ),
 ).pipe(

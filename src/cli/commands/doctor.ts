@@ -5,7 +5,8 @@ import * as Effect from "effect/Effect"
 import { loadProject } from "../../agents/config/load.ts"
 import { runtime } from "../../platform/runtime.ts"
 import { configuredPrices } from "../../pricing/sources/configured.ts"
-import { databaseFindings, type Finding, finding } from "../../tasks/diagnosis.ts"
+import { Admin } from "../../tasks/admin.ts"
+import { type Finding, finding } from "../../tasks/diagnosis.ts"
 import { defaultTaskFolder, loadCatalog } from "../../tasks/files/catalog.ts"
 import { counted } from "../../values/counted.ts"
 import { version } from "../../version.ts"
@@ -34,7 +35,15 @@ export const command = Command.make(
     const files = paths.length > 0 ? paths : [defaultTaskFolder].filter(existsSync)
     const findings = [
       finding("snap", "ok", `${version} on ${runtime} ${process.versions[runtime]}`),
-      ...(yield* orProblem("database", withExistingDatabase(db)(databaseFindings))),
+      ...(yield* orProblem(
+        "database",
+        withExistingDatabase(db)(
+          Effect.provide(
+            Admin.use(({ findings }) => findings),
+            Admin.layer,
+          ),
+        ),
+      )),
       ...(yield* orProblem(
         "tasks",
         Effect.map(printingToStderr(loadCatalog(files)), ({ size }) => [

@@ -6,9 +6,8 @@ import * as Effect from "effect/Effect"
 import { isTaskName } from "../../define/task.ts"
 import { otlpLayer } from "../../engine/otlp.ts"
 import { parseJson, readJson } from "../../input/json.ts"
-import { getTask } from "../../store/tasks/rows.ts"
-import { draftChecked, enqueueDrafts } from "../../tasks/enqueue.ts"
-import { liveEngines } from "../../tasks/explain.ts"
+import { Admin } from "../../tasks/admin.ts"
+import { draftChecked } from "../../tasks/enqueue.ts"
 import { type Catalog, defaultTaskFolder, loadCatalog } from "../../tasks/files/catalog.ts"
 import { withDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
@@ -83,14 +82,9 @@ export const command = Command.make(
     const drafts = yield* draftChecked(handler?.task ?? { options: { name } }, [input], flags.options)
 
     yield* Effect.gen(function* () {
-      const [id = ""] = yield* enqueueDrafts(drafts)
-      const { num } = yield* getTask(id)
-      const existed = id !== drafts[0]?.id
+      const { id, number: num, existed, hasWorker } = yield* (yield* Admin).enqueueByName(name, drafts)
       yield* note(existed ? `#${num} already has this key.` : `Enqueued #${num} ${oneLine(name)}.`)
-      if (
-        !existed &&
-        !(yield* liveEngines).some((engine) => engine.runId === null && Object.hasOwn(engine.taskNames, name))
-      ) {
+      if (!existed && !hasWorker) {
         yield* note(
           handler
             ? 'It will run once "snap worker" is started.'
@@ -98,7 +92,12 @@ export const command = Command.make(
         )
       }
       yield* flags.json ? printJson({ id, number: num, existed }) : print(id)
-    }).pipe(withDatabase(flags.db), Effect.withSpan("snap enqueue", { kind: "producer" }), Effect.provide(otlpLayer))
+    }).pipe(
+      Effect.provide(Admin.layer),
+      withDatabase(flags.db),
+      Effect.withSpan("snap enqueue", { kind: "producer" }),
+      Effect.provide(otlpLayer),
+    )
   }),
 ).pipe(
   Command.withDescription("Add a code task to the queue, and print its id"),

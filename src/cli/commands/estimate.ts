@@ -4,9 +4,7 @@ import * as Effect from "effect/Effect"
 import { checkSettings } from "../../engine/settings.ts"
 import * as PriceSources from "../../pricing/layers.ts"
 import { checkArguments, EstimateInput } from "../../spend/estimates/arguments.ts"
-import { estimateCost } from "../../spend/estimates/estimate.ts"
-import { forecastRun } from "../../spend/forecast-run.ts"
-import { getRun } from "../../tasks/selection.ts"
+import { Estimator } from "../../spend/estimator.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { engineFlags } from "../engine-flags.ts"
 import { UsageError } from "../failure.ts"
@@ -65,18 +63,18 @@ type Flags = Command.Command.Config.Infer<typeof config>
 const forecastWorkflow = Effect.fnUntraced(function* (file: string, flags: Flags) {
   const { plan } = yield* planFile(file, flags.params)
   const { maxWorkers: workers } = yield* checkSettings({ maxWorkers: flags.workers })
-  const runId = flags.id
-  const forecast = yield* Effect.andThen(
-    runId === undefined ? Effect.void : getRun(runId),
-    forecastRun(plan, { workers, runId }),
-  ).pipe(withExistingDatabase(flags.db))
+  const forecast = yield* Estimator.use(({ forecastPlan }) => forecastPlan(plan, { workers, runId: flags.id })).pipe(
+    Effect.provide(Estimator.layer),
+    withExistingDatabase(flags.db),
+  )
   yield* flags.json ? printJson(forecast) : print(forecastText(forecast))
 })
 
 const estimatePlan = Effect.fnUntraced(function* (flags: Flags) {
   // Before the database is opened, so that a mistake leaves no file behind.
   const input = yield* checkArguments(EstimateInput, flags.plan)
-  const result = yield* estimateCost(input, { maxPlan: flags.maxPlan }).pipe(
+  const result = yield* Estimator.use(({ estimateCost }) => estimateCost(input, { maxPlan: flags.maxPlan })).pipe(
+    Effect.provide(Estimator.layer),
     withDatabase(flags.db),
     Effect.provide(PriceSources.configured(flags.prices)),
   )

@@ -1,9 +1,7 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { now } from "../../store/connection/database.ts"
-import { listTasks } from "../../store/tasks/rows.ts"
-import { summarize } from "../../tasks/describe.ts"
-import { getRun } from "../../tasks/selection.ts"
+import { Admin } from "../../tasks/admin.ts"
+import { Tasks } from "../../tasks/tasks.ts"
 import { withExistingDatabase } from "../database.ts"
 import { countFlag, dbFlag, jsonFlag, textFlag } from "../flags.ts"
 import { note, oneLine, print, printJson, table } from "../output.ts"
@@ -22,11 +20,9 @@ export const command = Command.make(
   },
   ({ status, name, run, limit = 50, before, json, db }) =>
     Effect.gen(function* () {
-      if (run !== undefined) yield* getRun(run)
-      const time = yield* now
       const statuses = status?.split(",").map((each) => each.trim())
-      const rows = yield* listTasks({ statuses, name, runId: run, before, limit: limit + 1 }, time)
-      const tasks = rows.slice(0, limit).map((task) => summarize(task, time))
+      const rows = yield* (yield* Tasks).list({ statuses, name, run, before, limit: limit + 1 })
+      const tasks = rows.slice(0, limit)
       if (json) yield* printJson(tasks)
       else if (tasks.length === 0)
         yield* note(
@@ -35,6 +31,7 @@ export const command = Command.make(
             : 'No tasks. "snap run FILE" and "snap enqueue NAME" add some.',
         )
       else {
+        const time = yield* (yield* Admin).now
         const cells = tasks.map((task) => [
           String(task.number),
           oneLine(task.name, 48),
@@ -46,7 +43,7 @@ export const command = Command.make(
         yield* print(table(["#", "TASK", "STATUS", "ATTEMPTS", "TIME", "RUN"], cells, { alignRight: [0, 3, 4] }))
       }
       if (rows.length > limit) yield* note(`There are more: add --before ${tasks.at(-1)?.number}, or raise --limit.`)
-    }).pipe(withExistingDatabase(db)),
+    }).pipe(Effect.provide([Tasks.layer, Admin.layer]), withExistingDatabase(db)),
 ).pipe(
   Command.withDescription("List tasks, newest first"),
   Command.withExamples([{ command: "snap list --status failed,dead", description: "What went wrong" }]),

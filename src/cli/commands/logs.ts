@@ -2,10 +2,8 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import { hasEnded } from "../../graph/status.ts"
-import { type OutputRow, outputOf } from "../../store/tasks/attempts.ts"
-import { getTask } from "../../store/tasks/rows.ts"
-import { watchUntil } from "../../tasks/waiting.ts"
+import { Admin } from "../../tasks/admin.ts"
+import type { TaskOutput } from "../../tasks/tasks.ts"
 import { counted } from "../../values/counted.ts"
 import { withExistingDatabase } from "../database.ts"
 import { countFlag, dbFlag, toggle } from "../flags.ts"
@@ -21,9 +19,10 @@ export const command = Command.make(
     db: dbFlag,
   },
   ({ reference, follow, attempt, json, db }) => {
-    let last: OutputRow | undefined
+    let last: TaskOutput | undefined
 
-    const show = Effect.fnUntraced(function* (chunk: OutputRow, attempts: number) {
+    const show = Effect.fnUntraced(function* (chunk: TaskOutput, attempts: number) {
+      if (attempt !== undefined && chunk.attempt !== attempt) return
       const previous = last
       last = chunk
       if (json) return yield* print(JSON.stringify({ attempt: chunk.attempt, stream: chunk.stream, text: chunk.text }))
@@ -36,22 +35,13 @@ export const command = Command.make(
       )
     })
 
-    const printNew = Effect.gen(function* () {
-      // Read first: all output of a task that has ended is stored by then.
-      const task = yield* getTask(reference)
-      for (const chunk of yield* outputOf(task.num, last)) {
-        if (attempt === undefined || chunk.attempt === attempt) yield* show(chunk, task.attempt)
-      }
-      return !follow || hasEnded(task.category) ? task : undefined
-    })
-
     return Effect.gen(function* () {
-      const task = yield* watchUntil(printNew)
+      const task = yield* (yield* Admin).readOutput(reference, follow, show)
       if (last !== undefined || json) return
-      if (attempt === undefined) yield* note(`#${task.num} has printed nothing.`)
-      else if (attempt <= task.attempt) yield* note(`Attempt ${attempt} of #${task.num} has printed nothing.`)
-      else yield* note(`#${task.num} has had ${counted(task.attempt, "attempt")}.`)
-    }).pipe(withExistingDatabase(db))
+      if (attempt === undefined) yield* note(`#${task.number} has printed nothing.`)
+      else if (attempt <= task.attempts) yield* note(`Attempt ${attempt} of #${task.number} has printed nothing.`)
+      else yield* note(`#${task.number} has had ${counted(task.attempts, "attempt")}.`)
+    }).pipe(Effect.provide(Admin.layer), withExistingDatabase(db))
   },
 ).pipe(
   Command.withDescription("Print what a task has written to stdout and stderr"),

@@ -1,7 +1,7 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { everyName, pauseName, pauseTasks } from "../../store/tasks/control.ts"
-import { pauseTarget } from "../../tasks/selection.ts"
+import { Admin } from "../../tasks/admin.ts"
+import { everyName, orNone, Tasks } from "../../tasks/tasks.ts"
 import { withDatabase } from "../database.ts"
 import { dbFlag, jsonFlag, optionalArgument } from "../flags.ts"
 import { oneLine, print, printJson } from "../output.ts"
@@ -16,15 +16,20 @@ export const command = Command.make(
   },
   ({ reference, json, db }) =>
     Effect.gen(function* () {
-      const target = yield* pauseTarget(reference)
-      if (!("name" in target))
-        return yield* reportChanged("paused", yield* pauseTasks(target, { reason: "snap pause" }), json)
-      yield* pauseName(target.name ?? everyName)
+      const [tasks, target] = [yield* Tasks, yield* (yield* Admin).resolveOrName(reference)]
+      if (!("name" in target)) {
+        return yield* reportChanged(
+          "paused",
+          yield* orNone(tasks.pause(reference ?? [], { reason: "snap pause" })),
+          json,
+        )
+      }
+      yield* tasks.pauseName(target.name)
       const what = target.name === undefined ? "all code tasks" : `tasks named "${oneLine(target.name)}"`
       yield* json
         ? printJson({ pausedNames: [target.name ?? everyName] })
         : print(`Paused ${what}. Running attempts go on.`)
-    }).pipe(withDatabase(db)),
+    }).pipe(Effect.provide([Tasks.layer, Admin.layer]), withDatabase(db)),
 ).pipe(
   Command.withDescription("Keep tasks from being started, on every engine"),
   Command.withExamples([

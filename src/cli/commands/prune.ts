@@ -1,7 +1,6 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { now } from "../../store/connection/database.ts"
-import { prune } from "../../store/tasks/prune.ts"
+import { Tasks } from "../../tasks/tasks.ts"
 import { counted } from "../../values/counted.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
@@ -21,10 +20,10 @@ export const command = Command.make(
     Effect.gen(function* () {
       if (olderThan === undefined)
         return yield* new UsageError({ message: "Say what to delete, as in: snap prune --older-than 30d" })
-      const pruned = yield* prune({ before: (yield* now) - olderThan, agentTasks, dryRun })
+      const pruned = yield* (yield* Tasks).prune({ olderThan, agentTasks, dryRun })
       const what = `${counted(pruned.tasks, "task")} and ${counted(pruned.runs, "run")}`
       yield* json ? printJson({ ...pruned, dryRun }) : print(`${dryRun ? "Would delete" : "Deleted"} ${what}.`)
-    }).pipe(withExistingDatabase(db)),
+    }).pipe(Effect.provide(Tasks.layer), withExistingDatabase(db)),
 ).pipe(
   Command.withDescription("Delete finished tasks and runs that nothing needs any more; their costs stay"),
   Command.withExamples([

@@ -1,7 +1,7 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { everyName, pausedNames, resumeName, resumeTasks } from "../../store/tasks/control.ts"
-import { pauseTarget } from "../../tasks/selection.ts"
+import { Admin } from "../../tasks/admin.ts"
+import { everyName, orNone, Tasks } from "../../tasks/tasks.ts"
 import { counted } from "../../values/counted.ts"
 import { withExistingDatabase } from "../database.ts"
 import { dbFlag, jsonFlag, optionalArgument } from "../flags.ts"
@@ -16,9 +16,12 @@ export const command = Command.make(
   },
   ({ reference, json, db }) =>
     Effect.gen(function* () {
-      const target = yield* pauseTarget(reference)
-      const resumedNames = "name" in target ? yield* resumeName(target.name ?? everyName) : []
-      const resumed = yield* resumeTasks(target, { reason: "snap resume" })
+      const [tasks, target] = [yield* Tasks, yield* (yield* Admin).resolveOrName(reference)]
+      const by = { reason: "snap resume" }
+      const { names: resumedNames, tasks: resumed } =
+        "name" in target
+          ? yield* tasks.resumeName(target.name, by)
+          : { names: [], tasks: yield* orNone(tasks.resume(reference ?? [], by)) }
       const what = [
         ...resumedNames.map((name) => (name === everyName ? "all names" : `"${oneLine(name)}"`)),
         ...(resumed.length > 0 ? [counted(resumed.length, "task")] : []),
@@ -26,9 +29,9 @@ export const command = Command.make(
       yield* json
         ? printJson({ resumed, resumedNames })
         : print(what.length > 0 ? `Resumed ${what.join(", ")}.` : "Nothing to resume.")
-      if ((yield* pausedNames).includes(everyName))
+      if ((yield* tasks.pausedNames).includes(everyName))
         yield* note('All names are still paused; "snap resume" alone lifts that.')
-    }).pipe(withExistingDatabase(db)),
+    }).pipe(Effect.provide([Tasks.layer, Admin.layer]), withExistingDatabase(db)),
 ).pipe(
   Command.withDescription("Let paused tasks be started again"),
   Command.withExamples([{ command: "snap resume resize", description: "Tasks of one name" }]),

@@ -8,11 +8,10 @@ import { otlpLayer } from "../../engine/otlp.ts"
 import { checkSettings, type Settings } from "../../engine/settings.ts"
 import { drainOnRequest, stopRequests } from "../../engine/signals.ts"
 import { formatDuration } from "../../input/duration.ts"
-import { isUrl, withoutPassword } from "../../store/connection/location.ts"
+import { Admin } from "../../tasks/admin.ts"
+import { isUrl, withoutPassword } from "../../tasks/database.ts"
 import type { Catalog } from "../../tasks/files/catalog.ts"
-import { reportRun } from "../../tasks/run-report.ts"
-import { newRunId, startRun } from "../../tasks/start-run.ts"
-import { awaitRun } from "../../tasks/waiting.ts"
+import { newRunId, Runs } from "../../tasks/runs.ts"
 import { isSensitive } from "../../values/codec.ts"
 import { counted } from "../../values/counted.ts"
 import { withDatabase } from "../database.ts"
@@ -30,7 +29,11 @@ const work = Effect.fnUntraced(
     const requests = yield* stopRequests
     yield* showProgress(runId)
     const engine = yield* startEngine(catalog, settings, { runId })
-    const signal = yield* Effect.raceAllFirst([Effect.as(awaitRun(runId), undefined), requests.first, engine.stuck])
+    const signal = yield* Effect.raceAllFirst([
+      Effect.as((yield* Runs).wait(runId), undefined),
+      requests.first,
+      engine.stuck,
+    ])
     if (signal === undefined) return undefined
     yield* note(
       `Stopping. Running tasks get ${formatDuration(settings.stopTimeout)}; a second signal stops them at once.`,
@@ -73,7 +76,7 @@ export const command = Command.make(
     const id = flags.id ?? newRunId(parse(file).name)
 
     yield* Effect.gen(function* () {
-      const { resumed } = yield* startRun(plan, id, { file, budgetUsd: flags.budget })
+      const { resumed } = yield* (yield* Admin).startRun(plan, id, { file, budgetUsd: flags.budget })
       yield* note(`${resumed ? "Resuming" : "Starting"} run ${oneLine(id)}: ${counted(plan.drafts.length, "task")}.`)
       if (flags.budget !== undefined) {
         const { warnIfBudgetIsShort } = yield* Effect.promise(() => import("../spend/forecast-text.ts"))
@@ -81,13 +84,14 @@ export const command = Command.make(
       }
       const signal = yield* printingToStderr(work(catalog, settings, id))
 
-      const report = yield* reportRun(id)
+      const report = yield* (yield* Runs).report(id)
       yield* note(runSummary(report, performance.now() - began, resumeCommand(flags.file, id, flags.params, flags.db)))
       if (flags.json) yield* printJson(report)
       else if (report.result !== null) yield* print(resultText(report))
       if (report.status !== "completed")
         return yield* new ExitWith({ code: signal === undefined ? 1 : signal === "SIGINT" ? 130 : 143 })
     }).pipe(
+      Effect.provide([Runs.layer, Admin.layer]),
       withDatabase(flags.db),
       Effect.withSpan("snap run", { attributes: { "snap.run.id": id } }),
       Effect.provide(otlpLayer),

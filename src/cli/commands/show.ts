@@ -2,11 +2,9 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { formatUsd } from "../../input/money.ts"
-import { now } from "../../store/connection/database.ts"
-import { tallyOfRun } from "../../store/tasks/runs.ts"
-import { describeTask } from "../../tasks/describe.ts"
-import { reportRun } from "../../tasks/run-report.ts"
-import { selectionOf } from "../../tasks/selection.ts"
+import { Admin } from "../../tasks/admin.ts"
+import { Runs } from "../../tasks/runs.ts"
+import { Tasks } from "../../tasks/tasks.ts"
 import { withExistingDatabase } from "../database.ts"
 import { dbFlag, jsonFlag } from "../flags.ts"
 import { oneLine, paint, print, printJson, table } from "../output.ts"
@@ -15,9 +13,9 @@ import { inColourOf } from "../views/status-text.ts"
 import { detailsText } from "../views/task-details.ts"
 
 const showRun = Effect.fnUntraced(function* (runId: string, json: boolean) {
-  const report = yield* reportRun(runId)
+  const report = yield* (yield* Runs).report(runId)
   if (json) return yield* printJson(report)
-  const rows = (yield* tallyOfRun(runId)).map(({ label, status, category, count, first }) => [
+  const rows = (yield* (yield* Admin).tally(runId)).map(({ label, status, category, count, first }) => [
     oneLine(label, 48),
     inColourOf(category, status),
     String(count),
@@ -40,11 +38,12 @@ export const command = Command.make(
   },
   ({ reference, json, db }) =>
     Effect.gen(function* () {
-      const selection = yield* selectionOf(reference)
+      const admin = yield* Admin
+      const selection = yield* admin.resolve(reference)
       if ("runId" in selection) return yield* showRun(selection.runId, json)
-      const task = yield* describeTask(reference)
-      yield* json ? printJson(task) : print(detailsText(task, yield* now))
-    }).pipe(withExistingDatabase(db)),
+      const task = yield* (yield* Tasks).describe(reference)
+      yield* json ? printJson(task) : print(detailsText(task, yield* admin.now))
+    }).pipe(Effect.provide([Tasks.layer, Runs.layer, Admin.layer]), withExistingDatabase(db)),
 ).pipe(
   Command.withDescription("Show a task with its input, result and attempts, or a run"),
   Command.withExamples([{ command: "snap show 12", description: "Task number 12" }]),

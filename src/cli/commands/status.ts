@@ -1,12 +1,7 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { now } from "../../store/connection/database.ts"
-import { tasksByNum } from "../../store/tasks/rows.ts"
-import { statusOfRun, tallyOfRun } from "../../store/tasks/runs.ts"
-import { summarize } from "../../tasks/describe.ts"
-import { makeExplainer } from "../../tasks/explain.ts"
-import { selectionOf } from "../../tasks/selection.ts"
-import { type OverallStatus, overallStatus } from "../../tasks/status.ts"
+import { Admin } from "../../tasks/admin.ts"
+import { type OverallStatus, Tasks } from "../../tasks/tasks.ts"
 import { withExistingDatabase } from "../database.ts"
 import { dbFlag, jsonFlag, optionalArgument } from "../flags.ts"
 import { oneLine, paint, print, printJson, table } from "../output.ts"
@@ -38,26 +33,13 @@ const overallText = ({ database, counts, paused, workers, waiting, runs }: Overa
 
 /** A task, or one task for each name and status of a run. */
 const statusOf = Effect.fnUntraced(function* (reference: string, json: boolean) {
-  const selection = yield* selectionOf(reference)
-  const tallies = "runId" in selection ? yield* tallyOfRun(selection.runId) : [{ first: selection.nums[0], count: 1 }]
-  const [explain, time] = [yield* makeExplainer, yield* now]
-  const tasks = yield* Effect.forEach(yield* tasksByNum(tallies.map((tally) => tally.first)), (task) =>
-    Effect.map(explain(task), (waiting) => ({ ...summarize(task, time), waiting })),
-  )
-  const alike = (number: number): number => tallies.find((tally) => tally.first === number)?.count ?? 1
-  const lines = tasks.map((task) => {
-    const more = alike(task.number) > 1 ? ` and ${alike(task.number) - 1} more` : ""
+  const { run, groups } = yield* (yield* Admin).standing(reference)
+  const lines = groups.map(({ count, oldest: task }) => {
+    const more = count > 1 ? ` and ${count - 1} more` : ""
     return `#${task.number} ${oneLine(task.name, 60)}${more}: ${statusText(task)}${task.waiting ? `, ${oneLine(task.waiting)}` : ""}`
   })
-  if (!("runId" in selection)) return yield* json ? printJson(tasks[0]) : print(lines.join("\n"))
-  const status = yield* statusOfRun(selection.runId)
-  yield* json
-    ? printJson({
-        run: selection.runId,
-        status,
-        groups: tasks.map((oldest) => ({ count: alike(oldest.number), oldest })),
-      })
-    : print([`Run ${oneLine(selection.runId)}: ${status}`, ...lines].join("\n"))
+  if (run === undefined) return yield* json ? printJson(groups[0]?.oldest) : print(lines.join("\n"))
+  yield* json ? printJson({ ...run, groups }) : print([`Run ${oneLine(run.run)}: ${run.status}`, ...lines].join("\n"))
 })
 
 export const command = Command.make(
@@ -68,11 +50,11 @@ export const command = Command.make(
     db: dbFlag,
   },
   ({ reference, json, db }) =>
-    withExistingDatabase(db)(
-      reference !== undefined
-        ? statusOf(reference, json)
-        : Effect.flatMap(overallStatus, (status) => (json ? printJson(status) : print(overallText(status)))),
-    ),
+    Effect.gen(function* () {
+      if (reference !== undefined) return yield* statusOf(reference, json)
+      const status = yield* (yield* Tasks).overview
+      yield* json ? printJson(status) : print(overallText(status))
+    }).pipe(Effect.provide([Tasks.layer, Admin.layer]), withExistingDatabase(db)),
 ).pipe(
   Command.withDescription("Show counts and workers, and why tasks are waiting"),
   Command.withExamples([{ command: "snap status 12", description: "Why task 12 is not running" }]),

@@ -8,7 +8,7 @@ import { checkSettings } from "../../engine/settings.ts"
 import { drainOnRequest, stopRequests } from "../../engine/signals.ts"
 import { gatheringWarnings } from "../../graph/warnings.ts"
 import { collectGarbage } from "../../platform/garbage.ts"
-import { Database } from "../../store/connection/database.ts"
+import { Admin } from "../../tasks/admin.ts"
 import { defaultTaskFolder, loadCatalog, noTasksIn, TaskFileError } from "../../tasks/files/catalog.ts"
 import { withDatabase } from "../database.ts"
 import { engineFlags } from "../engine-flags.ts"
@@ -51,7 +51,7 @@ export const command = Command.make(
       const engine = yield* startEngine(catalog, settings)
       yield* Effect.forkScoped(collectGarbage)
       yield* Effect.logInfo(
-        `Worker ${engine.id} is ready on ${(yield* Database).label} for: ${[...catalog.keys()].join(", ")}`,
+        `Worker ${engine.id} is ready on ${yield* (yield* Admin).label} for: ${[...catalog.keys()].join(", ")}`,
       )
       const signal = yield* flags.untilIdle
         ? Effect.raceAllFirst([requests.first, Effect.as(engine.idle, undefined), engine.stuck])
@@ -62,6 +62,7 @@ export const command = Command.make(
       yield* drainOnRequest(requests, engine.drain, settings.stopTimeout)
     }).pipe(
       Effect.scoped,
+      Effect.provide(Admin.layer),
       withDatabase(flags.db),
       Effect.provide(otlpLayer),
       gatheringWarnings(Effect.logWarning),

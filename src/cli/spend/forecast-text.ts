@@ -1,11 +1,12 @@
 /** A workflow's forecast, for people. */
+
 import * as Effect from "effect/Effect"
 import { formatDuration } from "../../input/duration.ts"
 import { formatUsd } from "../../input/money.ts"
+import { Budgets } from "../../spend/budgets.ts"
+import { Estimator } from "../../spend/estimator.ts"
 import type { Forecast } from "../../spend/forecast.ts"
-import { forecastRun, type NameForecast, type RunForecast } from "../../spend/forecast-run.ts"
-import { budgetsOf } from "../../store/spend/budgets.ts"
-import { toUsd } from "../../store/spend/ledger.ts"
+import type { NameForecast, RunForecast } from "../../spend/forecast-run.ts"
 import type { Plan } from "../../tasks/plan.ts"
 import { counted } from "../../values/counted.ts"
 import { note, oneLine, paint, table } from "../output.ts"
@@ -66,17 +67,20 @@ export const forecastText = ({ names, total }: RunForecast): string => {
 }
 
 /** Warns if what is left of a stored run's budget is less than the rest of the run may well cost. */
-export const warnIfBudgetIsShort = Effect.fnUntraced(function* (plan: Plan, runId: string, workers: number) {
-  const [budget] = yield* budgetsOf([`run:${runId}`])
-  if (budget === undefined) return
-  const left = toUsd(Math.max(0, budget.limit - budget.spent))
-  const { cost, withoutHistory } = (yield* forecastRun(plan, { workers, runId })).total
-  // The ledger's smallest unit, so that a budget which is exactly enough passes.
-  const exceeds = (usd: number) => usd > left + toUsd(1)
-  if (cost === null || !exceeds(cost.p90)) return
-  const verdict = exceeds(cost.p50) ? "is likely to fall short" : "may fall short"
-  const unknown = withoutHistory > 0 ? `, without ${counted(withoutHistory, "task")} that there is no history of` : ""
-  yield* note(
-    `${paint("yellow", "Warning:", process.stderr)} the budget ${verdict}. It has ${formatUsd(left)} left, and the work should cost about ${formatUsd(cost.p50)} (${formatUsd(cost.p10)} to ${formatUsd(cost.p90)})${unknown}. The run pauses when the budget runs out.`,
-  )
-})
+export const warnIfBudgetIsShort = Effect.fnUntraced(
+  function* (plan: Plan, runId: string, workers: number) {
+    const budget = yield* (yield* Budgets).get(`run:${runId}`)
+    if (budget === null) return
+    const left = Math.max(0, budget.limitUsd - budget.spentUsd)
+    const { cost, withoutHistory } = (yield* (yield* Estimator).forecastPlan(plan, { workers, runId })).total
+    // The ledger's smallest unit, so that a budget which is exactly enough passes.
+    const exceeds = (usd: number) => usd > left + 1e-9
+    if (cost === null || !exceeds(cost.p90)) return
+    const verdict = exceeds(cost.p50) ? "is likely to fall short" : "may fall short"
+    const unknown = withoutHistory > 0 ? `, without ${counted(withoutHistory, "task")} that there is no history of` : ""
+    yield* note(
+      `${paint("yellow", "Warning:", process.stderr)} the budget ${verdict}. It has ${formatUsd(left)} left, and the work should cost about ${formatUsd(cost.p50)} (${formatUsd(cost.p10)} to ${formatUsd(cost.p90)})${unknown}. The run pauses when the budget runs out.`,
+    )
+  },
+  Effect.provide([Budgets.layer, Estimator.layer]),
+)

@@ -1,18 +1,9 @@
 /** A graph as indented text or as Mermaid. */
+
 import type { Category } from "../../graph/status.ts"
+import type { Drawing } from "../../tasks/drawing.ts"
 import { oneLine } from "../output.ts"
 import { inColourOf } from "./status-text.ts"
-
-export interface Drawing {
-  /** A task that is not stored yet has no status. */
-  readonly nodes: ReadonlyArray<{
-    readonly number: number
-    readonly name: string
-    readonly status?: string
-    readonly category?: Category
-  }>
-  readonly edges: ReadonlyArray<{ readonly from: number; readonly to: number; readonly type: string }>
-}
 
 /** `#1-#3, #7` for 1, 2, 3 and 7. */
 const ranges = (numbers: ReadonlyArray<number>): string => {

@@ -1,7 +1,8 @@
 /** The command line of `snap task`, where an option is always `--name=value`. */
-import { agentPriority, isAgentPriority } from "../../graph/priority.ts"
+
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import { agentPriority, isAgentPriority } from "../../graph/priority.ts"
 import { isDay } from "../../input/time.ts"
 
 /** The command line is wrong, or the command cannot be done. Printed as `Error: MESSAGE`. */

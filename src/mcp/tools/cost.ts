@@ -1,4 +1,5 @@
 /** The estimator's five tools. They check their own arguments, as the library does, and their code loads on first use. */
+
 import * as Effect from "effect/Effect"
 import type { PriceSource } from "../../pricing/source.ts"
 import {
@@ -9,20 +10,20 @@ import {
   StepCostInput,
 } from "../../spend/estimates/arguments.ts"
 import type { SessionOptions } from "../../spend/estimates/session.ts"
-import type { Database } from "../../store/connection/database.ts"
+import { Estimator } from "../../spend/estimator.ts"
 import { Session, type Tool, type ToolError } from "../tool.ts"
 
-type Call = (args: unknown, options: SessionOptions) => Effect.Effect<object, ToolError, Database | PriceSource>
+type Call = (args: unknown, options: SessionOptions) => Effect.Effect<object, ToolError, PriceSource>
 
 const calling =
-  (load: () => Promise<Call>): Tool["call"] =>
+  (choose: (estimator: Estimator["Service"]) => Call): Tool["call"] =>
   (args) =>
     Effect.gen(function* () {
-      const [call, prices] = yield* Effect.promise(() => Promise.all([load(), import("../../pricing/layers.ts")]))
+      const prices = yield* Effect.promise(() => import("../../pricing/layers.ts"))
       // A server with many clients cannot tell them apart, so there each report has to name its estimate.
       const session = (yield* Session).connected === undefined ? crypto.randomUUID() : undefined
-      return yield* Effect.provide(call(args, { session }), prices.configured())
-    })
+      return yield* Effect.provide(choose(yield* Estimator)(args, { session }), prices.configured())
+    }).pipe(Effect.provide(Estimator.layer))
 
 /** In the order of their use. */
 export const costTools: ReadonlyArray<Tool> = [
@@ -33,7 +34,7 @@ export const costTools: ReadonlyArray<Tool> = [
     group: "cost",
     hint: "writes",
     input: EstimateInput,
-    call: calling(async () => (await import("../../spend/estimates/estimate.ts")).estimateCost),
+    call: calling((estimator) => estimator.estimateCost),
   },
   {
     name: "report_step_cost",
@@ -41,7 +42,7 @@ export const costTools: ReadonlyArray<Tool> = [
     group: "cost",
     hint: "writes",
     input: StepCostInput,
-    call: calling(async () => (await import("../../spend/estimates/reports.ts")).reportStepCost),
+    call: calling((estimator) => estimator.reportStepCost),
   },
   {
     name: "report_session",
@@ -49,7 +50,7 @@ export const costTools: ReadonlyArray<Tool> = [
     group: "cost",
     hint: "writes",
     input: SessionInput,
-    call: calling(async () => (await import("../../spend/estimates/reports.ts")).reportSession),
+    call: calling((estimator) => estimator.reportSession),
   },
   {
     name: "get_cost_history",
@@ -57,7 +58,7 @@ export const costTools: ReadonlyArray<Tool> = [
     group: "cost",
     hint: "reads",
     input: HistoryInput,
-    call: calling(async () => (await import("../../spend/estimates/history.ts")).getCostHistory),
+    call: calling((estimator) => estimator.getCostHistory),
   },
   {
     name: "get_calibration_status",
@@ -65,6 +66,6 @@ export const costTools: ReadonlyArray<Tool> = [
     group: "cost",
     hint: "reads",
     input: StatusInput,
-    call: calling(async () => (await import("../../spend/estimates/status.ts")).getCalibrationStatus),
+    call: calling((estimator) => estimator.getCalibrationStatus),
   },
 ]

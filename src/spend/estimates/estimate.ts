@@ -1,11 +1,11 @@
 /** Estimating a plan for a coding agent. */
+
 import * as Effect from "effect/Effect"
 import { warn } from "../../graph/warnings.ts"
 import { now } from "../../store/connection/database.ts"
-import { write } from "../../store/connection/transaction.ts"
 import { storedAliases } from "../../store/spend/estimates/aliases.ts"
-import { addedByStep, type EstimatedPlan, noOutcome, totalOfSteps } from "../../store/spend/estimates/figures.ts"
-import { insertEstimates, openEstimateOf, updateEstimate } from "../../store/spend/estimates/records.ts"
+import { addedByStep, type EstimatedPlan, totalOfSteps } from "../../store/spend/estimates/figures.ts"
+import { openEstimate } from "../../store/spend/estimates/revisions.ts"
 import { version } from "../../version.ts"
 import { checkArguments, EstimateError, EstimateInput } from "./arguments.ts"
 import { applyFactors, learnFactors, lessonsOf } from "./calibration.ts"
@@ -67,20 +67,6 @@ const workOut = Effect.fnUntraced(function* (input: EstimateInput, project: stri
   }
 })
 
-/** Makes it the session's open estimate, in place of any other. */
-const open = (plan: EstimatedPlan, session: string, project: string) =>
-  write(
-    Effect.gen(function* () {
-      const time = yield* now
-      const previous = yield* openEstimateOf(session)
-      if (previous !== undefined) yield* updateEstimate({ ...previous, closedAt: time })
-      const id = newEstimateId()
-      const blank = { closedAt: null, recordedAt: null, excluded: 0, outcome: noOutcome }
-      yield* insertEstimates([{ id, session, project, createdAt: time, plan, ...blank }])
-      return id
-    }),
-  )
-
 /** The figures of an estimate. */
 export type EstimateFigures = ReturnType<typeof applyFactors> &
   Pick<Effect.Success<ReturnType<typeof workOut>>, "metadata">
@@ -119,9 +105,11 @@ export const estimateCost = Effect.fnUntraced(function* (given: unknown, options
     raw: totalOfSteps(rawSteps),
     rawSteps,
   }
+  const id = newEstimateId()
+  yield* openEstimate({ id, session, project, plan })
   return {
     version,
-    estimate_id: yield* open(plan, session, project),
+    estimate_id: id,
     ...figures,
     step_costs: Object.fromEntries(stepCosts),
     text: estimateText(figures, lessons.length, maxPlan),

@@ -1,11 +1,10 @@
 /** Being told what the work cost: step by step, and in the end. */
+
 import * as Effect from "effect/Effect"
 import { warn } from "../../graph/warnings.ts"
 import { formatUsd } from "../../input/money.ts"
 import { roundUsd } from "../../pricing/charges.ts"
-import { now } from "../../store/connection/database.ts"
 import type { StoreError } from "../../store/connection/errors.ts"
-import { write } from "../../store/connection/transaction.ts"
 import { storedAliases } from "../../store/spend/estimates/aliases.ts"
 import {
   addedByStep,
@@ -16,9 +15,10 @@ import {
   stepActualsOf,
   totalOfSteps,
 } from "../../store/spend/estimates/figures.ts"
-import { type EstimateRow, insertEstimates } from "../../store/spend/estimates/records.ts"
+import type { EstimateRow } from "../../store/spend/estimates/records.ts"
+import { reviseEstimate } from "../../store/spend/estimates/revisions.ts"
 import { checkArguments, EstimateError, mostUsd, SessionInput, StepCostInput } from "./arguments.ts"
-import { bookStep, entryFor, saveAndBalance } from "./bookings.ts"
+import { entryFor } from "./bookings.ts"
 import { isSurprising } from "./history.ts"
 import { baseRates } from "./rates.ts"
 import { estimateToReportOn, newEstimateId, type SessionOptions } from "./session.ts"
@@ -128,20 +128,15 @@ export const reportStepCost = Effect.fnUntraced(
         message: "These tokens would cost over a million dollars.",
       })
     }
-    const steps = yield* write(
-      Effect.gen(function* () {
-        const estimate = yield* activeEstimate(input.estimate_id, options)
-        const { reportedSteps, unpricedSteps } = estimate.outcome
-        const outcome: Outcome = {
-          ...estimate.outcome,
-          reportedSteps: addedByStep([...reportedSteps, [step, call.cost ?? 0]]),
-          unpricedSteps: call.cost === null ? [...new Set([...unpricedSteps, step])] : unpricedSteps,
-        }
-        if (call.booking !== undefined) yield* bookStep(estimate, call.booking)
-        yield* saveAndBalance({ ...estimate, outcome })
-        return outcome.reportedSteps
-      }),
-    )
+    const { steps } = yield* reviseEstimate(activeEstimate(input.estimate_id, options), (estimate) => {
+      const { reportedSteps, unpricedSteps } = estimate.outcome
+      const outcome: Outcome = {
+        ...estimate.outcome,
+        reportedSteps: addedByStep([...reportedSteps, [step, call.cost ?? 0]]),
+        unpricedSteps: call.cost === null ? [...new Set([...unpricedSteps, step])] : unpricedSteps,
+      }
+      return { revised: { ...estimate, outcome }, step: call.booking, steps: outcome.reportedSteps }
+    })
     return {
       attribution_protocol_version: 1,
       estimate_id: open.id,
@@ -175,41 +170,43 @@ const reportedOutcome = (outcome: Outcome, input: SessionInput, aliases: Readonl
   }
 }
 
-const recordWithoutEstimate = Effect.fnUntraced(function* (time: number) {
+const recordWithoutEstimate = (time: number): EstimateRow => {
   const times = { createdAt: time, closedAt: time, recordedAt: time }
-  const row = {
-    id: newEstimateId(),
-    session: null,
-    project: null,
-    ...times,
-    excluded: 0,
-    plan: noPlan,
-    outcome: noOutcome,
-  }
-  yield* insertEstimates([row])
-  return row
+  return { id: newEstimateId(), session: null, project: null, ...times, excluded: 0, plan: noPlan, outcome: noOutcome }
+}
+
+const estimateToClose = Effect.fnUntraced(function* (id: string | undefined, options: ClosingOptions) {
+  const found = yield* estimateToReportOn(id, options)
+  if (found === undefined && options.needsEstimate)
+    return yield* new EstimateError({ code: "no_active_estimate", message: "No estimate is open here." })
+  if (found?.outcome.source !== "imported") return found
+  const message = `${found.id} was imported, and cannot be changed. It can be excluded.`
+  return yield* new EstimateError({ code: "invalid_argument", field: "estimate_id", message })
 })
+
+interface ClosingOptions extends SessionOptions {
+  /** Refuse a cost that belongs to no estimate, which is otherwise recorded by itself. */
+  readonly needsEstimate?: boolean
+}
 
 /** `report_session`. With an `estimate_id`, a second report corrects the first. */
 export const reportSession = Effect.fnUntraced(
-  function* (given: unknown, options: SessionOptions = {}) {
+  function* (given: unknown, options: ClosingOptions = {}) {
     const input = yield* checkArguments(SessionInput, given)
-    const time = yield* now
-    const found = yield* estimateToReportOn(input.estimate_id, options)
-    if (found?.outcome.source === "imported") {
-      const message = `${found.id} was imported, and cannot be changed. It can be excluded.`
-      return yield* new EstimateError({ code: "invalid_argument", field: "estimate_id", message })
-    }
-    const isReal = input.actual_cost > negligibleUsd
-    const estimate = found ?? (isReal ? yield* recordWithoutEstimate(time) : undefined)
-    const before = estimate?.outcome ?? noOutcome
-    const outcome: Outcome = isReal
-      ? reportedOutcome(before, input, yield* storedAliases)
-      : { ...before, actual: null, source: "dropped" }
-    if (estimate !== undefined) {
-      const recordedAt = !isReal ? null : before.source === "reported" ? estimate.recordedAt : time
-      yield* saveAndBalance({ ...estimate, outcome, closedAt: estimate.closedAt ?? time, recordedAt })
-    }
+    const [isReal, aliases] = [input.actual_cost > negligibleUsd, yield* storedAliases]
+    const {
+      found,
+      outcome,
+      revised: estimate,
+    } = yield* reviseEstimate(estimateToClose(input.estimate_id, options), (found, time) => {
+      const open = found ?? (isReal ? recordWithoutEstimate(time) : undefined)
+      const before = open?.outcome ?? noOutcome
+      const outcome: Outcome = isReal
+        ? reportedOutcome(before, input, aliases)
+        : { ...before, actual: null, source: "dropped" }
+      const recordedAt = !isReal ? null : open !== undefined && before.source === "reported" ? open.recordedAt : time
+      return { found, outcome, revised: open && { ...open, outcome, closedAt: open.closedAt ?? time, recordedAt } }
+    })
     const steps = isReal ? stepActualsOf(outcome) : []
     return {
       attribution_protocol_version: 1,
@@ -225,6 +222,5 @@ export const reportSession = Effect.fnUntraced(
       ),
     }
   },
-  write,
   Effect.catchTag("StoreError", writeFailed),
 )

@@ -1,4 +1,5 @@
 /** Measuring an estimate's actual cost from the transcript of a Claude Code session. */
+
 import { existsSync } from "node:fs"
 import { basename, join } from "node:path"
 import * as Effect from "effect/Effect"
@@ -10,13 +11,12 @@ import { findTranscripts } from "../../pricing/transcripts/find.ts"
 import { readTranscripts } from "../../pricing/transcripts/read.ts"
 import { UnknownCounts } from "../../pricing/transcripts/unknown-counts.ts"
 import { addUsage } from "../../pricing/usage.ts"
-import { now } from "../../store/connection/database.ts"
-import { write } from "../../store/connection/transaction.ts"
 import { storedAliases } from "../../store/spend/estimates/aliases.ts"
 import { addedByStep, type CostsByStep, type Outcome, totalOfSteps } from "../../store/spend/estimates/figures.ts"
 import type { EstimateRow } from "../../store/spend/estimates/records.ts"
+import { type Booking, reviseEstimate } from "../../store/spend/estimates/revisions.ts"
 import { sumOf } from "../forecast-statistics.ts"
-import { type Booking, bookTranscript, entryFor, saveAndBalance } from "./bookings.ts"
+import { entryFor } from "./bookings.ts"
 import { negligibleUsd } from "./reports.ts"
 import { getEstimate } from "./session.ts"
 import { finalPlan, initialPlan, resolveStepName, reviewLoop, staffReview } from "./steps.ts"
@@ -139,26 +139,25 @@ const measuredOutcome = (before: Outcome, found: Effect.Success<ReturnType<typeo
 /** Brings an estimate's one record, and the ledger, up to date with a transcript and its subagents'. */
 export const trackEstimate = Effect.fnUntraced(function* (tracking: Tracking) {
   const found = yield* measure(yield* getEstimate(tracking.estimateId), tracking)
-  const { id, plan, closedAt } = yield* write(
-    Effect.gen(function* () {
-      const time = yield* now
-      const estimate = yield* getEstimate(tracking.estimateId)
-      const before = { ...estimate.outcome, subagents: withSubagent(estimate.outcome.subagents, tracking.subagent) }
-      // Hooks run side by side. One that read less than another has already stored changes no figure.
-      const isNews = found.turns > 0 && found.cost >= (before.measured ?? 0) && before.source !== "imported"
-      const outcome = isNews ? measuredOutcome(before, found) : before
-      const isRecord = isNews && outcome.source === "transcript" && found.cost > negligibleUsd
-      const updated = {
-        ...estimate,
-        outcome,
-        closedAt: estimate.closedAt ?? (tracking.close ? time : null),
-        recordedAt: isRecord ? (estimate.closedAt ?? time) : estimate.recordedAt,
-      }
-      if (isNews) yield* bookTranscript(estimate.id, found.bookings)
-      if (before.source !== "imported") yield* saveAndBalance(updated)
-      return updated
-    }),
-  )
+  const { updated } = yield* reviseEstimate(getEstimate(tracking.estimateId), (estimate, time) => {
+    const before = { ...estimate.outcome, subagents: withSubagent(estimate.outcome.subagents, tracking.subagent) }
+    // Hooks run side by side. One that read less than another has already stored changes no figure.
+    const isNews = found.turns > 0 && found.cost >= (before.measured ?? 0) && before.source !== "imported"
+    const outcome = isNews ? measuredOutcome(before, found) : before
+    const isRecord = isNews && outcome.source === "transcript" && found.cost > negligibleUsd
+    const updated = {
+      ...estimate,
+      outcome,
+      closedAt: estimate.closedAt ?? (tracking.close ? time : null),
+      recordedAt: isRecord ? (estimate.closedAt ?? time) : estimate.recordedAt,
+    }
+    return {
+      updated,
+      revised: before.source === "imported" ? undefined : updated,
+      transcript: isNews ? found.bookings : undefined,
+    }
+  })
+  const { id, plan, closedAt } = updated
   const share = found.cost / plan.pessimistic
   return {
     estimate_id: id,

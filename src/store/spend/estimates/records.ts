@@ -1,8 +1,10 @@
 /** Estimates, and the history that they become. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { execute, type Stored, selectAll, selectFirst, selectNumber } from "../../connection/database.ts"
 import { among, columnsOf, rowsOf, type Sql, sql } from "../../connection/sql.ts"
+import { write } from "../../connection/transaction.ts"
 import { OptionalNumber, OptionalText } from "../../tasks/rows.ts"
 import { EstimatedPlan, Outcome } from "./figures.ts"
 
@@ -76,15 +78,25 @@ export const updateEstimate = (row: EstimateRow): Stored<unknown> =>
       outcome = ${JSON.stringify(row.outcome)}
     WHERE id = ${row.id}`)
 
-/** Gives the ids that it found in the history. */
-export const setExcluded = (ids: ReadonlyArray<string>, excluded: boolean): Stored<Array<string>> =>
-  idsOf(
-    sql`UPDATE snap.estimates SET excluded = ${Number(excluded)} WHERE id ${among(ids)} AND recorded_at IS NOT NULL`,
+/** Excludes records from learning, or restores them, all or none. `unknown` gives the error for an id not in the history. */
+export const setExcluded = <E>(
+  ids: ReadonlyArray<string>,
+  excluded: boolean,
+  unknown: (id: string) => E,
+): Stored<Array<string>, E> =>
+  write(
+    Effect.gen(function* () {
+      const found = yield* idsOf(
+        sql`UPDATE snap.estimates SET excluded = ${Number(excluded)} WHERE id ${among(ids)} AND recorded_at IS NOT NULL`,
+      )
+      const missing = ids.find((id) => !found.includes(id))
+      return missing === undefined ? found : yield* Effect.fail(unknown(missing))
+    }),
   )
 
 /** Deletes the history, and gives its ids. Work in progress and the ledger stay. */
-export const deleteClosedRecords: Stored<Array<string>> = idsOf(
-  sql`DELETE FROM snap.estimates WHERE recorded_at IS NOT NULL AND closed_at IS NOT NULL`,
+export const deleteClosedRecords: Stored<Array<string>> = write(
+  idsOf(sql`DELETE FROM snap.estimates WHERE recorded_at IS NOT NULL AND closed_at IS NOT NULL`),
 )
 
 /** Takes an estimate's entries of these origins out of the ledger, to be booked anew. */
