@@ -14,6 +14,7 @@ export type {
   AgentTaskFields,
   AgentTaskFilter,
   Caller,
+  ClaimFilter,
   NewAgentTask,
   Person,
   TaskAttachment,

@@ -15,16 +15,15 @@ import { getRecord, reread, type TaskRecord } from "../store/agents/records.ts"
 import { Database } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
 import type { SecretKeyError } from "../store/connection/vault.ts"
-import { getTask } from "../store/tasks/rows.ts"
 import { type Actor, actorFor, type NamedActor, person, requireAgent } from "./actor.ts"
 import { attach, detach, type NewAttachment } from "./attachments.ts"
 import { blockByHand, claimByHand, completeByHand, restartByHand, startByHand, unblockByHand } from "./by-hand.ts"
 import { type ProjectOptions, watchProject } from "./config/load.ts"
-import { connect, disconnect } from "./connect.ts"
+import { connect, disconnect, warnOfReset } from "./connect.ts"
 import { createTask } from "./create.ts"
 import { pendingGates } from "./gates.ts"
 import { addLink, unlink } from "./links.ts"
-import { claimNext } from "./next.ts"
+import { claimNext, resolveClaimFilter } from "./next.ts"
 import { leaseOf, Project } from "./project.ts"
 import { type AttachmentChoice, listTasks, readAttachments } from "./reading.ts"
 import { invalid, type Refusal } from "./refusal.ts"
@@ -40,6 +39,7 @@ import {
   type AgentTaskFilter,
   type Caller,
   type ChangeWarnings,
+  type ClaimFilter,
   type NewAgentTask,
   type Person,
   type TaskAttachment,
@@ -136,11 +136,7 @@ export interface AgentsService {
   /** Claims what was assigned to the caller, or else the best ready task that suits it, if there is one. */
   readonly claimNext: (
     by: Caller & { readonly id: string },
-    filter?: {
-      readonly parent?: string | undefined
-      readonly phase?: string | undefined
-      readonly tagsAny?: ReadonlyArray<string> | undefined
-    },
+    filter?: ClaimFilter,
   ) => Outcome<{ readonly task: AgentTask; readonly prompts: ReadonlyArray<string> } | undefined, MoveError>
   /** Completes a task, which an agent must have started. The tasks after it get `result`, which is stored as JSON. */
   readonly complete: (
@@ -198,7 +194,7 @@ const make = (run: Run): AgentsService => {
     connect: (joining = {}) =>
       run(
         connect(joining).pipe(
-          Effect.tap(({ tagWarnings }) => Effect.forEach(tagWarnings, warn)),
+          Effect.tap(({ tagWarnings, reset }) => Effect.andThen(Effect.forEach(tagWarnings, warn), warnOfReset(reset))),
           Effect.map(
             ({ agent: { id, tags, playbook, overlays } }): Agent => ({ kind: "agent", id, tags, playbook, overlays }),
           ),
@@ -247,10 +243,10 @@ const make = (run: Run): AgentsService => {
         task === undefined ? Effect.succeed(removed.length > 0) : Effect.fail(new TaskNotFound({ task })),
       ),
     claim: (by, task, options) => as(by, (actor) => Effect.map(claimTask(actor, task, options?.force), toChanged)),
-    claimNext: (by, { parent, phase, tagsAny } = {}) =>
+    claimNext: (by, asked) =>
       run(
         Effect.gen(function* () {
-          const filter = { phase, tagsAny, parent: parent === undefined ? undefined : (yield* getTask(parent)).num }
+          const filter = yield* resolveClaimFilter(asked)
           if (by.kind === "agent") {
             const taken = yield* claimNext(by.id, filter)
             return taken && { task: toAgentTask(taken.task), prompts: taken.prompts }
@@ -303,12 +299,14 @@ export class Agents extends Context.Service<Agents, AgentsService>()("snap/Agent
   static readonly layer: Layer.Layer<Agents, InputError, Database> = Agents.layerWith({})
 }
 
-/** Provides {@link Agents} to one request of a face that has read the configuration, and looks after leases itself. */
+/** Provides {@link Agents} to one request of a face, which has read the configuration and calls {@link beginRequest} itself. */
 export const provideAgents = <A, E, R>(request: Effect.Effect<A, E, R>) =>
   Effect.provideServiceEffect(
     request,
     Agents,
-    Effect.map(Effect.context<Database | Project>(), (context) =>
-      make((operation) => Effect.provideContext(operation, Context.pick(Database, Project)(context))),
+    Effect.zipWith(Database, Project, (database, project) =>
+      make((operation) =>
+        Effect.provideContext(operation, Context.add(Context.make(Database, database), Project, project)),
+      ),
     ),
   )

@@ -40,21 +40,26 @@ const resuming = Effect.fnUntraced(function* (asked: Joining, before: AgentRow |
   return yield* choosePlaybook(rules.playbook, rules.overlays).pipe(
     Effect.as<Joining>({ ...joining, ...rules }),
     Effect.catch(({ message }) =>
-      Effect.as(warn(`The workflow and overlays that "${before.id}" had were not kept. ${message}`), joining),
+      Effect.as(warn(`The playbook and overlays that "${before.id}" had were not kept. ${message}`), joining),
     ),
   )
 })
 
-const warnOfReset = (before: AgentRow, joining: Joining): Effect.Effect<void> => {
-  const lost = {
-    ...(joining.tags === undefined && before.tags.length > 0 && { tags: before.tags }),
-    ...(joining.playbook === undefined && before.playbook !== null && { workflow: before.playbook }),
-    ...(joining.overlays === undefined && before.overlays.length > 0 && { overlays: before.overlays }),
-  }
-  return Object.keys(lost).length === 0
+/** What a returning agent had and has no longer, because it left that out. */
+const resetBy = (joining: Joining, before: AgentRow | undefined): Pick<Joining, "tags" | "playbook" | "overlays"> =>
+  before === undefined
+    ? {}
+    : {
+        ...(joining.tags === undefined && before.tags.length > 0 && { tags: before.tags }),
+        ...(joining.playbook === undefined && before.playbook !== null && { playbook: before.playbook }),
+        ...(joining.overlays === undefined && before.overlays.length > 0 && { overlays: before.overlays }),
+      }
+
+/** Tells an agent what was reset, under the names by which it would give that again. */
+export const warnOfReset = (reset: object): Effect.Effect<void> =>
+  Object.values(reset).every((value) => value === undefined)
     ? Effect.void
-    : warn(`What this call left out was reset. To have it back, connect again with ${JSON.stringify(lost)}.`)
-}
+    : warn(`What this call left out was reset. To have it back, connect again with ${JSON.stringify(reset)}.`)
 
 /** Registers an agent. */
 export const connect = (asked: Joining) =>
@@ -77,11 +82,10 @@ export const connect = (asked: Joining) =>
         })
       }
       yield* saveAgent({ id, tags, overlays, playbook: joining.playbook ?? null })
-      if (before !== undefined) yield* warnOfReset(before, joining)
       yield* heartbeat(id, leaseOf(project))
       yield* warnOfLostTasks(id, yield* lostTasksOf(id))
       const agent = yield* requireAgent(id)
-      return { agent, actor: yield* asActor(agent), tagWarnings }
+      return { agent, actor: yield* asActor(agent), tagWarnings, reset: resetBy(joining, before) }
     }),
   )
 

@@ -1,10 +1,13 @@
 /** Marks tell other agents which files are being edited. A name that starts with `lock:` is an exclusive lock. */
+
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
 import type { AgentRow } from "../store/agents/connected.ts"
 import { dropMarks, findMarks, saveMark } from "../store/agents/marks.ts"
 import { getRecord } from "../store/agents/records.ts"
 import { changeAgent, changeTask, releaseMarks, takeMarkEventsIfConnected } from "../store/agents/transitions.ts"
+import { now } from "../store/connection/database.ts"
+import { getTask } from "../store/tasks/rows.ts"
 import { type Actor, notConnected, refuseLateWrite } from "./actor.ts"
 import { locatePath } from "./paths.ts"
 import { invalid, missing, Refusal } from "./refusal.ts"
@@ -15,7 +18,7 @@ export const isLock = (name: string): boolean => name.startsWith("lock:")
 const longestLockName = 1000
 
 /** Files as marks store them, each once. */
-export const markNames = Effect.fnUntraced(function* (files: ReadonlyArray<string>) {
+const markNames = Effect.fnUntraced(function* (files: ReadonlyArray<string>) {
   const names = new Set<string>()
   for (const file of files) {
     if (file === "lock:" || (isLock(file) && file.length > "lock:".length + longestLockName))
@@ -70,6 +73,21 @@ export const unmarkFiles = Effect.fnUntraced(function* (
   const left = paths?.filter((path) => !dropped.some((mark) => mark.path === path)) ?? []
   if (left.length > 0) yield* warn(`"${actor.id}" had no mark on ${left.join(", ")}, so none was removed there.`)
   return dropped
+})
+
+/** The marks that meet every condition, each with its age in milliseconds. */
+export const listMarks = Effect.fnUntraced(function* (choice: {
+  readonly files?: ReadonlyArray<string> | undefined
+  readonly agent?: string | undefined
+  readonly task?: string | undefined
+}) {
+  const found = yield* findMarks({
+    paths: choice.files && (yield* markNames(choice.files)),
+    workerId: choice.agent,
+    nums: choice.task === undefined ? undefined : [(yield* getTask(choice.task)).num],
+  })
+  const time = yield* now
+  return found.map((mark) => ({ ...mark, age: time - mark.markedAt }))
 })
 
 const mostUpdates = 1000

@@ -19,6 +19,6 @@ export const warnOfUnknownStatuses = Effect.fnUntraced(function* (statuses: Read
     )
     if (isNamed || (yield* isStatusInUse(status))) continue
     const usual = [...(yield* choosePlaybook()).statuses.keys()].join(", ")
-    yield* warn(`There is no status "${status}". This project's default workflow has ${usual}.`)
+    yield* warn(`There is no status "${status}". This project's default playbook has ${usual}.`)
   }
 })

@@ -1,15 +1,18 @@
 /** Taking the best task that is ready. */
+
 import * as Effect from "effect/Effect"
 import { type BudgetExceeded, refuseIfExhausted } from "../spend/budgets.ts"
 import { assignedTo, nextCandidates, type Seeker } from "../store/agents/lists.ts"
 import { reread, type TaskRecord } from "../store/agents/records.ts"
 import { claimFirstAccepted } from "../store/agents/transitions.ts"
+import { getTask } from "../store/tasks/rows.ts"
 import { connectedActor, type NamedActor, type Ruled, requireAgent } from "./actor.ts"
 import { passGates } from "./gates.ts"
 import { wayToWork } from "./playbooks/playbook.ts"
 import { promptsFor } from "./playbooks/prompts.ts"
 import { Refusal } from "./refusal.ts"
 import { requireRoom, transition } from "./transitions.ts"
+import type { ClaimFilter } from "./views.ts"
 
 const isPassable = (error: { readonly _tag: string }): boolean =>
   error._tag === "BudgetExceeded" ||
@@ -46,6 +49,11 @@ const startWork = Effect.fnUntraced(function* (agent: NamedActor, first: TaskRec
   return { task, prompts: promptsFor(agent, first, task) }
 })
 
+/** A filter as the store takes it. Its parent must exist. */
+export const resolveClaimFilter = Effect.fnUntraced(function* ({ parent, phase, tagsAny }: ClaimFilter = {}) {
+  return { phase, tagsAny, parent: parent === undefined ? undefined : (yield* getTask(parent)).num }
+})
+
 const seekerOf = (agent: NamedActor, filter: Seeker["filter"]): Seeker => ({
   name: agent.id,
   tags: agent.tags,
@@ -62,7 +70,7 @@ export const claimNext = Effect.fnUntraced(function* (workerId: string, filter?:
 })
 
 /** Whether {@link claimNext} has anything to try. It takes no lock, so waiting agents keep out of writers' way. */
-export const hasCandidates = Effect.fnUntraced(function* (workerId: string, filter?: Seeker["filter"]) {
-  const seeker = seekerOf(yield* connectedActor(workerId), filter)
+export const hasCandidates = Effect.fnUntraced(function* (workerId: string, filter: ClaimFilter) {
+  const seeker = seekerOf(yield* connectedActor(workerId), yield* resolveClaimFilter(filter))
   return (yield* nextCandidates(seeker, 1, 0)).length > 0 || (yield* assignedTo(seeker)).length > 0
 })

@@ -49,7 +49,7 @@ export const choosePlaybook = Effect.fnUntraced(function* (
   const name = chosen ?? project.config.server?.default_workflow ?? "default"
   const named = project.playbooks.get(name)
   if (named === undefined && name !== "default") {
-    return yield* unknown("workflow", "workflow", name, project.playbooks.keys())
+    return yield* unknown("playbook", "playbook", name, project.playbooks.keys())
   }
   let file = extend(project.base, named?.file ?? {})
   for (const overlay of overlays) {
@@ -59,7 +59,7 @@ export const choosePlaybook = Effect.fnUntraced(function* (
   }
   const playbook = compile(file)
   if (typeof playbook !== "string") return playbook
-  return yield* invalid("workflow", `The workflow ${[name, ...overlays].join(" + ")} cannot be used: ${playbook}.`)
+  return yield* invalid("playbook", `The playbook ${[name, ...overlays].join(" + ")} cannot be used: ${playbook}.`)
 })
 
 /** The default playbook, every named one and every overlay, as they are written. */

@@ -13,8 +13,8 @@ import { type AgentTaskFilter, toAgentTask } from "./views.ts"
 
 const sortColumns = { priority: "priority", createdAt: "created_at", updatedAt: "updated_at" } as const
 
-/** A page of tasks. A name in the filter that looks mistyped draws a warning. */
-export const listTasks = Effect.fnUntraced(function* (filter: AgentTaskFilter = {}) {
+/** The tasks that a filter chooses, and whether more follow. */
+export const pageOfTasks = Effect.fnUntraced(function* (filter: AgentTaskFilter = {}) {
   const { parent, suitedTo, worker, sortBy, ascending, offset = 0, limit = pageSizeOf(yield* Project) } = filter
   for (const [field, count] of Object.entries({ limit, offset })) {
     if (!Number.isSafeInteger(count) || count < 0)
@@ -29,16 +29,25 @@ export const listTasks = Effect.fnUntraced(function* (filter: AgentTaskFilter = 
     },
     { sortBy: sortBy && sortColumns[sortBy], ascending, limit, offset },
   )
+  return { tasks: tasks.map(toAgentTask), hasMore }
+})
+
+/** {@link pageOfTasks}, with a warning for each name in the filter that looks mistyped. */
+export const listTasks = Effect.fnUntraced(function* (filter: AgentTaskFilter = {}) {
+  const { parent, suitedTo, worker } = filter
+  const page = yield* pageOfTasks(filter)
   if (filter.recursive && parent === undefined) yield* warn("recursive was ignored, because it needs parent.")
   if (suitedTo !== undefined) yield* warnUnlessConnected(suitedTo)
-  if (worker !== undefined && tasks.length === 0) yield* warnUnlessConnected(worker)
+  if (worker !== undefined && page.tasks.length === 0) yield* warnUnlessConnected(worker)
   yield* warnOfUnknownStatuses(filter.statuses)
-  return { tasks: tasks.map(toAgentTask), hasMore }
+  return page
 })
 
 /** Which attachments to read, and how much of them. */
 export interface AttachmentChoice {
   readonly where?: ((attachment: { readonly type: string; readonly mime: string }) => boolean) | undefined
+  /** Default: all. */
+  readonly limit?: number | undefined
   /** Default: false. A file that snap only refers to is never read. */
   readonly withContent?: boolean | undefined
 }
@@ -46,12 +55,15 @@ export interface AttachmentChoice {
 /** A task's attachments, by type and then in the order of their adding. */
 export const readAttachments = Effect.fnUntraced(function* (
   reference: string,
-  { where = () => true, withContent = false }: AttachmentChoice = {},
+  { where = () => true, limit, withContent = false }: AttachmentChoice = {},
 ) {
   const task = yield* getTask(reference)
-  return yield* Effect.forEach((yield* attachmentsOf([task.num], { withContent })).filter(where), (attachment) => {
-    const { type, sequence, name, mime, filePath: file, createdAt } = attachment
-    const content = withContent ? contentOf(attachment) : Effect.undefined
-    return Effect.map(content, (content) => ({ task: task.id, type, sequence, name, mime, file, createdAt, content }))
-  })
+  return yield* Effect.forEach(
+    (yield* attachmentsOf([task.num], { withContent })).filter(where).slice(0, limit),
+    (attachment) => {
+      const { type, sequence, name, mime, filePath: file, createdAt } = attachment
+      const content = withContent ? contentOf(attachment) : Effect.undefined
+      return Effect.map(content, (content) => ({ task: task.id, type, sequence, name, mime, file, createdAt, content }))
+    },
+  )
 })

@@ -17,7 +17,7 @@ import { lostTasksOf } from "../store/agents/lost-claims.ts"
 import { getRecord, recordsByNum, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
 import { changeAgent, changeTask } from "../store/agents/transitions.ts"
 import { now } from "../store/connection/database.ts"
-import { bookCost, toNanoUsd } from "../store/spend/ledger.ts"
+import { bookCost, toNanoUsd, toUsd } from "../store/spend/ledger.ts"
 import { findTasks } from "../store/tasks/rows.ts"
 import { whyWithheld } from "../tasks/blockers.ts"
 import { notConnected, refuseLateWrite } from "./actor.ts"
@@ -71,6 +71,12 @@ export const metricSlots = 8
 export const sumMetrics = (lists: ReadonlyArray<ReadonlyArray<number>>): Array<number> =>
   Array.from({ length: metricSlots }, (_, slot) => lists.reduce((sum, list) => sum + (list[slot] ?? 0), 0))
 
+const totalsOf = (tasks: ReadonlyArray<TaskRecord>) => ({
+  ids: tasks.map(({ id }) => id),
+  costUsd: toUsd(tasks.reduce((sum, task) => sum + task.nanoUsd, 0)),
+  metrics: sumMetrics(tasks.map((task) => task.metrics)),
+})
+
 /** Books money that was spent on a task, whoever holds it now, and adds to its counters. */
 export const logMetrics = (
   reference: string,
@@ -100,17 +106,17 @@ export const logMetrics = (
         })
       }
       yield* setFields([task.num], { metrics: report.values && sumMetrics([task.metrics, report.values]) })
-      return yield* reread(task)
+      return totalsOf([yield* reread(task)])
     }),
   )
 
-/** The tasks that exist among some references. Warns of the others, and fails only if none does. */
-export const findRecords = Effect.fnUntraced(function* (references: ReadonlyArray<string>) {
+/** Sums over the tasks that exist among some references. Warns of the others, and fails only if none does. */
+export const metricsOf = Effect.fnUntraced(function* (references: ReadonlyArray<string>) {
   const found = yield* findTasks(references)
   if (found.size === 0) return yield* new TaskNotFound({ task: references.join(", ") })
   for (const task of references.filter((reference) => !found.has(reference)))
     yield* warn(`${new TaskNotFound({ task }).message} It was left out.`)
-  return yield* recordsByNum([...found.values()].map((task) => task.num))
+  return totalsOf(yield* recordsByNum([...found.values()].map((task) => task.num)))
 })
 
 /** Sums amounts under their keys, leaving out those with none. */

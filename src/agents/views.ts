@@ -165,6 +165,14 @@ export interface AgentTaskFilter {
   readonly offset?: number | undefined
 }
 
+/** Narrows the tasks that may be claimed. */
+export interface ClaimFilter {
+  /** Only what this task contains, at any depth. */
+  readonly parent?: string | undefined
+  readonly phase?: string | undefined
+  readonly tagsAny?: ReadonlyArray<string> | undefined
+}
+
 /** A note, result or file on a task. */
 export interface TaskAttachment {
   /** The id of its task. */

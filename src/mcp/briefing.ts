@@ -1,19 +1,17 @@
 /** What an agent needs to start on a task, in one reply of bounded size. */
+
 import * as Effect from "effect/Effect"
-import { contentOf } from "../agents/attachments.ts"
-import { walk } from "../agents/links.ts"
-import { attachmentsOf } from "../store/agents/attachments.ts"
-import { prerequisitesOf } from "../store/agents/prerequisites.ts"
-import { recordsByNum, type TaskRecord } from "../store/agents/records.ts"
-import { taskLabel } from "../store/tasks/rows.ts"
-import { briefLength, cut, outcomeOf, unlessEmpty } from "./views.ts"
+import { AgentTools } from "../agents/agent-tools.ts"
+import { Agents } from "../agents/agents.ts"
+import type { AgentTask } from "../agents/views.ts"
+import { briefLength, cut, outcomeView, unlessEmpty } from "./views.ts"
 
 const mostListed = 50
 const longestItem = 16_000
 const longestBriefing = 48_000
 
 /** The task's attachments, its parent, and the results of what it and its ancestors waited for. */
-export const briefingFor = Effect.fnUntraced(function* (task: TaskRecord) {
+export const briefingFor = Effect.fnUntraced(function* (task: AgentTask) {
   let room = longestBriefing
   const fit = (text: string): string => {
     const shown = cut(text, Math.max(200, Math.min(longestItem, room)))
@@ -21,38 +19,31 @@ export const briefingFor = Effect.fnUntraced(function* (task: TaskRecord) {
     return shown
   }
 
-  const ancestors = yield* walk(task.num, "up", ["parent"], -1, mostListed)
-  // Failures come first here, so they are never among what is cut.
-  const edges = yield* prerequisitesOf(
-    [task, ...ancestors].map(({ num }) => num),
-    mostListed + 1,
-  )
-  const before = yield* recordsByNum(edges.slice(0, mostListed).map(({ num }) => num))
-  const attached = yield* attachmentsOf([task.num], { withContent: true })
+  const [agents, tools] = [yield* Agents, yield* AgentTools]
+  const ancestors = yield* tools.relativesOf(task, "above", -1, mostListed)
+  const { prerequisites, hasMore } = yield* tools.prerequisitesOfAll([task, ...ancestors], mostListed)
+  const attached = yield* agents.attachments(task.id, { withContent: true, limit: mostListed + 1 })
 
-  const attachments = yield* Effect.forEach(attached.slice(0, mostListed), (attachment) =>
-    Effect.map(contentOf(attachment), (whole) => {
-      const content = whole && fit(whole)
-      const { type, name, filePath } = attachment
-      return {
-        type,
-        name: name || undefined,
-        file_path: filePath ?? undefined,
-        content,
-        truncated: content !== whole || undefined,
-      }
-    }),
-  )
-  const dependencies = yield* Effect.forEach(before, (dependency) =>
-    Effect.map(outcomeOf(dependency), ({ result, error, reason }) => {
+  const attachments = attached.slice(0, mostListed).map(({ type, name, file, content: whole }) => {
+    const content = whole && fit(whole)
+    return {
+      type,
+      name: name || undefined,
+      file_path: file ?? undefined,
+      content,
+      truncated: content !== whole || undefined,
+    }
+  })
+  const dependencies = yield* Effect.forEach(prerequisites, ({ task: dependency, type }) =>
+    Effect.map(outcomeView(dependency), ({ result, error, reason }) => {
       const json = JSON.stringify(result) ?? ""
       const shown = fit(json)
-      const { id, num, status } = dependency
+      const { id, number, title, status } = dependency
       return {
         id,
-        number: num,
-        title: taskLabel(dependency),
-        type: edges.find((edge) => edge.num === num)?.edgeType,
+        number,
+        title,
+        type,
         status,
         error: error && fit(error),
         reason: reason && fit(reason),
@@ -62,7 +53,8 @@ export const briefingFor = Effect.fnUntraced(function* (task: TaskRecord) {
   )
   const [parent] = ancestors
   const isCut =
-    Math.max(edges.length, attached.length) > mostListed ||
+    hasMore ||
+    attached.length > mostListed ||
     [...attachments, ...dependencies].some((item) => "truncated" in item && item.truncated)
   return {
     parent: parent && {

@@ -3,7 +3,7 @@
 import * as McpSchema from "effect/ai/McpSchema"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import { beginRequest } from "../agents/agents.ts"
+import { AgentTools } from "../agents/agent-tools.ts"
 import { invalid, Refusal } from "../agents/refusal.ts"
 import { gatheringWarnings, raisedWarnings, withWarnings } from "../graph/warnings.ts"
 import { defaultMaxDepth, isDeeperThan } from "../input/json.ts"
@@ -28,6 +28,8 @@ const describeError = (error: ToolError): object => ({
   message: error.message,
   ...(error instanceof Refusal && {
     field: error.field,
+    // MCP's arguments call a playbook a workflow. Such a message uses the word before any name that it quotes.
+    ...(error.field === "playbook" && { field: "workflow", message: error.message.replace("playbook", "workflow") }),
     details: error.details,
     blocked_by: error.blockedBy,
     suggestion: error.suggestion,
@@ -65,7 +67,7 @@ export const callTool = (
       return yield* invalid(tooDeep, `${tooDeep} is nested more than ${defaultMaxDepth} levels deep.`)
     yield* Effect.logDebug(`Tool call: ${name}`)
     if (firstLooks.has(name)) yield* warnOfOldTasks
-    yield* beginRequest(yield* signOfLifeIn(tool, args))
+    yield* (yield* AgentTools).beginRequest(yield* signOfLifeIn(tool, args))
     return yield* reply(yield* tool.call(args), false)
   }).pipe(
     Effect.catch((error) => reply(describeError(error), true)),

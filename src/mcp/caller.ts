@@ -1,17 +1,19 @@
 /** Who is calling, and keeping their claims alive while they wait. */
+
 import * as Effect from "effect/Effect"
-import { type Actor, actorFor } from "../agents/actor.ts"
-import { heartbeat } from "../agents/leases.ts"
+import { AgentTools } from "../agents/agent-tools.ts"
 import { leaseOf, Project } from "../agents/project.ts"
-import { Database } from "../store/connection/database.ts"
+import type { AgentCaller } from "../agents/views.ts"
 import { Session } from "./tool.ts"
 
 /** The named worker. A call that names none is taken to be from the one worker that connected through this server. */
-export const callerOf = Effect.fnUntraced(function* (id: string | undefined) {
-  const { connected } = yield* Session
-  const actor: Actor = yield* actorFor(id ?? (connected?.size === 1 ? [...connected][0] : undefined))
-  return actor
-})
+export const callerOf = (id: string | undefined) =>
+  Session.useSync(
+    ({ connected }): AgentCaller => ({
+      kind: "agent",
+      id: id ?? (connected?.size === 1 ? [...connected][0] : undefined),
+    }),
+  )
 
 /** A pause after each wake, so that many waiting agents cannot crowd out a busy writer. */
 const rest = 15
@@ -24,7 +26,8 @@ export const waitFor = Effect.fnUntraced(function* <A, E, R>(
 ) {
   if (seconds === 0) return yield* look
   const [{ closed }, lease] = [yield* Session, leaseOf(yield* Project)]
-  const watcher = yield* (yield* Database).changes.watch()
+  const tools = yield* AgentTools
+  const watcher = yield* tools.watchChanges
   const deadline = performance.now() + seconds * 1000
   let nextBeat = performance.now() + lease / 4
   for (;;) {
@@ -34,6 +37,6 @@ export const waitFor = Effect.fnUntraced(function* <A, E, R>(
     if (yield* Effect.raceFirst(Effect.as(closed, true), Effect.as(changed, false))) return undefined
     if (performance.now() < nextBeat) continue
     nextBeat = performance.now() + lease / 4
-    if (workerId !== undefined) yield* heartbeat(workerId, lease)
+    if (workerId !== undefined) yield* tools.beginRequest(workerId)
   }
 }, Effect.scoped)

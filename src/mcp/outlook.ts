@@ -1,36 +1,36 @@
 /** What an agent is told when it has no new task: what it holds, and what stands in the way of the rest. */
+
 import * as Effect from "effect/Effect"
-import type { NamedActor } from "../agents/actor.ts"
-import { outlookFor } from "../agents/standing.ts"
-import { heldBy, type Seeker } from "../store/agents/lists.ts"
-import type { TaskRecord } from "../store/agents/records.ts"
-import { statusWithReason } from "../tasks/blockers.ts"
-import { makeExplainer } from "../tasks/explain.ts"
+import { AgentTools } from "../agents/agent-tools.ts"
+import type { AgentTask, ClaimFilter } from "../agents/views.ts"
 import { unlessEmpty, waitsView } from "./views.ts"
 
 const mostListed = 10
 
-const named = ({ id, num, title, status }: TaskRecord) => ({ id, number: num, title, status })
+const named = ({ id, number, title, status }: AgentTask) => ({ id, number, title, status })
 
 /** The tasks that a worker holds, but for one. */
-export const holdingView = (workerId: string, but?: TaskRecord) =>
-  Effect.map(heldBy(workerId), (tasks) => unlessEmpty(tasks.filter(({ num }) => num !== but?.num).map(named)))
+export const holdingView = Effect.fnUntraced(function* (workerId: string, but?: AgentTask) {
+  const tasks = yield* (yield* AgentTools).tasksHeldBy(workerId)
+  return unlessEmpty(tasks.filter(({ id }) => id !== but?.id).map(named))
+})
 
 /** The reply of a `claim_next` that found nothing. */
-export const outlookView = Effect.fnUntraced(function* (agent: NamedActor, filter: Seeker["filter"]) {
-  const [outlook, explain] = [yield* outlookFor(agent, filter, mostListed + 1), yield* makeExplainer]
-  const holding = yield* holdingView(agent.id)
+export const outlookView = Effect.fnUntraced(function* (workerId: string, filter: ClaimFilter) {
+  const tools = yield* AgentTools
+  const outlook = yield* tools.outlookFor(workerId, filter, mostListed + 1)
+  const holding = yield* holdingView(workerId)
   const blocked = yield* Effect.forEach(
     outlook.blocked.slice(0, mostListed),
     Effect.fnUntraced(function* (task) {
       const { blocked_by, depends_on } = yield* waitsView(task)
-      const why = task.category === "paused" ? `is ${yield* statusWithReason(task)}` : yield* explain(task)
+      const why = yield* tools.whyWaiting(task)
       return { ...named(task), why, blocked_by, depends_on }
     }),
   )
   const closable = outlook.closable
     .slice(0, mostListed)
-    .map((task) => ({ ...named(task), worker_id: task.workerId ?? undefined }))
+    .map((task) => ({ ...named(task), worker_id: task.worker ?? undefined }))
   const unsuited = outlook.unsuited.slice(0, mostListed).map((task) => ({
     ...named(task),
     needed_tags: unlessEmpty(task.neededTags),

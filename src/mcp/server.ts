@@ -4,11 +4,9 @@ import * as McpProtocol from "effect/ai/McpProtocol"
 import * as McpServer from "effect/ai/McpServer"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { type Agents, provideAgents } from "../agents/agents.ts"
-import { agentLeasePass } from "../agents/leases.ts"
+import { AgentTools, makeRequestRunner } from "../agents/agent-tools.ts"
 import { Project } from "../agents/project.ts"
-import { Database } from "../store/connection/database.ts"
-import { supervised } from "../store/connection/retry.ts"
+import { supervised } from "../tasks/database.ts"
 import { version } from "../version.ts"
 import { callTool } from "./call-tool.ts"
 import { describeTool } from "./describe-tool.ts"
@@ -46,16 +44,7 @@ const taskInstructions =
   "Plan with create, create_tree and link. A task is named by its id or its number."
 
 /** Gives a function that runs an Effect on this database, under the latest configuration. */
-export const makeRunner = (options: ServerOptions) =>
-  Database.useSync(
-    (database) =>
-      <A, E>(effect: Effect.Effect<A, E, Agents | Database | Project>): Effect.Effect<A, E> =>
-        effect.pipe(
-          provideAgents,
-          Effect.provideServiceEffect(Project, options.project),
-          Effect.provideService(Database, database),
-        ),
-  )
+export const makeRunner = (options: ServerOptions) => makeRequestRunner(options.project)
 
 const register = Effect.fnUntraced(function* (options: ServerOptions, session: Session["Service"]) {
   const [server, run] = [yield* McpServer.McpServer, yield* makeRunner(options)]
@@ -75,7 +64,7 @@ const register = Effect.fnUntraced(function* (options: ServerOptions, session: S
   })
   if (options.tools === "cost") return
   yield* registerResources((uri) => run(readResource(uri)))
-  yield* Effect.forkScoped(supervised("agent lease", agentLeasePass))
+  yield* Effect.forkScoped(supervised("agent lease", (yield* run(AgentTools)).leasePass))
 
   const listing = Effect.map(options.project, (project) =>
     JSON.stringify([offered(project).map((tool) => tool.name), project.prompts.tools]),

@@ -16,7 +16,7 @@ export const serveStdio = Effect.fnUntraced(function* (options: ServerOptions) {
   const stdio = yield* Stdio.Stdio
   const closed = yield* Latch.make(false)
   const run = yield* makeRunner(options)
-  const subscriptions = yield* makeSubscriptions((uri) => run(readResource(uri)))
+  const subscriptions = yield* run(makeSubscriptions((uri) => run(readResource(uri))))
   const stdin = stdio.stdin.pipe(Stream.tap(subscriptions.overhear), Stream.onEnd(closed.open))
   const session = { connected: new Set<string>(), taskPaths: options.taskPaths ?? [], closed: closed.await }
   const notifying = McpServer.McpServer.use(({ notifications }) =>

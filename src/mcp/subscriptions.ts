@@ -2,12 +2,13 @@
  * Telling a client when a resource that it subscribed to has changed, whichever process changed it. After each commit
  * the subscribed resources are read again and compared, so a client hears of exactly those that differ.
  */
+
 import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
-import { Database } from "../store/connection/database.ts"
-import { supervised } from "../store/connection/retry.ts"
+import { AgentTools } from "../agents/agent-tools.ts"
+import { supervised } from "../tasks/database.ts"
 import type { ToolError } from "./tool.ts"
 
 const decodeRequest = Schema.decodeUnknownOption(
@@ -32,7 +33,7 @@ const restPerLook = 5
 export const makeSubscriptions = Effect.fnUntraced(function* (
   read: (uri: string) => Effect.Effect<string | undefined, ToolError>,
 ) {
-  const { changes } = yield* Database
+  const { watchChanges } = yield* AgentTools
   const seen = new Map<string, string | undefined>()
   const anySubscribed = yield* Latch.make(false)
   const decoder = new TextDecoder()
@@ -58,7 +59,7 @@ export const makeSubscriptions = Effect.fnUntraced(function* (
   })
 
   const watch = Effect.fnUntraced(function* (notify: (uri: string) => Effect.Effect<unknown, unknown>) {
-    const watcher = yield* changes.watch()
+    const watcher = yield* watchChanges
     while (seen.size > 0) {
       const began = performance.now()
       for (const [uri, before] of [...seen]) {

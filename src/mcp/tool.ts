@@ -1,12 +1,13 @@
 /** Declaring a tool. To add one, call {@link defineTool} and put it in the list in `tools/all.ts`. */
+
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
+import type { RequestServices } from "../agents/agent-tools.ts"
 import type { Project } from "../agents/project.ts"
 import { invalid, missing, Refusal } from "../agents/refusal.ts"
 import { firstProblem } from "../agents/schema-problem.ts"
-import type { Database } from "../store/connection/database.ts"
 import { entryOf } from "../values/maps.ts"
 import { type Ignored, ignoredIn, isPaddedWithNulls, warnOfPadding, warnOfUnknown } from "./ignored-arguments.ts"
 
@@ -27,7 +28,7 @@ export class Session extends Context.Service<
 >()("snap/mcp/Session") {}
 
 /** What a handler may use. */
-export type ToolServices = Database | Project | Session
+export type ToolServices = RequestServices | Session
 
 /** An error reaches the client as `{code, message}`. The code is its own, else its tag: `BudgetExceeded` gives `BUDGET_EXCEEDED`. */
 export interface ToolError {

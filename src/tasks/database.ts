@@ -2,5 +2,11 @@
 export type { Database } from "../store/connection/database.ts"
 export { DatabaseRefused, StoreError } from "../store/connection/errors.ts"
 export { isUrl, locate, withoutPassword } from "../store/connection/location.ts"
-export { type DatabaseOptions, databaseLayer, databaseLayerFromSqlClient } from "../store/connection/open.ts"
+export {
+  type DatabaseOptions,
+  databaseLayer,
+  databaseLayerFromSqlClient,
+  warnOfDatabase,
+} from "../store/connection/open.ts"
+export { supervised } from "../store/connection/retry.ts"
 export { SecretKeyError } from "../store/connection/vault.ts"

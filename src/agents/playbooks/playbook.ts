@@ -175,10 +175,10 @@ export const overlayDiff = (bare: Playbook, overlaid: Playbook) => {
     ...Object.entries(overlaid.file.combos ?? {}),
   ]
   return {
-    states_added: statusesWhere(overlaid, (each) => !bare.statuses.has(each.status)),
-    exits_added: Object.fromEntries(exits),
-    gates_added: gatesOf(overlaid).filter((gate) => !gatesOf(bare).includes(gate)),
-    prompts_modified: prompted.flatMap(([place, prompts]) =>
+    statuses: statusesWhere(overlaid, (each) => !bare.statuses.has(each.status)),
+    exits: Object.fromEntries(exits),
+    gates: gatesOf(overlaid).filter((gate) => !gatesOf(bare).includes(gate)),
+    prompts: prompted.flatMap(([place, prompts]) =>
       (["enter", "exit"] as const).filter((side) => isNew(prompts, side)).map((side) => `${side}~${place}`),
     ),
   }

@@ -1,25 +1,23 @@
 /** The `query://` resources: the graph as it is now. */
+
 import * as Effect from "effect/Effect"
-import { sumBy, sumMetrics } from "../../agents/tracking.ts"
-import { allAgents } from "../../store/agents/connected.ts"
-import { allMetrics, listRecords, type RecordFilter, totalsByStatus } from "../../store/agents/lists.ts"
-import { findMarks } from "../../store/agents/marks.ts"
-import { getRecord, type TaskRecord } from "../../store/agents/records.ts"
-import { namedEdges, parentEdgesInto } from "../../store/agents/relatives.ts"
-import type { Stored } from "../../store/connection/database.ts"
-import { toUsd } from "../../store/spend/ledger.ts"
-import { agentView } from "../tools/connecting.ts"
+import { AgentTools } from "../../agents/agent-tools.ts"
+import { Agents } from "../../agents/agents.ts"
+import type { AgentTask, AgentTaskFilter } from "../../agents/views.ts"
 import { longestList } from "../tools/reading.ts"
 import { briefView, taskView, waitsView } from "../views.ts"
 import type { Resource } from "./resource.ts"
 
-const listed = (filter: RecordFilter, view: (task: TaskRecord) => Stored<object>) =>
+const page = (filter: AgentTaskFilter) =>
+  AgentTools.use((tools) => tools.pageOfTasks({ ...filter, limit: longestList }))
+
+const listed = <E, R>(filter: AgentTaskFilter, view: (task: AgentTask) => Effect.Effect<object, E, R>) =>
   Effect.gen(function* () {
-    const { tasks, hasMore } = yield* listRecords(filter, { limit: longestList })
+    const { tasks, hasMore } = yield* page(filter)
     return { tasks: yield* Effect.forEach(tasks, view), has_more: hasMore || undefined }
   })
 
-const readyView = (task: TaskRecord) => {
+const readyView = (task: AgentTask) => {
   const { id, title, priority, points, neededTags, wantedTags } = task
   return Effect.succeed({
     id,
@@ -32,10 +30,10 @@ const readyView = (task: TaskRecord) => {
   })
 }
 
-const claimedView = ({ id, title, status, priority, workerId, claimedAt, thought }: TaskRecord) =>
-  Effect.succeed({ id, title, status, priority, worker_id: workerId, claimed_at: claimedAt, current_thought: thought })
+const claimedView = ({ id, title, status, priority, worker, claimedAt, thought }: AgentTask) =>
+  Effect.succeed({ id, title, status, priority, worker_id: worker, claimed_at: claimedAt, current_thought: thought })
 
-const blockedView = (task: TaskRecord) =>
+const blockedView = (task: AgentTask) =>
   Effect.map(waitsView(task), (waits) => ({
     id: task.id,
     title: task.title,
@@ -44,66 +42,59 @@ const blockedView = (task: TaskRecord) =>
   }))
 
 const everything = Effect.gen(function* () {
-  const { tasks, hasMore } = yield* listRecords({}, { limit: longestList })
-  const dependencies = yield* namedEdges({ to: tasks.map((task) => task.num) })
+  const { tasks, hasMore } = yield* page({})
+  const dependencies = yield* (yield* AgentTools).edges({ to: tasks.map((task) => task.number) })
   return { tasks: tasks.map(briefView), dependencies, has_more: hasMore || undefined }
 })
 
 const tree = Effect.fnUntraced(
   function* (reference: string) {
-    const root = yield* getRecord(reference)
-    const { tasks, hasMore } = yield* listRecords(
-      { parent: root.num, recursive: true },
-      { limit: longestList, ascending: true },
-    )
-    const edges = yield* parentEdgesInto(tasks.map((task) => task.num))
+    const root = yield* (yield* Agents).get(reference)
+    const { tasks, hasMore } = yield* page({ parent: root.id, recursive: true, ascending: true })
+    const edges = yield* (yield* AgentTools).parentEdgesInto(tasks.map((task) => task.number))
     const parents = new Map(edges.map((edge) => [edge.to, edge.from]))
-    const children = Map.groupBy(tasks, (task) => parents.get(task.num))
+    const children = Map.groupBy(tasks, (task) => parents.get(task.number))
     const below = (num: number): Array<object> =>
-      (children.get(num) ?? []).map((child) => ({ ...briefView(child), children: below(child.num) }))
-    return { ...taskView(root), children: below(root.num), has_more: hasMore || undefined }
+      (children.get(num) ?? []).map((child) => ({ ...briefView(child), children: below(child.number) }))
+    return { ...taskView(root), children: below(root.number), has_more: hasMore || undefined }
   },
   Effect.catchTag("TaskNotFound", () => Effect.undefined),
 )
 
 const summary = Effect.gen(function* () {
-  const totals = yield* totalsByStatus
-  const sum = (amount: (total: (typeof totals)[number]) => number): number =>
-    totals.reduce((all, total) => all + amount(total), 0)
-  const [total, completed] = [
-    sum(({ points }) => points),
-    sum(({ points, category }) => (category === "succeeded" ? points : 0)),
-  ]
+  const totals = yield* (yield* AgentTools).projectTotals
   return {
-    total_tasks: sum(({ count }) => count),
-    by_status: sumBy(
-      totals,
-      ({ status }) => status,
-      ({ count }) => count,
-    ),
-    points: { total, completed, remaining: total - completed },
-    time: { estimated_ms: sum(({ estimatedMs }) => estimatedMs), actual_ms: sum(({ actualMs }) => actualMs) },
-    cost_usd: toUsd(sum(({ nanoUsd }) => nanoUsd)),
-    metrics: sumMetrics(yield* allMetrics),
+    total_tasks: totals.count,
+    by_status: totals.countByStatus,
+    points: {
+      total: totals.points,
+      completed: totals.completedPoints,
+      remaining: totals.points - totals.completedPoints,
+    },
+    time: { estimated_ms: totals.estimatedMs, actual_ms: totals.actualMs },
+    cost_usd: totals.costUsd,
+    metrics: totals.metrics,
   }
 })
 
 const agents = Effect.gen(function* () {
-  const views = yield* Effect.forEach(yield* allAgents, agentView)
-  const workers = views.map(({ id, tags, max_claims, claim_count, registered_at, last_heartbeat }) => ({
-    id,
-    tags,
-    max_claims,
-    current_claims: claim_count,
-    registered_at,
-    last_heartbeat,
+  const workers = (yield* (yield* AgentTools).listAgents).map((agent) => ({
+    id: agent.id,
+    tags: agent.tags,
+    max_claims: agent.claimLimit,
+    current_claims: agent.claims,
+    registered_at: agent.registeredAt,
+    last_heartbeat: agent.heartbeatAt,
   }))
   return { workers }
 })
 
-const marks = Effect.map(findMarks({}), (found) => ({
-  locks: found.map(({ path, workerId, markedAt }) => ({ file_path: path, worker_id: workerId, locked_at: markedAt })),
-}))
+const marks = Effect.map(
+  AgentTools.use((tools) => tools.listMarks({})),
+  (found) => ({
+    locks: found.map(({ path, workerId, markedAt }) => ({ file_path: path, worker_id: workerId, locked_at: markedAt })),
+  }),
+)
 
 export const graphResources: ReadonlyArray<Resource> = [
   { uri: "query://tasks/all", description: "The newest agent tasks, and the edges into them", read: () => everything },
@@ -125,7 +116,7 @@ export const graphResources: ReadonlyArray<Resource> = [
   {
     uri: "query://tasks/agent/{id}",
     description: "The tasks that one worker holds",
-    read: (owner) => listed({ claimed: true, owner }, claimedView),
+    read: (worker) => listed({ claimed: true, worker }, claimedView),
   },
   { uri: "query://tasks/tree/{id}", description: "A task and all that it contains", read: tree },
   { uri: "query://files/marks", description: "Every mark and lock", read: () => marks },

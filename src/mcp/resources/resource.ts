@@ -1,7 +1,7 @@
 /** Declaring a resource. */
+
 import type * as Effect from "effect/Effect"
-import type { Project } from "../../agents/project.ts"
-import type { Database } from "../../store/connection/database.ts"
+import type { RequestServices } from "../../agents/agent-tools.ts"
 import type { ToolError } from "../tool.ts"
 
 /** Something that a client can read as JSON. */
@@ -10,5 +10,5 @@ export interface Resource {
   readonly uri: string
   readonly description: string
   /** Takes the variable's value. `undefined` means that there is no such thing. */
-  readonly read: (variable: string) => Effect.Effect<object | undefined, ToolError, Database | Project>
+  readonly read: (variable: string) => Effect.Effect<object | undefined, ToolError, RequestServices>
 }

@@ -1,10 +1,10 @@
 /** Offering the resources to clients. */
+
 import * as McpSchema from "effect/ai/McpSchema"
 import * as McpServer from "effect/ai/McpServer"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type { Project } from "../../agents/project.ts"
-import type { Database } from "../../store/connection/database.ts"
+import type { RequestServices } from "../../agents/agent-tools.ts"
 import type { ToolError } from "../tool.ts"
 import { configResources } from "./config.ts"
 import { docsResources } from "./docs.ts"
@@ -26,7 +26,7 @@ const decoded = (text: string): string => {
 }
 
 /** The JSON text of a resource; `undefined` if there is none at the URI. */
-export const readResource = (uri: string): Effect.Effect<string | undefined, ToolError, Database | Project> => {
+export const readResource = (uri: string): Effect.Effect<string | undefined, ToolError, RequestServices> => {
   const resource = resources.find((each) => (isTemplate(each) ? uri.startsWith(stemOf(each)) : uri === each.uri))
   return resource === undefined
     ? Effect.undefined

@@ -1,11 +1,9 @@
 /** What is attached to tasks. */
-import * as Effect from "effect/Effect"
+
 import * as Schema from "effect/Schema"
-import { attach, detach } from "../../agents/attachments.ts"
+import { Agents } from "../../agents/agents.ts"
 import { missing } from "../../agents/refusal.ts"
 import { warn } from "../../graph/warnings.ts"
-import { attachmentsOf } from "../../store/agents/attachments.ts"
-import { getTask } from "../../store/tasks/rows.ts"
 import { Content, Format, listOf, optional, Ref, Refs, Switch, Text } from "../arguments.ts"
 import { callerOf } from "../caller.ts"
 import { formatted } from "../markdown.ts"
@@ -31,7 +29,7 @@ const attachTool = defineTool({
   aliases: { name: "type" },
   *run(args) {
     if (listOf(args.task).length === 0) return yield* missing("task")
-    const added = yield* attach(yield* callerOf(args.agent), listOf(args.task), {
+    const added = yield* (yield* Agents).attach(yield* callerOf(args.agent), listOf(args.task), {
       ...args,
       storeAsFile: args.store_as_file,
     })
@@ -44,7 +42,10 @@ const attachTool = defineTool({
       file_path: filePath ?? undefined,
     }))
     const warning = [...new Set(added.flatMap(({ warnings }) => warnings))].join(" ") || undefined
-    return { ...(listOf(args.task).length === 1 ? attachments[0] : { attachments }), warning }
+    return {
+      ...(listOf(args.task).length === 1 ? attachments[0] : { attachments }),
+      warning,
+    }
   },
 })
 
@@ -71,11 +72,13 @@ const attachmentsTool = defineTool({
   input: { task: Ref, type: optional(Text), mime: optional(Text), include_content: optional(Switch), format: Format },
   aliases: { name: "type" },
   *run({ type = "*", mime = "", ...args }) {
-    const task = yield* getTask(args.task)
-    const all = yield* attachmentsOf([task.num], { withContent: args.include_content ?? false })
-    const chosen = all.filter((attachment) => matchesGlob(type, attachment.type) && attachment.mime.startsWith(mime))
-    const attachments = yield* Effect.forEach(chosen, (attachment) => attachmentView(task.id, attachment))
-    return yield* formatted(args.format, `Attachments of ${task.id}`, { attachments })
+    const agents = yield* Agents
+    const task = yield* agents.get(args.task)
+    const chosen = yield* agents.attachments(task.id, {
+      where: (attachment) => matchesGlob(type, attachment.type) && attachment.mime.startsWith(mime),
+      withContent: args.include_content,
+    })
+    return yield* formatted(args.format, `Attachments of ${task.id}`, { attachments: chosen.map(attachmentView) })
   },
 })
 
@@ -87,7 +90,9 @@ const detachTool = defineTool({
   input: { task: Ref, type: Text, delete_files: optional(Switch), agent: optional(Text) },
   aliases: { name: "type", delete_file: "delete_files" },
   *run(args) {
-    const { count, files } = yield* detach(yield* callerOf(args.agent), args.task, args.type, args.delete_files)
+    const { count, files } = yield* (yield* Agents).detach(yield* callerOf(args.agent), args.task, args.type, {
+      deleteFiles: args.delete_files,
+    })
     return { deleted_count: count, files_deleted: files }
   },
 })

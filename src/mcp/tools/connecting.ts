@@ -1,23 +1,18 @@
 /** Joining, leaving and seeing who is there. */
+
 import { resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { type Actor, asActor, claimLimitOf, unlimited } from "../../agents/actor.ts"
+import type { Actor } from "../../agents/actor.ts"
+import { AgentTools } from "../../agents/agent-tools.ts"
+import { Agents } from "../../agents/agents.ts"
 import { warnOfProject } from "../../agents/config/load.ts"
-import { connect, disconnect, evictSilent, switchOverlay } from "../../agents/connect.ts"
-import { walk } from "../../agents/links.ts"
-import { markNames } from "../../agents/marks.ts"
+import { warnOfReset } from "../../agents/connect.ts"
 import { shownPath } from "../../agents/paths.ts"
 import { isTerminal, roleFor, statusesWhere } from "../../agents/playbooks/playbook.ts"
 import { edgeTypesOf, knownTagsOf, leaseOf, Project } from "../../agents/project.ts"
-import { edgeRules } from "../../graph/edges.ts"
 import { hasEnded } from "../../graph/status.ts"
-import { type AgentRow, allAgents } from "../../store/agents/connected.ts"
-import { heldBy } from "../../store/agents/lists.ts"
-import { findMarks } from "../../store/agents/marks.ts"
-import { getRecord } from "../../store/agents/records.ts"
-import { Database, now } from "../../store/connection/database.ts"
-import { warnOfDatabase } from "../../store/connection/open.ts"
+import { warnOfDatabase } from "../../tasks/database.ts"
 import { version } from "../../version.ts"
 import { Format, optional, Ref, Switch, Text, Texts } from "../arguments.ts"
 import { toMarkdown, wantsMarkdown } from "../markdown.ts"
@@ -62,15 +57,17 @@ const connectTool = defineTool({
     yield* warnOfDatabase
     const { connected } = yield* Session
     const startsOver = args.worker_id !== undefined && connected?.has(args.worker_id)
-    const { agent, actor, tagWarnings } = yield* connect({
+    const tools = yield* AgentTools
+    const { agent, actor, claimLimit, tagWarnings, reset } = yield* tools.connect({
       ...args,
       id: args.worker_id,
       playbook: args.workflow,
       startsOver,
     })
+    yield* warnOfReset({ tags: reset.tags, workflow: reset.playbook, overlays: reset.overlays })
     connected?.add(agent.id)
     const { media, logs, config } = project.paths
-    const paths = { db_path: (yield* Database).label, media_dir: media, log_dir: logs, config_path: config }
+    const paths = { db_path: (yield* tools.database).label, media_dir: media, log_dir: logs, config_path: config }
     const asked = new Map<string, unknown>(Object.entries(args))
     const pathWarnings = Object.entries(paths).flatMap(([name, actual]) => {
       const given = asked.get(name)
@@ -84,7 +81,7 @@ const connectTool = defineTool({
       version,
       worker_id: agent.id,
       tags: agent.tags,
-      max_claims: yield* claimLimitOf(actor),
+      max_claims: claimLimit,
       registered_at: agent.registeredAt,
       lease_seconds: leaseOf(project) / 1000,
       workflow,
@@ -102,7 +99,7 @@ const connectTool = defineTool({
       workflow_description: workflow === null ? undefined : actor.playbook.file.description,
       overlays: unlessEmpty(agent.overlays),
       holding: yield* holdingView(agent.id),
-      marks: unlessEmpty((yield* findMarks({ workerId: agent.id })).map(({ path }) => shownPath(project, path))),
+      marks: unlessEmpty((yield* tools.listMarks({ agent: agent.id })).map(({ path }) => shownPath(project, path))),
     }
   },
 })
@@ -114,41 +111,17 @@ const disconnectTool = defineTool({
   hint: "writes",
   input: { worker_id: Text, final_status: optional(Text) },
   *run(args) {
-    const left = yield* disconnect(args.worker_id, { finalStatus: args.final_status })
+    const left = yield* (yield* Agents).disconnect(args.worker_id, { status: args.final_status })
     ;(yield* Session).connected?.delete(args.worker_id)
-    return { success: true, tasks_released: left.tasks, files_released: left.marks, final_status: left.finalStatus }
+    return { success: true, tasks_released: left.tasks, files_released: left.marks, final_status: left.status }
   },
 })
 
-const cleanupView = ({ ids, tasks, marks }: Effect.Success<ReturnType<typeof evictSilent>>) => ({
+const cleanupView = ({ ids, tasks, marks }: Effect.Success<ReturnType<AgentTools["Service"]["evictSilent"]>>) => ({
   workers_evicted: ids.length,
   evicted_worker_ids: ids,
   tasks_released: tasks,
   files_released: marks,
-})
-
-/** An agent with what it holds. */
-export const agentView = Effect.fnUntraced(function* (agent: AgentRow) {
-  const held = yield* heldBy(agent.id)
-  return {
-    id: agent.id,
-    tags: agent.tags,
-    // Its playbook's file may have been removed since it connected.
-    max_claims: yield* Effect.catchTag(Effect.flatMap(asActor(agent), claimLimitOf), "Refusal", () =>
-      Effect.succeed(unlimited),
-    ),
-    claim_count: held.filter((task) => task.category === "active").length,
-    current_thought: held.findLast((task) => task.thought !== null)?.thought ?? null,
-    registered_at: agent.registeredAt,
-    last_heartbeat: agent.heartbeatAt,
-    workflow: agent.playbook,
-  }
-})
-
-const holdersNear = Effect.fnUntraced(function* (reference: string, depth: number) {
-  const task = yield* getRecord(reference)
-  const near = yield* walk(task.num, depth < 0 ? "up" : "down", edgeRules, Math.min(3, Math.abs(depth)), 10_000)
-  return [task, ...near].map((each) => each.workerId)
 })
 
 const listAgents = defineTool({
@@ -166,20 +139,27 @@ const listAgents = defineTool({
     format: Format,
   },
   *run(args) {
-    const marks = args.file === undefined ? undefined : yield* findMarks({ paths: yield* markNames([args.file]) })
-    const holders = args.task === undefined ? undefined : yield* holdersNear(args.task, args.depth ?? 0)
+    const tools = yield* AgentTools
+    const marks = args.file === undefined ? undefined : yield* tools.listMarks({ files: [args.file] })
+    const holders = args.task === undefined ? undefined : yield* tools.holdersNear(args.task, args.depth ?? 0)
     const timeout = args.stale_timeout ?? (yield* Project).config.server?.stale_timeout_seconds
-    const evicted = timeout ? yield* evictSilent(timeout) : undefined
-    const chosen = (yield* allAgents).filter(
+    const evicted = timeout ? yield* tools.evictSilent(timeout) : undefined
+    const chosen = (yield* tools.listAgents).filter(
       ({ id, tags }) =>
         (args.tags ?? []).every((tag) => tags.includes(tag)) &&
         (marks?.some((mark) => mark.workerId === id) ?? true) &&
         (holders?.includes(id) ?? true),
     )
-    const time = yield* now
-    const workers = (yield* Effect.forEach(chosen, agentView)).map((view) => ({
-      ...view,
-      heartbeat_age_ms: time - view.last_heartbeat,
+    const workers = chosen.map((agent) => ({
+      id: agent.id,
+      tags: agent.tags,
+      max_claims: agent.claimLimit,
+      claim_count: agent.claims,
+      current_thought: agent.thought,
+      registered_at: agent.registeredAt,
+      last_heartbeat: agent.heartbeatAt,
+      workflow: agent.playbook,
+      heartbeat_age_ms: agent.silentMillis,
     }))
     const body = { workers, cleanup: evicted?.ids.length ? cleanupView(evicted) : undefined }
     return (yield* wantsMarkdown(args.format)) ? toMarkdown("Workers", body) : body
@@ -194,7 +174,10 @@ const cleanupStale = defineTool({
   input: { timeout: optional(Seconds), final_status: optional(Text) },
   aliases: { stale_timeout: "timeout" },
   *run(args) {
-    const evicted = yield* evictSilent(args.timeout ?? leaseOf(yield* Project) / 1000, args.final_status)
+    const evicted = yield* (yield* AgentTools).evictSilent(
+      args.timeout ?? leaseOf(yield* Project) / 1000,
+      args.final_status,
+    )
     return { ...cleanupView(evicted), final_status: evicted.finalStatus }
   },
 })
@@ -207,10 +190,19 @@ const overlayTool = (name: string, description: string, on: boolean) =>
     hint: "writes",
     input: { worker_id: Text, overlay: Text },
     run: ({ worker_id, overlay }) =>
-      Effect.map(switchOverlay(worker_id, overlay, on), ({ actor, overlays, diff }) => {
-        const role = roleFor(actor.playbook, actor.tags)
-        return { success: true, worker_id, overlays, overlay_diff: diff, role: role?.name, role_prompts: role?.prompts }
-      }),
+      Effect.map(
+        AgentTools.use((tools) => tools.switchOverlay(worker_id, overlay, on)),
+        ({ actor, overlays, diff }) => {
+          const role = roleFor(actor.playbook, actor.tags)
+          const overlay_diff = {
+            states_added: diff.statuses,
+            exits_added: diff.exits,
+            gates_added: diff.gates,
+            prompts_modified: diff.prompts,
+          }
+          return { success: true, worker_id, overlays, overlay_diff, role: role?.name, role_prompts: role?.prompts }
+        },
+      ),
   })
 
 export const workerTools = [

@@ -1,9 +1,8 @@
 /** SQL, and what there is to know about the project's rules. */
+
 import * as Schema from "effect/Schema"
+import { AgentTools } from "../../agents/agent-tools.ts"
 import { type NamedFile, Project } from "../../agents/project.ts"
-import { describeTables, query } from "../../agents/query.ts"
-import { databaseVersion } from "../../store/agents/query.ts"
-import { Database } from "../../store/connection/database.ts"
 import { csvTable } from "../../values/csv.ts"
 import { optional, Switch, Text } from "../arguments.ts"
 import { recordTable } from "../markdown.ts"
@@ -25,7 +24,7 @@ const queryTool = defineTool({
   },
   *run({ sql, params, format = "json", ...args }) {
     const limit = Math.max(1, Math.min(longestList, args.limit ?? 100))
-    const { columns, rows, truncated } = yield* query(sql, params, limit)
+    const { columns, rows, truncated } = yield* (yield* AgentTools).query(sql, params, limit)
     if (format === "json") return { columns, rows, row_count: rows.length, truncated, limit }
     const cells = rows.map((row) => columns.map((column) => row[column]))
     const table = format === "csv" ? csvTable(columns, cells) : recordTable(columns, rows)
@@ -40,11 +39,16 @@ const getSchema = defineTool({
   hint: "reads",
   input: { table: optional(Text), include_sql: optional(Switch) },
   *run({ table, include_sql }) {
-    const all = yield* describeTables(include_sql)
+    const tools = yield* AgentTools
+    const all = yield* tools.describeTables(include_sql)
     const tables = all.filter(({ name }) => table === undefined || name === table.toLowerCase())
     if (tables.length === 0)
       return { error: `There is no table "${table}".`, available_tables: all.map(({ name }) => name) }
-    return { [`${(yield* Database).dialect}_version`]: yield* databaseVersion, table_count: tables.length, tables }
+    return {
+      [`${(yield* tools.database).dialect}_version`]: yield* tools.databaseVersion,
+      table_count: tables.length,
+      tables,
+    }
   },
 })
 

@@ -1,8 +1,9 @@
 /** Edges between tasks. */
+
 import * as Effect from "effect/Effect"
-import { link, relink, unlink } from "../../agents/links.ts"
+import { AgentTools } from "../../agents/agent-tools.ts"
+import type { TaskLink } from "../../agents/views.ts"
 import { TaskNotFound } from "../../graph/errors.ts"
-import type { NamedEdge } from "../../store/agents/relatives.ts"
 import { listOf, optional, Refs, Text } from "../arguments.ts"
 import { defineTool } from "../tool.ts"
 
@@ -16,7 +17,11 @@ const linkTool = defineTool({
   hint: "writes",
   input: sides,
   *run({ from, to, type = "blocks" }) {
-    const { created, duplicates, errors, unknownFrom, unknownTo } = yield* link(listOf(from), listOf(to), type)
+    const { created, duplicates, errors, unknownFrom, unknownTo } = yield* (yield* AgentTools).link(
+      listOf(from),
+      listOf(to),
+      type,
+    )
     const absent = (code: string, field: string) => (value: string) => ({
       code,
       message: new TaskNotFound({ task: value }).message,
@@ -42,15 +47,18 @@ const unlinkTool = defineTool({
   hint: "destroys",
   input: sides,
   run: ({ from, to, type = "blocks" }) =>
-    Effect.map(unlink({ from: listOf(from), to: listOf(to) }, type), ({ removed, unknownTasks }) => ({
-      success: unknownTasks.length === 0,
-      removed,
-      removed_count: removed.length,
-      errors: unknownTasks.map((task) => ({ task, error: new TaskNotFound({ task }).message })),
-    })),
+    Effect.map(
+      AgentTools.use((tools) => tools.unlink({ from: listOf(from), to: listOf(to) }, type)),
+      ({ removed, unknownTasks }) => ({
+        success: unknownTasks.length === 0,
+        removed,
+        removed_count: removed.length,
+        errors: unknownTasks.map((task) => ({ task, error: new TaskNotFound({ task }).message })),
+      }),
+    ),
 })
 
-const pairs = (edges: ReadonlyArray<NamedEdge>) => edges.map(({ from, to }) => ({ from, to }))
+const pairs = (edges: ReadonlyArray<TaskLink>) => edges.map(({ from, to }) => ({ from, to }))
 
 const relinkTool = defineTool({
   name: "relink",
@@ -59,7 +67,9 @@ const relinkTool = defineTool({
   hint: "destroys",
   input: { prev_from: Refs, prev_to: Refs, ...sides },
   run: ({ prev_from, prev_to, from, to, type = "contains" }) =>
-    relink({ from: listOf(prev_from), to: listOf(prev_to) }, { from: listOf(from), to: listOf(to) }, type).pipe(
+    AgentTools.use((tools) =>
+      tools.relink({ from: listOf(prev_from), to: listOf(prev_to) }, { from: listOf(from), to: listOf(to) }, type),
+    ).pipe(
       Effect.map(({ unlinked, linked }) => ({
         success: true,
         unlinked: pairs(unlinked),

@@ -1,13 +1,9 @@
 /** Marks on files, and locks. */
-import { actorFor } from "../../agents/actor.ts"
-import { isLock, markFiles, markNames, takeMarkUpdates, unmarkFiles } from "../../agents/marks.ts"
-import { warnUnlessConnected } from "../../agents/mistyped.ts"
+import { AgentTools } from "../../agents/agent-tools.ts"
+import { isLock } from "../../agents/marks.ts"
 import { shownPath } from "../../agents/paths.ts"
 import { Project } from "../../agents/project.ts"
 import { missing } from "../../agents/refusal.ts"
-import { findMarks } from "../../store/agents/marks.ts"
-import { now } from "../../store/connection/database.ts"
-import { getTask } from "../../store/tasks/rows.ts"
 import { Format, filterOf, listOf, optional, Ref, Refs, Text } from "../arguments.ts"
 import { formatted } from "../markdown.ts"
 import { defineTool } from "../tool.ts"
@@ -23,7 +19,10 @@ const markFile = defineTool({
   hint: "writes",
   input: { agent: Text, file: Refs, task: optional(Ref), reason: optional(Text) },
   *run({ agent, file, task, reason }) {
-    const [{ marked, taken }, shown] = [yield* markFiles(agent, listOf(file), task, reason), yield* showing]
+    const [{ marked, taken }, shown] = [
+      yield* (yield* AgentTools).markFiles(agent, listOf(file), task, reason),
+      yield* showing,
+    ]
     return {
       success: true,
       marked: marked.filter((name) => !isLock(name)).map(shown),
@@ -40,8 +39,8 @@ const unmarkFile = defineTool({
   hint: "writes",
   input: { agent: Text, file: optional(Refs), task: optional(Ref), reason: optional(Text) },
   *run({ agent, file, task, reason }) {
-    const removed = yield* unmarkFiles(
-      yield* actorFor(agent),
+    const removed = yield* (yield* AgentTools).unmarkFiles(
+      { kind: "agent", id: agent },
       { files: file === undefined ? undefined : listOf(file), task },
       reason,
     )
@@ -65,21 +64,16 @@ const listMarks = defineTool({
     const files = filterOf(args.files)
     if (files === undefined && agent === undefined && task === undefined)
       return yield* missing("files", "Give files, agent or task.")
-    if (agent !== undefined) yield* warnUnlessConnected(agent)
-    const found = yield* findMarks({
-      paths: files && (yield* markNames(files)),
-      workerId: agent,
-      nums: task === undefined ? undefined : [(yield* getTask(task)).num],
-    })
-    const [time, shown] = [yield* now, yield* showing]
-    const marks = found.map(({ path, workerId, taskId, reason, markedAt }) => ({
+    if (agent !== undefined) yield* (yield* AgentTools).warnUnlessConnected(agent)
+    const [found, shown] = [yield* (yield* AgentTools).listMarks({ files, agent, task }), yield* showing]
+    const marks = found.map(({ path, workerId, taskId, reason, markedAt, age }) => ({
       file: shown(path),
       is_lock: isLock(path),
       agent: workerId,
       task_id: taskId,
       reason,
       marked_at: markedAt,
-      mark_age_ms: time - markedAt,
+      mark_age_ms: age,
     }))
     return yield* formatted(args.format, "Marks", { marks })
   },
@@ -92,7 +86,7 @@ const markUpdates = defineTool({
   hint: "writes",
   input: { agent: Text },
   *run({ agent }) {
-    const [{ events, sequence, hasMore }, shown] = [yield* takeMarkUpdates(agent), yield* showing]
+    const [{ events, sequence, hasMore }, shown] = [yield* (yield* AgentTools).takeMarkUpdates(agent), yield* showing]
     const those = (kind: string, time: string) =>
       events
         .filter(({ event }) => event === kind)

@@ -1,10 +1,11 @@
 /** Adding, deleting and renaming tasks. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { actorFor } from "../../agents/actor.ts"
-import { createTask, createTree, type TreeNode } from "../../agents/create.ts"
-import { deleteTask, renameTask } from "../../agents/remove.ts"
-import type { TaskRecord } from "../../store/agents/records.ts"
+import { AgentTools } from "../../agents/agent-tools.ts"
+import { Agents } from "../../agents/agents.ts"
+import type { TreeNode } from "../../agents/create.ts"
+import type { AgentTask } from "../../agents/views.ts"
 import { Count, lenient, optional, Priority, Ref, RefList, Switch, Text, Texts, withoutNulls } from "../arguments.ts"
 import { callerOf } from "../caller.ts"
 import { defineTool } from "../tool.ts"
@@ -40,10 +41,10 @@ export const fieldsOf = (
   wantedTags: args.wanted_tags,
 })
 
-const createdView = ({ id, num, title, description, status, phase, priority, createdAt }: TaskRecord) => ({
+const createdView = ({ id, number, kind, title, description, status, phase, priority, createdAt }: AgentTask) => ({
   id,
-  number: num,
-  title,
+  number,
+  title: kind === "code" ? null : title,
   description,
   status,
   phase,
@@ -59,16 +60,17 @@ const create = defineTool({
   input: { ...taskFields, id: optional(Ref), parent: optional(Ref), depends_on: optional(RefList) },
   unlisted: { worker_id: optional(Text) },
   *run(args) {
-    const created = yield* createTask(
-      yield* callerOf(args.worker_id),
-      { ...fieldsOf(args), id: args.id, dependsOn: args.depends_on },
-      args.parent,
-    )
+    const { task, warnings } = yield* (yield* Agents).create(yield* callerOf(args.worker_id), {
+      ...fieldsOf(args),
+      id: args.id,
+      parent: args.parent,
+      dependsOn: args.depends_on,
+    })
     return {
-      ...createdView(created.task),
-      phase_warning: created.phaseWarnings[0],
-      tag_warnings: unlessEmpty(created.tagWarnings),
-      title_warning: created.titleWarning,
+      ...createdView(task),
+      phase_warning: warnings.phase[0],
+      tag_warnings: unlessEmpty(warnings.tags),
+      title_warning: warnings.title[0],
     }
   },
 })
@@ -113,14 +115,14 @@ const createTreeTool = defineTool({
   clearedByNull: ["child_type"],
   *run({ tree, parent, child_type = "contains", sibling_type, worker_id, children = [], subtasks = [] }) {
     const shape = { parent, childType: child_type, siblingType: sibling_type ?? null }
-    const { root, tasks, phaseWarnings, tagWarnings } = yield* createTree(
+    const { root, tasks, phaseWarnings, tagWarnings } = yield* (yield* AgentTools).createTree(
       yield* callerOf(worker_id),
       toNode({ ...tree, subtasks: [...(tree.subtasks ?? []), ...children, ...subtasks] }),
       shape,
     )
     return {
       root: createdView(root),
-      all_ids: tasks.map((task) => task.id),
+      all_ids: tasks,
       count: tasks.length,
       phase_warnings: unlessEmpty(phaseWarnings),
       tag_warnings: unlessEmpty(tagWarnings),
@@ -142,7 +144,7 @@ const remove = defineTool({
     reason: optional(Text),
   },
   *run(args) {
-    yield* deleteTask(yield* actorFor(args.worker_id), args.task, args)
+    yield* (yield* Agents).delete(yield* callerOf(args.worker_id), args.task, args)
     return { success: true, soft_deleted: !args.obliterate }
   },
 })
@@ -153,7 +155,11 @@ const rename = defineTool({
   group: "graph",
   hint: "writes",
   input: { worker_id: Text, task: Ref, new_id: Text },
-  run: ({ task, new_id }) => Effect.map(renameTask(task, new_id), (old_id) => ({ success: true, old_id, new_id })),
+  run: ({ task, new_id }) =>
+    Effect.map(
+      AgentTools.use((tools) => tools.rename(task, new_id)),
+      (old_id) => ({ success: true, old_id, new_id }),
+    ),
 })
 
 export const planningTools = [create, createTreeTool, remove, rename]

@@ -1,43 +1,38 @@
 /** Finding tasks and reading them. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { walk } from "../../agents/links.ts"
-import { warnOfUnknownStatuses, warnUnlessConnected } from "../../agents/mistyped.ts"
+import { AgentTools } from "../../agents/agent-tools.ts"
+import { Agents } from "../../agents/agents.ts"
 import { Project, pageSizeOf } from "../../agents/project.ts"
-import { search } from "../../agents/search.ts"
 import { sumBy } from "../../agents/tracking.ts"
-import type { EdgeRule } from "../../graph/edges.ts"
+import type { AgentTask } from "../../agents/views.ts"
 import { hasEnded } from "../../graph/status.ts"
 import { warn } from "../../graph/warnings.ts"
-import { attachmentsOf } from "../../store/agents/attachments.ts"
-import { findAgent } from "../../store/agents/connected.ts"
-import { listRecords } from "../../store/agents/lists.ts"
-import { getRecord, reread, type TaskRecord } from "../../store/agents/records.ts"
-import { blockingRules, type Direction, namedEdges } from "../../store/agents/relatives.ts"
-import { getTask, taskLabel } from "../../store/tasks/rows.ts"
-import { warningsOfTask } from "../../store/tasks/warnings.ts"
-import { makeExplainer } from "../../tasks/explain.ts"
 import { Count, Format, filterOf, optional, Ref, Refs, Switch, Text, Texts, Wait } from "../arguments.ts"
 import { waitFor } from "../caller.ts"
 import { formatted } from "../markdown.ts"
 import { defineTool } from "../tool.ts"
-import { attachmentView, briefLength, briefView, cut, outcomeOf, taskView, unlessEmpty, waitsView } from "../views.ts"
+import { attachmentView, briefLength, briefView, cut, outcomeView, taskView, unlessEmpty, waitsView } from "../views.ts"
 
 /** The most tasks in one reply. */
 export const longestList = 1000
 
 /** A task once it has ended, or as it is when the time is up. */
-export const whenEnded = (task: TaskRecord, seconds: number | undefined, workerId: string | undefined) =>
-  seconds
-    ? Effect.andThen(
-        waitFor(
-          Effect.map(reread(task), ({ category }) => hasEnded(category) || undefined),
-          seconds,
-          workerId,
-        ),
-        reread(task),
-      )
-    : Effect.succeed(task)
+export const whenEnded = Effect.fnUntraced(function* (
+  task: AgentTask,
+  seconds: number | undefined,
+  workerId: string | undefined,
+) {
+  if (!seconds) return task
+  const current = (yield* AgentTools).reread(task)
+  yield* waitFor(
+    Effect.map(current, ({ category }) => hasEnded(category) || undefined),
+    seconds,
+    workerId,
+  )
+  return yield* current
+})
 
 const get = defineTool({
   name: "get",
@@ -47,16 +42,15 @@ const get = defineTool({
   input: { task: Ref, include_content: optional(Switch), wait: Wait, format: Format },
   unlisted: { worker_id: optional(Text) },
   *run(args) {
-    const task = yield* whenEnded(yield* getRecord(args.task), args.wait, args.worker_id)
-    const attached = yield* attachmentsOf([task.num], { withContent: args.include_content ?? false })
-    const attachments = yield* Effect.forEach(attached, (attachment) =>
-      Effect.map(attachmentView(task.id, attachment), ({ type, ...rest }) => ({ attachment_type: type, ...rest })),
-    )
-    for (const { text } of yield* warningsOfTask(task.num)) yield* warn(text)
-    return yield* formatted(args.format, taskLabel(task), {
+    const [agents, tools] = [yield* Agents, yield* AgentTools]
+    const task = yield* whenEnded(yield* agents.get(args.task), args.wait, args.worker_id)
+    const attached = yield* agents.attachments(task.id, { withContent: args.include_content })
+    const attachments = attached.map(attachmentView).map(({ type, ...rest }) => ({ attachment_type: type, ...rest }))
+    yield* Effect.forEach(yield* tools.warningsOf(task), warn)
+    return yield* formatted(args.format, task.title, {
       ...taskView(task),
-      ...(yield* outcomeOf(task)),
-      waiting: task.name === null ? undefined : ((yield* (yield* makeExplainer)(task)) ?? undefined),
+      ...(yield* outcomeView(task)),
+      waiting: task.kind === "agent" ? undefined : ((yield* tools.whyWaiting(task)) ?? undefined),
       ...(yield* waitsView(task)),
       attachments,
       attachment_counts: sumBy(
@@ -67,6 +61,8 @@ const get = defineTool({
     })
   },
 })
+
+const sortKeys = { priority: "priority", created_at: "createdAt", updated_at: "updatedAt" } as const
 
 const listTasks = defineTool({
   name: "list_tasks",
@@ -96,24 +92,18 @@ const listTasks = defineTool({
   *run(args) {
     const { parent, agent, offset = 0 } = args
     const limit = Math.min(longestList, args.limit ?? pageSizeOf(yield* Project))
-    const filter = {
+    const page = yield* (yield* Agents).list({
       ...args,
       statuses: filterOf(args.status),
-      parent: parent === undefined ? undefined : parent === "null" ? null : (yield* getTask(parent)).num,
-      workerTags: agent === undefined ? undefined : ((yield* findAgent(agent))?.tags ?? []),
+      worker: args.owner,
+      parent: parent === "null" ? null : parent,
+      suitedTo: agent,
       tagsAny: args.tags_any,
       tagsAll: args.tags_all,
-    }
-    const page = yield* listRecords(filter, {
-      sortBy: args.sort_by,
+      sortBy: args.sort_by && sortKeys[args.sort_by],
       ascending: args.sort_order && args.sort_order === "asc",
       limit,
-      offset,
     })
-    if (args.recursive && parent === undefined) yield* warn("recursive was ignored, because it needs parent.")
-    if (agent !== undefined) yield* warnUnlessConnected(agent)
-    if (args.owner !== undefined && page.tasks.length === 0) yield* warnUnlessConnected(args.owner)
-    yield* warnOfUnknownStatuses(filter.statuses)
     const tasks = yield* Effect.forEach(page.tasks, (task) =>
       Effect.map(waitsView(task), (waits) => ({ ...briefView(task), ...waits })),
     )
@@ -132,22 +122,16 @@ const scan = defineTool({
   hint: "reads",
   input: { task: Ref, before: Depth, after: Depth, above: Depth, below: Depth, format: Format },
   *run(args) {
-    const root = yield* getRecord(args.task)
-    const ways: ReadonlyArray<readonly ["before" | "after" | "above" | "below", Direction, ReadonlyArray<EdgeRule>]> = [
-      ["before", "up", blockingRules],
-      ["after", "down", blockingRules],
-      ["above", "up", ["parent"]],
-      ["below", "down", ["parent"]],
-    ]
+    const [root, tools] = [yield* (yield* Agents).get(args.task), yield* AgentTools]
     const body: Record<string, unknown> = { root: taskView(root) }
-    const listed = [root.num]
-    for (const [name, direction, rules] of ways) {
-      const found = yield* walk(root.num, direction, rules, args[name] ?? 0, longestScan + 1)
+    const listed = [root.number]
+    for (const name of ["before", "after", "above", "below"] as const) {
+      const found = yield* tools.relativesOf(root, name, args[name] ?? 0, longestScan + 1)
       body[name] = unlessEmpty(found.slice(0, longestScan).map(briefView))
-      listed.push(...found.slice(0, longestScan).map(({ num }) => num))
+      listed.push(...found.slice(0, longestScan).map(({ number }) => number))
       if (found.length > longestScan) body.has_more = true
     }
-    body.edges = unlessEmpty(yield* namedEdges({ from: listed, to: listed }))
+    body.edges = unlessEmpty(yield* tools.edges({ from: listed, to: listed }))
     return yield* formatted(args.format, `Around ${root.id}`, body)
   },
 })
@@ -166,20 +150,20 @@ const searchTool = defineTool({
   },
   *run({ query, offset = 0, ...args }) {
     const limit = Math.min(100, args.limit ?? 20)
-    const { hits, hasMore } = yield* search(query, {
+    const { hits, hasMore } = yield* (yield* AgentTools).search(query, {
       limit,
       offset,
       status: args.status_filter,
       includeAttachments: args.include_attachments,
     })
-    yield* warnOfUnknownStatuses(filterOf(args.status_filter))
+    yield* (yield* AgentTools).warnOfUnknownStatuses(filterOf(args.status_filter))
     const results = hits.map(({ task, score, snippets, attachments }) => ({
       task_id: task.id,
-      title: taskLabel(task),
+      title: task.title,
       description: task.description && cut(task.description, briefLength),
       status: task.status,
       score,
-      title_snippet: snippets.title ?? taskLabel(task),
+      title_snippet: snippets.title ?? task.title,
       description_snippet: snippets.description || null,
       attachment_matches: unlessEmpty(
         attachments.slice(0, 10).map(({ type, sequence, name, snippet }) => ({

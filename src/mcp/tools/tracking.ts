@@ -1,24 +1,13 @@
 /** Progress, history, metrics and feedback. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { giveFeedback, readFeedback } from "../../agents/feedback.ts"
-import { warnOfUnknownStatuses } from "../../agents/mistyped.ts"
+import { AgentTools } from "../../agents/agent-tools.ts"
 import type { Project } from "../../agents/project.ts"
 import { invalid, type Refusal } from "../../agents/refusal.ts"
-import {
-  findRecords,
-  logMetrics,
-  metricSlots,
-  projectHistory,
-  sumMetrics,
-  taskHistory,
-  think,
-} from "../../agents/tracking.ts"
+import { metricSlots } from "../../agents/tracking.ts"
 import { maxBudgetUsd } from "../../graph/budget.ts"
 import { parseTime } from "../../input/time.ts"
-import type { Interval } from "../../store/agents/history.ts"
-import type { TaskRecord } from "../../store/agents/records.ts"
-import { toUsd } from "../../store/spend/ledger.ts"
 import { Count, Format, filterOf, listOf, optional, Ref, Refs, Text, Texts } from "../arguments.ts"
 import { formatted } from "../markdown.ts"
 import { defineTool } from "../tool.ts"
@@ -32,10 +21,15 @@ const thinking = defineTool({
   hint: "writes",
   input: { agent: Text, thought: Text, tasks: optional(Refs) },
   run: ({ agent, thought, tasks }) =>
-    Effect.map(think(agent, thought, filterOf(tasks)), (count) => ({ success: true, updated_count: count })),
+    Effect.map(
+      AgentTools.use((tools) => tools.think(agent, thought, filterOf(tasks))),
+      (count) => ({ success: true, updated_count: count }),
+    ),
 })
 
-const eventView = (interval: Interval) => ({
+const eventView = (
+  interval: Effect.Success<ReturnType<AgentTools["Service"]["taskHistory"]>>["intervals"][number],
+) => ({
   id: interval.id,
   task_id: interval.taskId,
   worker_id: interval.workerId ?? undefined,
@@ -53,8 +47,8 @@ const taskHistoryTool = defineTool({
   hint: "reads",
   input: { task: Ref, states: optional(Texts), format: Format },
   *run({ task, states, format }) {
-    const history = yield* taskHistory(task)
-    yield* warnOfUnknownStatuses(states)
+    const history = yield* (yield* AgentTools).taskHistory(task)
+    yield* (yield* AgentTools).warnOfUnknownStatuses(states)
     return yield* formatted(format, `History of ${task}`, {
       history: history.intervals.filter(({ status }) => filterOf(states)?.includes(status) ?? true).map(eventView),
       edits: unlessEmpty(
@@ -87,8 +81,12 @@ const projectHistoryTool = defineTool({
   input: { from: optional(Ref), to: optional(Ref), states: optional(Texts), limit: optional(Count), format: Format },
   *run(args) {
     const period = { from: yield* timeOf("from", args.from), to: yield* timeOf("to", args.to) }
-    yield* warnOfUnknownStatuses(args.states)
-    const history = yield* projectHistory(period, filterOf(args.states), Math.min(longestList, args.limit ?? 100))
+    yield* (yield* AgentTools).warnOfUnknownStatuses(args.states)
+    const history = yield* (yield* AgentTools).projectHistory(
+      period,
+      filterOf(args.states),
+      Math.min(longestList, args.limit ?? 100),
+    )
     return yield* formatted(args.format, "Project history", {
       time_range: { from_ms: period.from ?? null, to_ms: period.to ?? null },
       summary: { total_transitions: history.count, tasks_affected: history.tasks, total_time_ms: history.millis },
@@ -100,11 +98,6 @@ const projectHistoryTool = defineTool({
       time_by_agent_ms: history.millisByWorker,
     })
   },
-})
-
-const totalsOf = (tasks: ReadonlyArray<TaskRecord>) => ({
-  cost_usd: toUsd(tasks.reduce((sum, task) => sum + task.nanoUsd, 0)),
-  metrics: sumMetrics(tasks.map((task) => task.metrics)),
 })
 
 const logMetricsTool = defineTool({
@@ -119,10 +112,14 @@ const logMetricsTool = defineTool({
     values: optional(Schema.Array(Schema.Int).check(Schema.isMaxLength(metricSlots))),
   },
   run: ({ task, agent, cost_usd, values }) =>
-    Effect.map(logMetrics(task, { workerId: agent, usd: cost_usd, values }), (logged) => ({
-      success: true,
-      ...totalsOf([logged]),
-    })),
+    Effect.map(
+      AgentTools.use((tools) => tools.logMetrics(task, { workerId: agent, usd: cost_usd, values })),
+      (logged) => ({
+        success: true,
+        cost_usd: logged.costUsd,
+        metrics: logged.metrics,
+      }),
+    ),
 })
 
 const getMetrics = defineTool({
@@ -132,12 +129,14 @@ const getMetrics = defineTool({
   hint: "reads",
   input: { task: Refs },
   run: ({ task }) =>
-    Effect.map(findRecords(listOf(task)), (tasks) => ({
-      ...(listOf(task).length === 1
-        ? { task: tasks[0]?.id }
-        : { tasks: tasks.map(({ id }) => id), task_count: tasks.length }),
-      ...totalsOf(tasks),
-    })),
+    Effect.map(
+      AgentTools.use((tools) => tools.metricsOf(listOf(task))),
+      ({ ids, costUsd, metrics }) => ({
+        ...(listOf(task).length === 1 ? { task: ids[0] } : { tasks: ids, task_count: ids.length }),
+        cost_usd: costUsd,
+        metrics,
+      }),
+    ),
 })
 
 const wantsFeedback = ({ config }: Project["Service"]): boolean => config.feedback?.enabled ?? false
@@ -160,10 +159,12 @@ const giveFeedbackTool = defineTool({
   aliases: { agent: "agent_id", worker_id: "agent_id" },
   run: ({ message, category = "general", sentiment = "neutral", ...about }) =>
     Effect.map(
-      giveFeedback(
-        `${category} | ${sentiment}`,
-        { Agent: about.agent_id, About: about.target_agent, Tool: about.tool_name, Task: about.task_id },
-        message,
+      AgentTools.use((tools) =>
+        tools.giveFeedback(
+          `${category} | ${sentiment}`,
+          { Agent: about.agent_id, About: about.target_agent, Tool: about.tool_name, Task: about.task_id },
+          message,
+        ),
       ),
       (file) => ({ status: "recorded", file }),
     ),
@@ -177,10 +178,13 @@ const listFeedback = defineTool({
   enabled: wantsFeedback,
   input: {},
   run: () =>
-    Effect.map(readFeedback, (feedback) => ({
-      ...feedback,
-      message: feedback.content ? undefined : "No feedback yet.",
-    })),
+    Effect.map(
+      AgentTools.use((tools) => tools.readFeedback),
+      (feedback) => ({
+        ...feedback,
+        message: feedback.content ? undefined : "No feedback yet.",
+      }),
+    ),
 })
 
 export const trackingTools = [

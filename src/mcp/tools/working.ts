@@ -2,21 +2,13 @@
 
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { actorFor, connectedActor } from "../../agents/actor.ts"
-import { definedTasks, enqueueCode } from "../../agents/code-tasks.ts"
-import { pendingGates } from "../../agents/gates.ts"
-import { claimNext, hasCandidates } from "../../agents/next.ts"
+import { AgentTools } from "../../agents/agent-tools.ts"
+import { Agents } from "../../agents/agents.ts"
 import { invalid } from "../../agents/refusal.ts"
-import { warnOfLostTasks } from "../../agents/standing.ts"
-import { claimTask, updateTask } from "../../agents/update.ts"
 import type { UnmetGate } from "../../agents/views.ts"
 import { warn } from "../../graph/warnings.ts"
 import { InputError } from "../../input/error.ts"
 import { jsonOrError } from "../../input/json.ts"
-import { lostTasksOf } from "../../store/agents/lost-claims.ts"
-import { getRecord } from "../../store/agents/records.ts"
-import { getTask } from "../../store/tasks/rows.ts"
-import { liveEngines } from "../../tasks/explain.ts"
 import type { Handler } from "../../tasks/files/handler.ts"
 import {
   Content,
@@ -37,7 +29,7 @@ import { briefingFor } from "../briefing.ts"
 import { callerOf, waitFor } from "../caller.ts"
 import { holdingView, outlookView } from "../outlook.ts"
 import { defineTool, Session } from "../tool.ts"
-import { outcomeOf, taskView, unlessEmpty } from "../views.ts"
+import { outcomeView, taskView, unlessEmpty } from "../views.ts"
 import { fieldsOf, taskFields } from "./planning.ts"
 import { whenEnded } from "./reading.ts"
 
@@ -57,24 +49,20 @@ const claimNextTool = defineTool({
   hint: "writes",
   input: { worker_id: Text, wait: Wait, parent: optional(Ref), phase: optional(Text), tags_any: optional(Texts) },
   *run({ worker_id, wait, parent, phase, tags_any }) {
-    const filter = { phase, tagsAny: tags_any, parent: parent === undefined ? undefined : (yield* getTask(parent)).num }
-    const again = Effect.flatMap(hasCandidates(worker_id, filter), (any) =>
-      any ? claimNext(worker_id, filter) : Effect.undefined,
-    )
-    const lost = yield* lostTasksOf(worker_id)
-    const taken = (yield* claimNext(worker_id, filter)) ?? (wait ? yield* waitFor(again, wait, worker_id) : undefined)
-    yield* warnOfLostTasks(
-      worker_id,
-      lost.filter(({ num }) => num !== taken?.task.num),
-    )
-    const agent = yield* connectedActor(worker_id)
-    if (taken === undefined) return { success: false, task: null, ...(yield* outlookView(agent, filter)) }
+    const [agents, tools] = [yield* Agents, yield* AgentTools]
+    const [agent, filter] = [{ kind: "agent", id: worker_id } as const, { parent, phase, tagsAny: tags_any }]
+    const take = agents.claimNext(agent, filter)
+    const again = Effect.flatMap(tools.hasCandidates(worker_id, filter), (any) => (any ? take : Effect.undefined))
+    const lost = yield* tools.tasksLostBy(worker_id)
+    const taken = (yield* take) ?? (wait ? yield* waitFor(again, wait, worker_id) : undefined)
+    for (const { id, notice } of lost) if (id !== taken?.task.id) yield* warn(notice)
+    if (taken === undefined) return { success: false, task: null, ...(yield* outlookView(worker_id, filter)) }
     return {
       success: true,
       task: taskView(taken.task),
       ...(yield* briefingFor(taken.task)),
       holding: yield* holdingView(worker_id, taken.task),
-      gates: unlessEmpty((yield* pendingGates(agent, taken.task)).map(gateView)),
+      gates: unlessEmpty((yield* agents.unmetGates(agent, taken.task.id)).map(gateView)),
       prompts: unlessEmpty(taken.prompts),
     }
   },
@@ -87,7 +75,7 @@ const claim = defineTool({
   hint: "writes",
   input: { worker_id: Text, task: Ref, force: optional(Switch) },
   *run(args) {
-    const { task, prompts, warnings } = yield* claimTask(yield* actorFor(args.worker_id), args.task, args.force)
+    const { task, prompts, warnings } = yield* (yield* Agents).claim(yield* callerOf(args.worker_id), args.task, args)
     const { id, number, title, status, worker_id, claimed_at } = taskView(task)
     return {
       success: true,
@@ -136,7 +124,7 @@ const update = defineTool({
       else if (attached.content !== args.result)
         yield* warn("result was ignored, because attachments has another. Give only one of them.")
     }
-    const changed = yield* updateTask(yield* actorFor(args.worker_id), args.task, {
+    const changed = yield* (yield* Agents).update(yield* callerOf(args.worker_id), args.task, {
       ...args,
       fields: fieldsOf(args),
       attachments,
@@ -144,8 +132,8 @@ const update = defineTool({
     return {
       ...taskView(changed.task),
       cleared: unlessEmpty(changed.cleared),
-      unblocked: unlessEmpty(changed.unblocked.map((task) => task.id)),
-      auto_advanced: unlessEmpty(changed.advanced.map((task) => task.id)),
+      unblocked: unlessEmpty(changed.unblocked),
+      auto_advanced: unlessEmpty(changed.advanced),
       attachments_added: unlessEmpty(
         changed.attached.map(({ type, sequence, name, mime }) => ({ type, sequence, name, mime_type: mime })),
       ),
@@ -165,9 +153,9 @@ const checkGates = defineTool({
   hint: "reads",
   input: { task: Ref, worker_id: optional(Text) },
   *run(args) {
-    const task = yield* getRecord(args.task)
-    const actor = yield* callerOf(args.worker_id ?? task.workerId ?? undefined)
-    const gates = task.name === null ? yield* pendingGates(actor, task) : []
+    const agents = yield* Agents
+    const task = yield* agents.get(args.task)
+    const gates = yield* agents.unmetGates(yield* callerOf(args.worker_id ?? task.worker ?? undefined), task.id)
     const has = (enforcement: string): boolean => gates.some((gate) => gate.enforcement === enforcement)
     return { status: has("reject") ? "fail" : has("warn") ? "warn" : "pass", gates: gates.map(gateView) }
   },
@@ -220,7 +208,8 @@ const enqueue = defineTool({
   },
   listedAs: { input: optional(ListedJson) },
   *run({ name, ...args }) {
-    const catalog = yield* definedTasks((yield* Session).taskPaths)
+    const tools = yield* AgentTools
+    const catalog = yield* tools.definedTasks((yield* Session).taskPaths)
     if (name === undefined) {
       const tasks = [...catalog.values()].map((handler) => ({
         name: handler.name,
@@ -232,18 +221,16 @@ const enqueue = defineTool({
     const actor = yield* callerOf(args.worker_id)
     const input = yield* inputOf(args.input, args.input_json)
     const request = { ...args, name, input, forTask: args.for_task, dependsOn: filterOf(args.depends_on) }
-    const { task: added, existed } = yield* enqueueCode(actor, catalog, request)
+    const { task: added, existed } = yield* tools.enqueue(actor, catalog, request)
     const task = yield* whenEnded(added, args.wait, actor.id)
-    const isServed =
-      task.endedAt !== null ||
-      (yield* liveEngines).some((engine) => engine.runId === null && Object.hasOwn(engine.taskNames, name))
+    const isServed = task.endedAt !== null || (yield* tools.isServed(name))
     return {
       id: task.id,
-      number: task.num,
+      number: task.number,
       name,
       status: task.status,
       existed: existed || undefined,
-      ...(yield* outcomeOf(task)),
+      ...(yield* outcomeView(task)),
       warning: isServed ? undefined : 'No engine runs this task now. It waits until someone starts "snap worker".',
     }
   },
