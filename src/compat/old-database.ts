@@ -5,10 +5,6 @@ import type { ImportReport } from "../transfer/import.ts"
 import { hasReceipt } from "./receipts.ts"
 import { isSuperseded, successorOf } from "./successor.ts"
 
-/** The database that snap's own variables name, which outranks all that the replaced tools' settings say. */
-export const chosenBySnap = (): string | undefined =>
-  process.env.SNAP_DB || process.env.SNAP_ACTIVE_DB_PATH || undefined
-
 /** Whether a file is a replaced tool's database. */
 export const isOldDatabase = async (file: string): Promise<boolean> =>
   existsSync(file) && (await import("./recognise.ts")).isTrackerDatabase(file)

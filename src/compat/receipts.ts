@@ -1,7 +1,7 @@
 /** A note of what the shims have imported, so that they need not open an old file again to find out. */
 import { appendFileSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs"
 import { dirname, join, relative, resolve } from "node:path"
-import { locate, withoutPassword } from "../store/connection/location.ts"
+import { locate, withoutPassword } from "../tasks/database.ts"
 
 /** Where the shims keep notes that belong to no one database. */
 export const stateFolder = (): string =>

@@ -7,6 +7,7 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { jsonFlag, toggle } from "../cli/flags.ts"
 import { note, plainText, print, printJson, shellWord } from "../cli/output.ts"
+import { variable } from "../input/environment.ts"
 import { runtime } from "../platform/runtime.ts"
 import { shims } from "./shims.ts"
 
@@ -62,7 +63,7 @@ export const command = Command.make(
       catch: (error) =>
         new ShimsRefused({ message: `Cannot write to ${folder}: ${error instanceof Error ? error.message : error}.` }),
     })
-    const isOnPath = (process.env.PATH ?? "").split(delimiter).some((entry) => resolve(entry) === folder)
+    const isOnPath = ((yield* variable("PATH")) ?? "").split(delimiter).some((entry) => resolve(entry) === folder)
     if (json) return yield* printJson({ folder, files, isOnPath })
     yield* print(plainText(files.join("\n")))
     if (!isOnPath) yield* note(plainText(`To call them by name: export PATH=${shellWord(folder)}:"$PATH"`))

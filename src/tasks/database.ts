@@ -1,7 +1,7 @@
 /** How a face opens the database that the services need, and what opening or using it may fail with. */
 export type { Database } from "../store/connection/database.ts"
 export { DatabaseRefused, StoreError } from "../store/connection/errors.ts"
-export { isUrl, locate, withoutPassword } from "../store/connection/location.ts"
+export { chosenBySnap, isUrl, locate, withoutPassword } from "../store/connection/location.ts"
 export {
   type DatabaseOptions,
   databaseLayer,

@@ -23,7 +23,7 @@ export interface ExportOptions {
 }
 
 /** The file could not be written, or should not be. */
-export class ExportFailed extends Data.TaggedError("ExportFailed")<{ readonly message: string }> {}
+class ExportFailed extends Data.TaggedError("ExportFailed")<{ readonly message: string }> {}
 
 const isLongerThan = (pieces: Iterable<string>, bytes: number): boolean => {
   let size = 0

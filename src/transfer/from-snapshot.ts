@@ -24,7 +24,7 @@ import {
 } from "./snapshot-rows.ts"
 import type { Vocabulary } from "./vocabulary.ts"
 
-/** The tables to read from a task-graph-mcp database. */
+/** A snapshot's tables, old and new, without those that snap adds. */
 export const plainTables: ReadonlyArray<string> = [
   ...Object.keys(snapshotKeys).filter((table) => !table.startsWith("snap_")),
   "task_state_sequence",

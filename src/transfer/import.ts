@@ -18,10 +18,10 @@ import { planImport, type Setting } from "./plan.ts"
 import type { Source } from "./source.ts"
 
 /** The database is in no state to take the import. */
-export class ImportRefused extends Data.TaggedError("ImportRefused")<{ readonly message: string }> {}
+class ImportRefused extends Data.TaggedError("ImportRefused")<{ readonly message: string }> {}
 
 /** See {@link ImportOptions.unless}. */
-export class AlreadyImported extends Data.TaggedError("AlreadyImported")<{ readonly message: string }> {}
+class AlreadyImported extends Data.TaggedError("AlreadyImported")<{ readonly message: string }> {}
 
 /** As the flags of `snap import`. */
 export interface ImportOptions {

@@ -1,8 +1,10 @@
 /** What `task-graph-mcp --ui web` does beside serving MCP. */
+
 import * as Effect from "effect/Effect"
 import { watchProject } from "../../agents/config/load.ts"
 import { loggerLayer } from "../../cli/logging.ts"
 import { note } from "../../cli/output.ts"
+import { variable } from "../../input/environment.ts"
 import { serverDatabase } from "./database-choice.ts"
 
 /** Where the dashboard should listen, and on which database; `undefined` is snap's default one. */
@@ -26,7 +28,7 @@ export const startDashboard = async (wish: DashboardWish): Promise<void> => {
     const { retry_multiplier: growth = 2, retry_jitter_ms: jitter = 5000 } = ui
     const options = { host: "127.0.0.1", port: wish.port ?? ui.port ?? defaultPort, project }
     const serve = Effect.gen(function* () {
-      const url = yield* serveDashboard({ ...options, token: process.env.SNAP_UI_TOKEN || undefined })
+      const url = yield* serveDashboard({ ...options, token: yield* variable("SNAP_UI_TOKEN") })
       yield* note(`snap: The dashboard is at ${url}`)
       return yield* Effect.never
     }).pipe(Effect.scoped, Effect.provide(serverDatabase(wish.db, yield* project)))

@@ -8,10 +8,8 @@ import type { Project } from "../../agents/project.ts"
 import { ServerDatabase } from "../../cli/server-database.ts"
 import { warn } from "../../graph/warnings.ts"
 import { hereOrInMainCheckout } from "../../platform/project-place.ts"
-import type { Database } from "../../store/connection/database.ts"
-import type { DatabaseRefused } from "../../store/connection/errors.ts"
-import { isUrl, locate } from "../../store/connection/location.ts"
-import { databaseLayer } from "../../store/connection/open.ts"
+import type { Database, DatabaseRefused } from "../../tasks/database.ts"
+import { chosenBySnap, databaseLayer, isUrl, locate } from "../../tasks/database.ts"
 import { isSuperseded, successorOf } from "../successor.ts"
 
 /** The database that `TASK_GRAPH_DB_PATH` or `server.db_path` names, if either does. Worktrees share it. */
@@ -34,7 +32,7 @@ export const serverDatabase = (
   project: Project["Service"],
 ): Layer.Layer<Database, DatabaseRefused> => {
   const configured = configuredDatabase(project)
-  const isChosen = db || process.env.SNAP_DB || process.env.SNAP_ACTIVE_DB_PATH
+  const isChosen = db || chosenBySnap()
   if (isChosen || configured === undefined) return databaseLayer({ db })
   if (!isUrl(configured) && isSuperseded(configured)) return databaseLayer({ db: inPlaceOf(configured) })
   return databaseLayer({ db: configured }).pipe(

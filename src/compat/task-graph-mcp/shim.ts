@@ -1,14 +1,15 @@
 /** task-graph-mcp's command line, on `snap mcp`, `export`, `import` and `diff`. */
+
 import { existsSync } from "node:fs"
 import { dirname, join, resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import { loadProject } from "../../agents/config/load.ts"
 import type { Project } from "../../agents/project.ts"
 import { runCli } from "../../cli/program.ts"
-import { isUrl } from "../../store/connection/location.ts"
+import { chosenBySnap, isUrl } from "../../tasks/database.ts"
 import { version } from "../../version.ts"
 import { answer, giveUp, parseOrGiveUp } from "../ending.ts"
-import { chosenBySnap, databaseFor, importOnce } from "../old-database.ts"
+import { databaseFor, importOnce } from "../old-database.ts"
 import { startDashboard } from "./dashboard.ts"
 import { configuredDatabase } from "./database-choice.ts"
 import { moveFolder } from "./move-folder.ts"

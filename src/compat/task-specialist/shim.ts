@@ -1,7 +1,9 @@
 /** task-specialist's two commands. */
+
 import { existsSync } from "node:fs"
 import { resolve } from "node:path"
-import { chosenBySnap, databaseFor, importOnce } from "../old-database.ts"
+import { chosenBySnap } from "../../tasks/database.ts"
+import { databaseFor, importOnce } from "../old-database.ts"
 import { indexOfDb } from "./arguments.ts"
 import { shellWord } from "./invocation.ts"
 import { runTaskCli } from "./main.ts"

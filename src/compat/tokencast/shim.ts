@@ -1,4 +1,5 @@
 /** tokencast's MCP server: `snap mcp --tools cost`. */
+
 import { createHash } from "node:crypto"
 import { existsSync } from "node:fs"
 import { homedir } from "node:os"
@@ -8,10 +9,9 @@ import { runCli } from "../../cli/program.ts"
 import { projectPlaceOf, real } from "../../platform/project-place.ts"
 import { shareHistory } from "../../spend/estimates/shared-history.ts"
 import { databaseIn } from "../../store/connection/default-database.ts"
-import { locate } from "../../store/connection/location.ts"
+import { chosenBySnap, locate } from "../../tasks/database.ts"
 import { version } from "../../version.ts"
 import { answer, giveUp, parseOrGiveUp } from "../ending.ts"
-import { chosenBySnap } from "../old-database.ts"
 import { hasReceipt, stateFolder } from "../receipts.ts"
 
 const name = "tokencast-mcp"

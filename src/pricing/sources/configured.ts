@@ -1,5 +1,7 @@
 /** Price sources by name, as `--prices` and `SNAP_PRICES` give them. */
+
 import * as Effect from "effect/Effect"
+import { variable } from "../../input/environment.ts"
 import { PricingUnavailableError } from "../errors.ts"
 import type { Prices } from "../source.ts"
 import { chainPrices } from "./chain.ts"
@@ -39,8 +41,8 @@ const namedPrices = (entry: string): Effect.Effect<Prices, PricingUnavailableErr
 
 /** The sources that a comma-separated setting names. By default that is `SNAP_PRICES`, else "offline". */
 export const configuredSources = (setting?: string): Effect.Effect<Array<Prices>, PricingUnavailableError> =>
-  Effect.suspend(() => {
-    const entries = (setting ?? process.env.SNAP_PRICES ?? "").split(",").flatMap((entry) => entry.trim() || [])
+  Effect.flatMap(variable("SNAP_PRICES"), (usual) => {
+    const entries = (setting ?? usual ?? "").split(",").flatMap((entry) => entry.trim() || [])
     return Effect.forEach(entries.length === 0 ? ["offline"] : entries, namedPrices)
   })
 

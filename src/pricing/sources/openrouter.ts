@@ -1,6 +1,8 @@
 /** OpenRouter's list of models. Rates are USD for one token, as decimal strings. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { variable } from "../../input/environment.ts"
 import { type Fields, fields, list, text } from "../digest.ts"
 import { type CountedTable, type Listing, tableOf } from "../lookup.ts"
 import { providerId } from "../providers.ts"
@@ -85,14 +87,15 @@ const parse = (document: unknown): CountedTable => {
   return tableOf([...byId, ...byAlias])
 }
 
-const headersFromEnvironment = (): Record<string, string> => {
-  const { OPENROUTER_API_KEY: key, OPENROUTER_HTTP_REFERER: referer, OPENROUTER_X_TITLE: title } = process.env
+const headersFromEnvironment = Effect.gen(function* () {
+  const key = yield* variable("OPENROUTER_API_KEY")
+  const [referer, title] = [yield* variable("OPENROUTER_HTTP_REFERER"), yield* variable("OPENROUTER_X_TITLE")]
   return {
     ...(key ? { Authorization: `Bearer ${key}` } : {}),
     ...(referer ? { "HTTP-Referer": referer } : {}),
     ...(title ? { "X-Title": title } : {}),
   }
-}
+})
 
 const maxPages = 100
 
@@ -101,7 +104,7 @@ const fetchPages = Effect.fnUntraced(function* (url: string, get: Get) {
   const visited = new Set<string>()
   for (let location = url; !visited.has(location) && visited.size < maxPages; ) {
     visited.add(location)
-    const page = fields(yield* get(location, headersFromEnvironment()))
+    const page = fields(yield* get(location, yield* headersFromEnvironment))
     pages.push(list(page.data))
     const link = text(fields(page.links).next)
     if (link === undefined || !isUrl(url)) return { data: pages.flat().map(withoutProse) }
