@@ -1,16 +1,16 @@
 /** Everything that the pages read, each at `GET /api/NAME`. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { budgets, estimates, metrics, overview, spend, spenders } from "../../agents/pages/figures.ts"
+import { graph } from "../../agents/pages/graph.ts"
+import { activity, board, tasks } from "../../agents/pages/lists.ts"
+import { run, runs, runValues, timeline } from "../../agents/pages/runs.ts"
+import { attachment, output, task } from "../../agents/pages/task.ts"
+import { marks, workers } from "../../agents/pages/workers.ts"
 import { describeTables } from "../../agents/query.ts"
 import { Database, now } from "../../store/connection/database.ts"
 import { version } from "../../version.ts"
 import { type Endpoint, endpoint } from "./endpoint.ts"
-import { budgets, estimates, metrics, overview, spend, spenders } from "./figures.ts"
-import { graph } from "./graph.ts"
-import { activity, board, tasks } from "./lists.ts"
-import { run, runs, runValues, timeline } from "./runs.ts"
-import { attachment, output, task } from "./task.ts"
-import { marks, workers } from "./workers.ts"
 
 /** Reading the clock shows that the database answers. */
 const health = endpoint(Schema.Struct({}), () =>

@@ -1,7 +1,7 @@
 /** Dependency graphs, with the many tasks of one name folded into one node. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { edgeTypesOf, Project } from "../../agents/project.ts"
+import { Count, endpoint, Text, totalOf } from "../../dashboard/api/endpoint.ts"
 import { recordsByNum } from "../../store/agents/records.ts"
 import { now } from "../../store/connection/database.ts"
 import {
@@ -14,7 +14,7 @@ import {
 } from "../../store/tasks/pages/graph.ts"
 import { getTask, taskLabel } from "../../store/tasks/rows.ts"
 import { getRun } from "../../tasks/selection.ts"
-import { Count, endpoint, Text, totalOf } from "./endpoint.ts"
+import { edgeTypesOf, Project } from "../project.ts"
 import { listed } from "./lists.ts"
 
 /** More tasks of one name than this are folded. */

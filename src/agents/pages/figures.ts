@@ -1,6 +1,7 @@
 /** Money, and counts over all tasks. Series come by the quarter of an hour, and the browser makes its own days of them. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { Count, endpoint, paged, sliceAt } from "../../dashboard/api/endpoint.ts"
 import { toBudget } from "../../spend/budgets.ts"
 import { accuracyOf, estimatesAgainstActuals } from "../../spend/estimates/history.ts"
 import { spendBy, spendOverTime } from "../../spend/report.ts"
@@ -11,7 +12,6 @@ import { staysSince } from "../../store/tasks/pages/activity.ts"
 import { pageOfRuns } from "../../store/tasks/pages/runs.ts"
 import { countByStatus, pageOfTasks, throughputSince } from "../../store/tasks/pages/tasks.ts"
 import { overallStatus } from "../../tasks/status.ts"
-import { Count, endpoint, paged, sliceAt } from "./endpoint.ts"
 import { listed, makeCategorizer } from "./lists.ts"
 import { listedRun } from "./runs.ts"
 

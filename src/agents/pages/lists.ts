@@ -1,9 +1,7 @@
 /** Tasks in lists and on the board, and the feed of events. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { choosePlaybook } from "../../agents/project.ts"
-import { search } from "../../agents/search.ts"
-import { categoryOfStatus } from "../../agents/statuses.ts"
+import { Count, endpoint, sliceAt, Text, totalOf } from "../../dashboard/api/endpoint.ts"
 import { type Category, categories, codeCategories } from "../../graph/status.ts"
 import { splitTags } from "../../input/tags.ts"
 import type { TaskRecord } from "../../store/agents/records.ts"
@@ -13,7 +11,9 @@ import { latestEvents } from "../../store/tasks/pages/activity.ts"
 import { type Choice, countByStatus, pageOfTasks } from "../../store/tasks/pages/tasks.ts"
 import { findTask, getTask, taskLabel } from "../../store/tasks/rows.ts"
 import { summarize } from "../../tasks/describe.ts"
-import { Count, endpoint, sliceAt, Text, totalOf } from "./endpoint.ts"
+import { choosePlaybook } from "../project.ts"
+import { search } from "../search.ts"
+import { categoryOfStatus } from "../statuses.ts"
 
 /** A task in a list. */
 export const listed = (task: TaskRecord, time: number) => ({

@@ -1,6 +1,7 @@
 /** Runs: in a list, one by one, and over time. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { Count, endpoint, sliceAt, Text } from "../../dashboard/api/endpoint.ts"
 import { toBudget } from "../../spend/budgets.ts"
 import { spendBy } from "../../spend/report.ts"
 import { now } from "../../store/connection/database.ts"
@@ -15,7 +16,6 @@ import { withResults } from "../../tasks/results.ts"
 import { runWarnings } from "../../tasks/run-report.ts"
 import { getRun } from "../../tasks/selection.ts"
 import { readable } from "../../values/readable.ts"
-import { Count, endpoint, sliceAt, Text } from "./endpoint.ts"
 
 /** A run in a list. */
 export const listedRun = Effect.fnUntraced(function* ({ id, file, createdAt }: RunHead) {

@@ -1,7 +1,7 @@
 /** Engines and agents, what they hold, and the files that they have marked. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { leaseOf, Project } from "../../agents/project.ts"
+import { Count, endpoint, paged, sliceAt, Text } from "../../dashboard/api/endpoint.ts"
 import { allAgents } from "../../store/agents/connected.ts"
 import { findMarks } from "../../store/agents/marks.ts"
 import { recordsByNum } from "../../store/agents/records.ts"
@@ -10,7 +10,7 @@ import { pausedNames } from "../../store/tasks/control.ts"
 import { listEngines } from "../../store/tasks/engines.ts"
 import { claimsByWorker } from "../../store/tasks/pages/holdings.ts"
 import { liveEngines } from "../../tasks/explain.ts"
-import { Count, endpoint, paged, sliceAt, Text } from "./endpoint.ts"
+import { leaseOf, Project } from "../project.ts"
 import { listed } from "./lists.ts"
 
 const mostShown = 5
