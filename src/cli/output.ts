@@ -1,19 +1,14 @@
 /** Writing to the terminal: data on stdout, progress on stderr, colour only where someone is looking. */
+
 import { fstatSync, writeSync } from "node:fs"
 import * as Effect from "effect/Effect"
 import { gatheringWarnings, withWarnings } from "../graph/warnings.ts"
+import { colourCodes, plainText } from "../values/plain-text.ts"
 
 const styles = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, cyan: 36 } as const
 export type Style = keyof typeof styles
 
-// biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters being removed
-const controlCharacters = /[\u0000-\u0008\u000b-\u001f\u007f-\u009f\u202a-\u202e\u2066-\u2069]/g
-// biome-ignore lint/suspicious/noControlCharactersInRegex: colour codes start with the escape character
-const colourCodes = /\u001b\[[0-9;]*m/g
-
-/** Makes users' text safe for a terminal: it cannot move the cursor, set a title or reorder a line. */
-export const plainText = (text: string): string =>
-  text.replace(colourCodes, "").replaceAll("\r\n", "\n").replace(controlCharacters, "\ufffd")
+export { plainText }
 
 /** {@link plainText} on a single line, cut to `width` characters. */
 export const oneLine = (text: string, width = Number.POSITIVE_INFINITY): string => {

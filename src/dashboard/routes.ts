@@ -1,14 +1,19 @@
 /** What answers at each address, but for MCP. */
+
 import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as HttpRouter from "effect/http/HttpRouter"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as Response from "effect/http/HttpServerResponse"
 import * as Layer from "effect/Layer"
 import * as Stream from "effect/Stream"
+import { Pages } from "../agents/pages/pages.ts"
 import { makeRunner, type ServerOptions } from "../mcp/server.ts"
-import { Database } from "../store/connection/database.ts"
-import { metricsContentType, metricsText } from "../tasks/metrics.ts"
+import { Budgets } from "../spend/budgets.ts"
+import { Admin } from "../tasks/admin.ts"
+import { metricsContentType } from "../tasks/metrics.ts"
+import { Tasks } from "../tasks/tasks.ts"
 import { actions } from "./api/actions.ts"
 import type { Answer, Endpoint } from "./api/endpoint.ts"
 import { reads } from "./api/reads.ts"
@@ -20,6 +25,7 @@ const problem = (status: number, message: string): Response.HttpServerResponse =
 /** Any other expected error is a rule that said no. */
 const statuses: Readonly<Record<string, number>> = {
   BadRequest: 400,
+  NoSuchAttachment: 400,
   HttpServerError: 400,
   InputError: 400,
   TaskNotFound: 404,
@@ -43,10 +49,10 @@ const explained = (answer: Answer<Response.HttpServerResponse>) =>
 const [quickest, slowest] = [150, 5000]
 
 /** Server-sent events that say only "look again". Each view then asks for just what it shows. */
-const changeStream = ({ changes }: Database["Service"]): Response.HttpServerResponse =>
+const changeStream = ({ watch }: Admin["Service"]): Response.HttpServerResponse =>
   Response.stream(
     Stream.unwrap(
-      Effect.map(changes.watch(quickest), (watcher) =>
+      Effect.map(watch(quickest), (watcher) =>
         Stream.concat(
           Stream.succeed("retry: 1000\ndata:\n\n"),
           Stream.fromEffectRepeat(Effect.as(Effect.delay(watcher.next(slowest), quickest), "data:\n\n")),
@@ -64,10 +70,14 @@ const pages = /^\/(runs|tasks|runs\/.+|tasks\/.+|board|graph|workers|file-marks|
 export const dashboardRoutes = (options: ServerOptions) =>
   Layer.effectDiscard(
     Effect.gen(function* () {
-      const [router, database, run] = [yield* HttpRouter.HttpRouter, yield* Database, yield* makeRunner(options)]
+      const [router, inProject] = [yield* HttpRouter.HttpRouter, yield* makeRunner(options)]
+      const services = yield* Layer.build(Layer.mergeAll(Pages.layer, Tasks.layer, Budgets.layer, Admin.layer))
+      const admin = Context.get(services, Admin)
+      const run = (answer: Answer<Response.HttpServerResponse>) =>
+        inProject(Effect.provideContext(explained(answer), services))
       const { page, files } = loadAssets()
       const call = (endpoint: Endpoint<unknown>, input: Answer<unknown>) =>
-        run(explained(Effect.map(Effect.flatMap(input, endpoint), (answer) => Response.jsonUnsafe(answer))))
+        run(Effect.map(Effect.flatMap(input, endpoint), (answer) => Response.jsonUnsafe(answer)))
 
       for (const [name, read] of Object.entries(reads)) {
         yield* router.add("GET", `/api/${name}`, (request) => {
@@ -83,12 +93,12 @@ export const dashboardRoutes = (options: ServerOptions) =>
             : Effect.succeed(problem(415, "Send JSON, with the content type application/json.")),
         )
       }
-      yield* router.add("GET", "/api/changes", () => Effect.sync(() => changeStream(database)))
+      yield* router.add("GET", "/api/changes", () => Effect.sync(() => changeStream(admin)))
       // People and scrapers both look for the metrics here.
       yield* router.add("GET", "/metrics", (request) =>
         wantsPage(request)
           ? Effect.succeed(page)
-          : run(explained(Effect.map(metricsText, (text) => Response.text(text, { contentType: metricsContentType })))),
+          : run(Effect.map(admin.metrics, (text) => Response.text(text, { contentType: metricsContentType }))),
       )
       yield* router.add("GET", "*", (request) => {
         const [path = ""] = request.url.split("?")

@@ -1,7 +1,6 @@
 /** Tasks in lists and on the board, and the feed of events. */
+
 import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
-import { Count, endpoint, sliceAt, Text, totalOf } from "../../dashboard/api/endpoint.ts"
 import { type Category, categories, codeCategories } from "../../graph/status.ts"
 import { splitTags } from "../../input/tags.ts"
 import type { TaskRecord } from "../../store/agents/records.ts"
@@ -14,6 +13,8 @@ import { summarize } from "../../tasks/describe.ts"
 import { choosePlaybook } from "../project.ts"
 import { search } from "../search.ts"
 import { categoryOfStatus } from "../statuses.ts"
+import { sliceAt, totalOf } from "./paging.ts"
+import type { Query } from "./queries.ts"
 
 /** A task in a list. */
 export const listed = (task: TaskRecord, time: number) => ({
@@ -33,19 +34,6 @@ export const makeCategorizer = Effect.map(choosePlaybook(), ({ statuses }) => {
     ofCode.get(status) ?? statuses.get(status)?.category ?? categoryOfStatus(status) ?? "waiting"
 })
 
-const Filters = Schema.Struct({
-  q: Text,
-  category: Schema.optional(Schema.Literals(categories)),
-  status: Text,
-  kind: Schema.optional(Schema.Literals(["code", "agent"])),
-  phase: Text,
-  tags: Text,
-  parent: Text,
-  owner: Text,
-  run: Text,
-  name: Text,
-})
-
 const mostTextHits = 1000
 
 /** Text that the full-text syntax refuses can still be part of a name. */
@@ -59,7 +47,7 @@ const textChoice = Effect.fnUntraced(function* (part: string) {
   return { part, nums: [...hits.map(({ task }) => task.num), ...(named ? [named.num] : [])] }
 })
 
-const choiceOf = Effect.fnUntraced(function* (filters: typeof Filters.Type, time: number) {
+const choiceOf = Effect.fnUntraced(function* (filters: Query<"board">, time: number) {
   const { q, category, status, parent, tags } = filters
   const choice: Choice = {
     kind: filters.kind,
@@ -81,59 +69,44 @@ const choiceOf = Effect.fnUntraced(function* (filters: typeof Filters.Type, time
 const agentStatuses = Effect.map(choosePlaybook(), ({ statuses }) => [...statuses.keys()])
 
 /** A page of tasks. `counts` leaves out the filter by category, so that each of its choices can show its size. */
-export const tasks = endpoint(
-  Schema.Struct({
-    ...Filters.fields,
-    page: Count,
-    sort: Schema.optional(Schema.Literals(["number", "name", "status", "priority", "updated"])),
-    order: Schema.optional(Schema.Literals(["asc", "desc"])),
-  }),
-  Effect.fnUntraced(function* (input) {
-    const [time, slice] = [yield* now, sliceAt(input.page)]
-    const choice = yield* choiceOf(input, time)
-    const counts = yield* countByStatus({ ...choice, categories: undefined })
-    const found = yield* pageOfTasks(choice, { by: input.sort ?? "number", ascending: input.order === "asc" }, slice)
-    return {
-      ...slice,
-      total: totalOf(counts.filter(({ category }) => category === (input.category ?? category))),
-      counts,
-      rows: found.map((task) => listed(task, time)),
-      agentStatuses: yield* agentStatuses,
-    }
-  }),
-)
+export const tasks = Effect.fnUntraced(function* (input: Query<"tasks">) {
+  const [time, slice] = [yield* now, sliceAt(input.page)]
+  const choice = yield* choiceOf(input, time)
+  const counts = yield* countByStatus({ ...choice, categories: undefined })
+  const found = yield* pageOfTasks(choice, { by: input.sort ?? "number", ascending: input.order === "asc" }, slice)
+  return {
+    ...slice,
+    total: totalOf(counts.filter(({ category }) => category === (input.category ?? category))),
+    counts,
+    rows: found.map((task) => listed(task, time)),
+    agentStatuses: yield* agentStatuses,
+  }
+})
 
 /** The first tasks of each category: what waits by its priority, and the rest by their last change. */
-export const board = endpoint(
-  Filters,
-  Effect.fnUntraced(function* (input) {
-    const time = yield* now
-    const choice = yield* choiceOf({ ...input, category: undefined }, time)
-    const counts = yield* countByStatus(choice)
-    const columns = yield* Effect.forEach(
-      categories,
-      Effect.fnUntraced(function* (category) {
-        const total = totalOf(counts.filter((count) => count.category === category))
-        const order = { by: category === "waiting" ? "priority" : "updated", ascending: false } as const
-        const found =
-          total === 0 ? [] : yield* pageOfTasks({ ...choice, categories: [category] }, order, sliceAt(1, 20))
-        return { category, total, rows: found.map((task) => listed(task, time)) }
-      }),
-    )
-    return { columns, agentStatuses: yield* agentStatuses }
-  }),
-)
+export const board = Effect.fnUntraced(function* (input: Query<"board">) {
+  const time = yield* now
+  const choice = yield* choiceOf({ ...input, category: undefined }, time)
+  const counts = yield* countByStatus(choice)
+  const columns = yield* Effect.forEach(
+    categories,
+    Effect.fnUntraced(function* (category) {
+      const total = totalOf(counts.filter((count) => count.category === category))
+      const order = { by: category === "waiting" ? "priority" : "updated", ascending: false } as const
+      const found = total === 0 ? [] : yield* pageOfTasks({ ...choice, categories: [category] }, order, sliceAt(1, 20))
+      return { category, total, rows: found.map((task) => listed(task, time)) }
+    }),
+  )
+  return { columns, agentStatuses: yield* agentStatuses }
+})
 
 const eventsPerPage = 50
 
 /** Events, newest first. `older` is the `before` of the next page. */
-export const activity = endpoint(
-  Schema.Struct({ q: Text, status: Text, worker: Text, run: Text, before: Count }),
-  Effect.fnUntraced(function* (input) {
-    const [found, categoryOf] = [yield* latestEvents(input, eventsPerPage + 1), yield* makeCategorizer]
-    const rows = found
-      .slice(0, eventsPerPage)
-      .map((event) => ({ ...event, label: taskLabel(event), category: categoryOf(event.status ?? "") }))
-    return { rows, older: found.length > eventsPerPage ? rows.at(-1)?.id : undefined }
-  }),
-)
+export const activity = Effect.fnUntraced(function* (input: Query<"activity">) {
+  const [found, categoryOf] = [yield* latestEvents(input, eventsPerPage + 1), yield* makeCategorizer]
+  const rows = found
+    .slice(0, eventsPerPage)
+    .map((event) => ({ ...event, label: taskLabel(event), category: categoryOf(event.status ?? "") }))
+  return { rows, older: found.length > eventsPerPage ? rows.at(-1)?.id : undefined }
+})

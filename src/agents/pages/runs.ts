@@ -1,7 +1,6 @@
 /** Runs: in a list, one by one, and over time. */
+
 import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
-import { Count, endpoint, sliceAt, Text } from "../../dashboard/api/endpoint.ts"
 import { toBudget } from "../../spend/budgets.ts"
 import { spendBy } from "../../spend/report.ts"
 import { now } from "../../store/connection/database.ts"
@@ -16,6 +15,8 @@ import { withResults } from "../../tasks/results.ts"
 import { runWarnings } from "../../tasks/run-report.ts"
 import { getRun } from "../../tasks/selection.ts"
 import { readable } from "../../values/readable.ts"
+import { sliceAt } from "./paging.ts"
+import type { Query } from "./queries.ts"
 
 /** A run in a list. */
 export const listedRun = Effect.fnUntraced(function* ({ id, file, createdAt }: RunHead) {
@@ -30,14 +31,11 @@ export const listedRun = Effect.fnUntraced(function* ({ id, file, createdAt }: R
 })
 
 /** A page of runs, newest first. */
-export const runs = endpoint(
-  Schema.Struct({ q: Text, page: Count }),
-  Effect.fnUntraced(function* ({ q, page }) {
-    const slice = sliceAt(page, 25)
-    const { total, rows } = yield* pageOfRuns(q, slice)
-    return { ...slice, total, rows: yield* Effect.forEach(rows, listedRun) }
-  }),
-)
+export const runs = Effect.fnUntraced(function* ({ q, page }: Query<"runs">) {
+  const slice = sliceAt(page, 25)
+  const { total, rows } = yield* pageOfRuns(q, slice)
+  return { ...slice, total, rows: yield* Effect.forEach(rows, listedRun) }
+})
 
 const settlingTime = 2000
 
@@ -54,52 +52,43 @@ const holdUpOf = Effect.fnUntraced(function* (runId: string, time: number) {
 })
 
 /** Where a run stands. */
-export const run = endpoint(
-  Schema.Struct({ run: Schema.String }),
-  Effect.fnUntraced(function* (input) {
-    const [stored, time] = [yield* getRun(input.run), yield* now]
-    return {
-      ...(yield* listedRun(stored)),
-      unpriced: (yield* spendBy("run", { runId: stored.id })).total.unpriced,
-      budget: (yield* budgetsOf([`run:${stored.id}`])).map(toBudget)[0],
-      warnings: (yield* runWarnings(stored.id)).slice(0, 10),
-      holdUp: yield* holdUpOf(stored.id, time),
-      awaited: (yield* waitingAgentTasksOfRun(stored.id)).slice(0, 3).map((task) => summarize(task, time)),
-    }
-  }),
-)
+export const run = Effect.fnUntraced(function* (input: Query<"run">) {
+  const [stored, time] = [yield* getRun(input.run), yield* now]
+  return {
+    ...(yield* listedRun(stored)),
+    unpriced: (yield* spendBy("run", { runId: stored.id })).total.unpriced,
+    budget: (yield* budgetsOf([`run:${stored.id}`])).map(toBudget)[0],
+    warnings: (yield* runWarnings(stored.id)).slice(0, 10),
+    holdUp: yield* holdUpOf(stored.id, time),
+    awaited: (yield* waitingAgentTasksOfRun(stored.id)).slice(0, 3).map((task) => summarize(task, time)),
+  }
+})
 
 /** A run's parameters and result, which can be large, and so are read only when they are looked at. */
-export const runValues = endpoint(
-  Schema.Struct({ run: Schema.String }),
-  Effect.fnUntraced(function* (input) {
-    const { id, params, result } = yield* getRun(input.run)
-    const whole = Effect.catchTag(withResults(result), "ResultMissing", () => Effect.succeed(result))
-    const isCompleted = (yield* statusOfRun(id)) === "completed"
-    return { params: readable(params), result: isCompleted ? readable(yield* whole) : undefined }
-  }),
-)
+export const runValues = Effect.fnUntraced(function* (input: Query<"runValues">) {
+  const { id, params, result } = yield* getRun(input.run)
+  const whole = Effect.catchTag(withResults(result), "ResultMissing", () => Effect.succeed(result))
+  const isCompleted = (yield* statusOfRun(id)) === "completed"
+  return { params: readable(params), result: isCompleted ? readable(yield* whole) : undefined }
+})
 
 /** A page of a run's tasks with their attempts. An attempt that is going on ends now. */
-export const timeline = endpoint(
-  Schema.Struct({ run: Schema.String, only: Schema.optional(Schema.Literal("critical")), page: Count }),
-  Effect.fnUntraced(function* (input) {
-    const [{ id, createdAt }, time, slice] = [yield* getRun(input.run), yield* now, sliceAt(input.page)]
-    const path = yield* criticalPath(id, time)
-    const { tasks, attempts, total } = yield* pageOfTimeline(id, input.only && path, slice)
-    const [ended, critical] = [Map.groupBy(attempts, ({ num }) => num), new Set(path)]
-    const rows = tasks.map((task) => {
-      const { num, attempt, claimedAt } = task
-      const going =
-        task.category === "active" && claimedAt !== null
-          ? [{ num, attempt, outcome: "running" as const, from: claimedAt, to: time }]
-          : []
-      const spans = [...(ended.get(num) ?? []), ...going]
-      const hasQueued = task.startedAt !== null || (task.blocked === 0 && task.category === "waiting")
-      const [from, to] = [Math.max(task.createdAt, task.freedAt ?? 0), spans[0]?.from ?? task.endedAt ?? time]
-      const wait = hasQueued && from < to ? { from, to } : null
-      return { ...summarize(task, time), key: task.key, critical: critical.has(num), wait, spans }
-    })
-    return { ...slice, total, rows, createdAt, criticalTasks: path.length }
-  }),
-)
+export const timeline = Effect.fnUntraced(function* (input: Query<"timeline">) {
+  const [{ id, createdAt }, time, slice] = [yield* getRun(input.run), yield* now, sliceAt(input.page)]
+  const path = yield* criticalPath(id, time)
+  const { tasks, attempts, total } = yield* pageOfTimeline(id, input.only && path, slice)
+  const [ended, critical] = [Map.groupBy(attempts, ({ num }) => num), new Set(path)]
+  const rows = tasks.map((task) => {
+    const { num, attempt, claimedAt } = task
+    const going =
+      task.category === "active" && claimedAt !== null
+        ? [{ num, attempt, outcome: "running" as const, from: claimedAt, to: time }]
+        : []
+    const spans = [...(ended.get(num) ?? []), ...going]
+    const hasQueued = task.startedAt !== null || (task.blocked === 0 && task.category === "waiting")
+    const [from, to] = [Math.max(task.createdAt, task.freedAt ?? 0), spans[0]?.from ?? task.endedAt ?? time]
+    const wait = hasQueued && from < to ? { from, to } : null
+    return { ...summarize(task, time), key: task.key, critical: critical.has(num), wait, spans }
+  })
+  return { ...slice, total, rows, createdAt, criticalTasks: path.length }
+})

@@ -1,30 +1,21 @@
 /** Everything that the pages do, each at `POST /api/NAME`, and under the rules that hold for a person at a terminal. */
+
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
-import { getAgentTask, type NamedActor, person } from "../../agents/actor.ts"
-import { addNote, completeByHand, restartByHand, startByHand, unblockByHand } from "../../agents/by-hand.ts"
-import { disconnect, evictSilent } from "../../agents/connect.ts"
-import { createTask } from "../../agents/create.ts"
-import { unmarkFiles } from "../../agents/marks.ts"
-import { query } from "../../agents/query.ts"
-import { deleteTask } from "../../agents/remove.ts"
-import { updateTask } from "../../agents/update.ts"
+import { Agents } from "../../agents/agents.ts"
+import { Pages } from "../../agents/pages/pages.ts"
+import { Text, verbs } from "../../agents/pages/queries.ts"
 import { gatheringWarnings, withWarnings } from "../../graph/warnings.ts"
 import { parseJson } from "../../input/json.ts"
 import { parseUsd } from "../../input/money.ts"
-import { scopeOf } from "../../spend/budget-scope.ts"
-import { setBudget } from "../../spend/budgets.ts"
-import { write } from "../../store/connection/transaction.ts"
-import { resumeName } from "../../store/tasks/control.ts"
-import { findTask } from "../../store/tasks/rows.ts"
-import { changeTasks } from "../../tasks/change-tasks.ts"
-import { type Answer, BadRequest, endpoint, Text } from "./endpoint.ts"
+import { Budgets } from "../../spend/budgets.ts"
+import { Tasks } from "../../tasks/tasks.ts"
+import { type Answer, BadRequest, endpoint } from "./endpoint.ts"
 import type { Answers } from "./reads.ts"
 
 /** The name under which the history records what is done here. */
-const visitor = "dashboard"
-const asVisitor = person(visitor)
+const visitor = { kind: "person", id: "dashboard" } as const
 
 /** An endpoint whose reply lists the warnings that it raised. */
 const action = <Input, A extends object>(input: Schema.Codec<Input, unknown>, answer: (input: Input) => Answer<A>) =>
@@ -33,10 +24,6 @@ const action = <Input, A extends object>(input: Schema.Codec<Input, unknown>, an
     (given): Answer<A & { readonly warnings?: ReadonlyArray<string> }> =>
       answer(given).pipe(Effect.flatMap(withWarnings), gatheringWarnings()),
   )
-
-const verbs = ["retry", "cancel", "pause", "resume", "start", "complete", "release", "move", "delete"] as const
-/** What can be done to tasks. The first four also take runs. */
-export type Verb = (typeof verbs)[number]
 
 const Change = Schema.Struct({
   verb: Schema.Literals(verbs),
@@ -51,41 +38,36 @@ const Change = Schema.Struct({
   cascade: Schema.optional(Schema.Boolean),
 })
 
-const apply = (by: NamedActor, target: string, change: typeof Change.Type): Answer<unknown> => {
-  const { reason, result } = change
-  const control = (verb: Parameters<typeof changeTasks>[0]) => changeTasks(verb)(target, { by: by.id, reason })
-  switch (change.verb) {
-    case "retry":
-    case "cancel":
-    case "pause":
-      return control(change.verb)
-    case "resume":
-      return Effect.flatMap(
-        findTask(target),
-        (task): Answer<unknown> => (task?.name === null ? unblockByHand(by, target) : control("resume")),
-      )
+const apply = Effect.fnUntraced(function* (
+  target: string,
+  { verb, reason, result, status = "", cascade }: typeof Change.Type,
+) {
+  const [tasks, agents, pages] = [yield* Tasks, yield* Agents, yield* Pages]
+  if (verb === "resume" && (yield* pages.isAgentTask(target))) return yield* agents.unblock(visitor, target)
+  switch (verb) {
     case "start":
-      return startByHand(by, target)
+      return yield* agents.start(visitor, target)
     case "complete":
-      return completeByHand(by, target, { result })
+      return yield* pages.complete(visitor, target, result)
     case "release":
-      return restartByHand(by, target)
+      return yield* agents.restart(visitor, target)
     case "move":
-      return updateTask(by, target, { status: change.status ?? "", reason })
+      return yield* agents.update(visitor, target, { status, reason })
     case "delete":
-      return deleteTask(by, target, { cascade: change.cascade, reason })
+      return yield* agents.delete(visitor, target, { cascade, reason })
+    default:
+      return yield* tasks[verb](target, { by: visitor.id, reason })
   }
-}
+})
 
 /** Each target is changed or refused by itself, so one that cannot be changed does not hold up the rest. */
 const change = action(
   Change,
   Effect.fnUntraced(function* (input) {
     if (input.result !== undefined) yield* parseJson(input.result, { name: "The result" })
-    const by = yield* asVisitor
     const refused: Array<{ target: string; message: string }> = []
     for (const target of input.targets) {
-      const outcome = yield* Effect.result(apply(by, target, input))
+      const outcome = yield* Effect.result(apply(target, input))
       if (Result.isFailure(outcome)) refused.push({ target, message: outcome.failure.message })
     }
     return { changed: input.targets.length - refused.length, refused }
@@ -105,25 +87,18 @@ const Fields = Schema.Struct({
 const save = action(
   Schema.Struct({ task: Text, fields: Fields }),
   Effect.fnUntraced(function* ({ task, fields }) {
-    const by = yield* asVisitor
+    const agents = yield* Agents
     if (task === undefined) {
-      const created = yield* createTask(by, fields)
-      return { id: created.task.id, warnings: [...created.phaseWarnings, ...created.tagWarnings] }
+      const created = yield* agents.create(visitor, fields)
+      return { id: created.task.id, warnings: [...created.warnings.phase, ...created.warnings.tags] }
     }
-    const saved = yield* updateTask(by, task, { fields })
+    const saved = yield* agents.update(visitor, task, { fields })
     return { id: saved.task.id, warnings: [...saved.warnings.phase, ...saved.warnings.tags] }
   }),
 )
 
-const note = action(
-  Schema.Struct({ task: Schema.String, content: Schema.NonEmptyString }),
-  Effect.fnUntraced(
-    function* ({ task, content }) {
-      const { sequence } = yield* addNote(yield* asVisitor, yield* getAgentTask(task), content)
-      return { sequence }
-    },
-    (adding) => write(adding),
-  ),
+const note = action(Schema.Struct({ task: Schema.String, content: Schema.NonEmptyString }), ({ task, content }) =>
+  Pages.use((pages) => pages.addNote(visitor, task, content)),
 )
 
 /** Sets a budget, or without `usd` removes it. */
@@ -132,7 +107,9 @@ const budget = action(
   Effect.fnUntraced(function* (input) {
     const { usd = null, problem } = input.usd === undefined ? {} : parseUsd(input.usd)
     if (problem !== undefined) return yield* new BadRequest({ message: problem })
-    return { resumed: (yield* setBudget(yield* scopeOf(input.scope), usd)).length }
+    const budgets = yield* Budgets
+    const { resumed } = yield* usd === null ? budgets.remove(input.scope) : budgets.set(input.scope, usd)
+    return { resumed: resumed.length }
   }),
 )
 
@@ -140,16 +117,18 @@ const budget = action(
 export const actions = {
   ...{ change, save, note, budget },
   disconnect: action(Schema.Struct({ worker: Schema.String }), ({ worker }) =>
-    disconnect(worker, { evictedFor: "disconnected from the dashboard" }),
+    Pages.use((pages) => pages.evict(worker, "disconnected from the dashboard")),
   ),
   evict: action(Schema.Struct({ seconds: Schema.Finite.check(Schema.isGreaterThanOrEqualTo(0)) }), ({ seconds }) =>
-    evictSilent(seconds),
+    Pages.use((pages) => pages.evictSilent(seconds)),
   ),
   unmark: endpoint(Schema.Struct({ path: Schema.String }), ({ path }) =>
-    Effect.flatMap(asVisitor, (by) => unmarkFiles(by, { files: [path] }, "removed from the dashboard")),
+    Pages.use((pages) => pages.unmark(visitor, path, "removed from the dashboard")),
   ),
-  resumeName: endpoint(Schema.Struct({ name: Schema.String }), ({ name }) => resumeName(name)),
-  query: endpoint(Schema.Struct({ sql: Schema.String }), ({ sql }) => query(sql, [], 1000)),
+  resumeName: endpoint(Schema.Struct({ name: Schema.String }), ({ name }) =>
+    Pages.use((pages) => pages.resumeName(name)),
+  ),
+  query: endpoint(Schema.Struct({ sql: Schema.String }), ({ sql }) => Pages.use((pages) => pages.query(sql))),
 }
 
 /** What each action answers. */

@@ -7,7 +7,7 @@ import { go, taskLink } from "../router.js"
 import { ask, Field, toast, toastError } from "./dialog.js"
 import { Icon } from "./icon.js"
 
-/** @import { Verb } from "../../api/actions.ts" */
+/** @import { Verb } from "../../../agents/pages/queries.ts" */
 /** @import { Reads } from "../../api/reads.ts" */
 /** @typedef {{ targets: string[], what: string, after?: ((verb: Verb) => void) | undefined }} Subject `what` names them in a sentence. */
 
