@@ -33,6 +33,7 @@ export {
   type BudgetScope,
   Budgets,
   type BudgetsService,
+  BudgetWouldRise,
   InvalidBudget,
 } from "./spend/budgets.ts"
 export {

@@ -1,9 +1,8 @@
 /** A cap that the capped agent could lift would be none, so loosening a budget is a person's step unless they allow it. */
 import * as Effect from "effect/Effect"
 import { formatUsd } from "../input/money.ts"
-import { scopeLabel, setBudget, toBudget } from "../spend/budgets.ts"
-import { write } from "../store/connection/transaction.ts"
-import { type BudgetScope, budgetsAbove, budgetsOf, tasksOutside } from "../store/spend/budgets.ts"
+import { Budgets, scopeLabel } from "../spend/budgets.ts"
+import { budgetsAbove, budgetsOf, tasksOutside } from "../store/spend/budgets.ts"
 import { Refusal } from "./refusal.ts"
 
 const mayLoosen = (): boolean => process.env.SNAP_AGENTS_RAISE_BUDGETS === "true"
@@ -15,12 +14,13 @@ const refusal = (problem: string, command: string): Refusal =>
   })
 
 /** Sets a budget that is new or no higher than before. */
-export const setUnlessRaised = Effect.fnUntraced(function* (scope: BudgetScope, usd: number) {
-  const [current] = (yield* budgetsOf([scope])).map(toBudget)
-  if (current !== undefined && usd > current.limitUsd && !mayLoosen())
-    return yield* refusal(`The budget is ${formatUsd(current.limitUsd)}.`, `snap budget set ${scope} ${usd}`)
-  yield* setBudget(scope, usd)
-}, write)
+export const setUnlessRaised = Effect.fnUntraced(function* (scope: string, usd: number) {
+  const budgets = yield* Budgets
+  if (mayLoosen()) return yield* budgets.set(scope, usd)
+  return yield* Effect.catchTag(budgets.lower(scope, usd), "BudgetWouldRise", (current) =>
+    refusal(`The budget is ${formatUsd(current.limitUsd)}.`, `snap budget set ${current.scope} ${usd}`),
+  )
+})
 
 /**
  * Makes a change that may part the tasks `nums` from their parents. It is refused if one of them, or money that was

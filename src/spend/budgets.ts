@@ -9,7 +9,7 @@ import { InvalidBudget, type TaskNotFound } from "../graph/errors.ts"
 import { formatUsd } from "../input/money.ts"
 import { type Database, now, type Stored } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
-import { reserveIfClaimed, setBudget } from "../store/spend/budget-changes.ts"
+import { reserveIfClaimed, setBudget, setBudgetUnlessHigher } from "../store/spend/budget-changes.ts"
 import {
   type BudgetUse,
   budgetsOf,
@@ -81,7 +81,7 @@ export const refuseIfExhausted = (num: number): Stored<void, BudgetExceeded> => 
 export const reserve = (token: Token, ticket: number, maxUsd: number): Stored<Allowance | "lost", BudgetExceeded> =>
   reserveIfClaimed({ ...token, ticket }, toNanoUsd(maxUsd), (budgets) => allowance(budgets, toNanoUsd(maxUsd)))
 
-export { type BudgetScope, InvalidBudget, scopeLabel, setBudget }
+export { type BudgetScope, InvalidBudget, scopeLabel }
 
 /** Resumes what the budget of an earlier day or month has paused. */
 export const resumeForNewPeriod: Stored<void> = Effect.gen(function* () {
@@ -90,6 +90,13 @@ export const resumeForNewPeriod: Stored<void> = Effect.gen(function* () {
     if (nums.length > 0) yield* resumeTasks({ nums }, { reason: `a new ${period} has begun` }, period)
   }
 })
+
+/** `lower` was given more than the budget is. */
+export class BudgetWouldRise extends Data.TaggedError("BudgetWouldRise")<Pick<Budget, "scope" | "limitUsd">> {
+  override get message(): string {
+    return `The budget of ${scopeLabel(this.scope)} is ${formatUsd(this.limitUsd)}, and this would raise it.`
+  }
+}
 
 /** What setting or removing a budget did. */
 export interface BudgetChange {
@@ -113,17 +120,25 @@ export interface BudgetsService {
     scope: string | number,
     usd: number,
   ) => Effect.Effect<BudgetChange, InvalidBudget | NothingFound | StoreError>
+  /** Sets a budget that is new or no higher than before, for a caller that must not loosen one. */
+  readonly lower: (
+    scope: string | number,
+    usd: number,
+  ) => Effect.Effect<BudgetChange, BudgetWouldRise | InvalidBudget | NothingFound | StoreError>
   /** Removes a budget, if the scope has one. */
   readonly remove: (scope: string | number) => Effect.Effect<BudgetChange, NothingFound | StoreError>
 }
 
 /** The budget of exactly this scope. */
-export const budgetOf = (scope: BudgetScope): Stored<Budget | null> =>
+const budgetOf = (scope: BudgetScope): Stored<Budget | null> =>
   Effect.map(budgetsOf([scope]), ([use]) => (use === undefined ? null : toBudget(use)))
 
-const change = Effect.fnUntraced(function* (reference: string | number, usd: number | null) {
+const change = Effect.fnUntraced(function* <E>(
+  reference: string | number,
+  store: (scope: BudgetScope) => Stored<ReadonlyArray<number>, E>,
+) {
   const scope = yield* scopeOf(String(reference))
-  const resumed = yield* setBudget(scope, usd)
+  const resumed = yield* store(scope)
   return { scope, budget: yield* budgetOf(scope), resumed }
 })
 
@@ -134,8 +149,13 @@ const operations = {
   covering: Effect.fnUntraced(function* (task: string | number) {
     return (yield* budgetsOver((yield* getTask(String(task))).num)).map(toBudget)
   }),
-  set: change,
-  remove: (scope: string | number) => Effect.catchTag(change(scope, null), "InvalidBudget", Effect.die),
+  set: (reference: string | number, usd: number) => change(reference, (scope) => setBudget(scope, usd)),
+  lower: (reference: string | number, usd: number) =>
+    change(reference, (scope) =>
+      setBudgetUnlessHigher(scope, usd, (limitUsd) => new BudgetWouldRise({ scope, limitUsd })),
+    ),
+  remove: (reference: string | number) =>
+    change(reference, (scope) => Effect.catchTag(setBudget(scope, null), "InvalidBudget", Effect.die)),
 }
 
 /** Reads and sets the limits on spending. */

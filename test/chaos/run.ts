@@ -4,12 +4,13 @@
  *
  *   bun test/chaos/run.ts [--long] [--dialect sqlite|postgres] [--seed N]
  */
+
 import { mkdirSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { parseArgs } from "node:util"
 import * as Effect from "effect/Effect"
 import { Snap } from "../../src/effect.ts"
-import { setBudget } from "../../src/spend/budgets.ts"
+import { setBudget } from "../../src/store/spend/budget-changes.ts"
 import { note } from "../fixtures/notes.ts"
 import { cliPath, tempFolder } from "../support/cli.ts"
 import { connect } from "../support/database.ts"

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "bun:test"
-import { resumeForNewPeriod, setBudget } from "../../src/spend/budgets.ts"
+import { resumeForNewPeriod } from "../../src/spend/budgets.ts"
+import { setBudget } from "../../src/store/spend/budget-changes.ts"
 import { ask } from "../fixtures/sdk-clients.ts"
 import { adder, parallel, pooledSpender, slowToGiveUp, spender } from "../fixtures/spending.ts"
 import { snap as cli } from "../support/cli.ts"

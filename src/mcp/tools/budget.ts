@@ -1,19 +1,19 @@
 /** Seeing and setting budgets. */
+import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { setUnlessRaised } from "../../agents/budget-guard.ts"
 import { missing } from "../../agents/refusal.ts"
-import { scopeOf } from "../../spend/budget-scope.ts"
-import { toBudget } from "../../spend/budgets.ts"
-import { type BudgetUse, budgetsOf, currentBudgets } from "../../store/spend/budgets.ts"
+import { type Budget, Budgets } from "../../spend/budgets.ts"
 import { optional, Ref } from "../arguments.ts"
 import { defineTool } from "../tool.ts"
 
-const view = (use: BudgetUse) => {
-  const { scope, limitUsd, spentUsd, reservedUsd, leftUsd } = toBudget(use)
-  return { scope, limit_usd: limitUsd, spent_usd: spentUsd, reserved_usd: reservedUsd, left_usd: leftUsd }
-}
-
-const mostListed = 50
+const view = ({ scope, limitUsd, spentUsd, reservedUsd, leftUsd }: Budget) => ({
+  scope,
+  limit_usd: limitUsd,
+  spent_usd: spentUsd,
+  reserved_usd: reservedUsd,
+  left_usd: leftUsd,
+})
 
 export const budgetTool = defineTool({
   name: "budget",
@@ -21,13 +21,14 @@ export const budgetTool = defineTool({
   group: "cost",
   hint: "writes",
   input: { scope: optional(Ref), usd: optional(Schema.Finite) },
-  *run({ scope: given, usd }) {
-    if (given === undefined) {
-      if (usd !== undefined) return yield* missing("scope")
-      return { budgets: (yield* currentBudgets(mostListed)).map(view) }
-    }
-    const scope = yield* scopeOf(given)
-    if (usd !== undefined) yield* setUnlessRaised(scope, usd)
-    return { budgets: (yield* budgetsOf([scope])).map(view) }
-  },
+  run: ({ scope, usd }) =>
+    Effect.gen(function* () {
+      const budgets = yield* Budgets
+      if (scope === undefined) {
+        if (usd !== undefined) return yield* missing("scope")
+        return { budgets: (yield* budgets.list()).map(view) }
+      }
+      const budget = usd === undefined ? yield* budgets.get(scope) : (yield* setUnlessRaised(scope, usd)).budget
+      return { budgets: budget === null ? [] : [view(budget)] }
+    }).pipe(Effect.provide(Budgets.layer)),
 })

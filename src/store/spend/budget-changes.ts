@@ -8,8 +8,8 @@ import { transaction, write } from "../connection/transaction.ts"
 import { isClaimed } from "../tasks/attempts.ts"
 import { resumeTasks } from "../tasks/control.ts"
 import type { Token } from "../tasks/settle.ts"
-import { type BudgetUse, budgetsOver, deleteBudget, storeBudget } from "./budgets.ts"
-import { toNanoUsd } from "./ledger.ts"
+import { type BudgetUse, budgetsOf, budgetsOver, deleteBudget, storeBudget } from "./budgets.ts"
+import { toNanoUsd, toUsd } from "./ledger.ts"
 import { insertReservation, isReserved, type Reservation } from "./reservations.ts"
 
 /** Sets a budget, or with `null` removes it. What it had paused tries again, and the numbers of those are given. */
@@ -21,6 +21,20 @@ export const setBudget = (scope: BudgetScope, usd: number | null): Stored<Readon
       const by = { reason: `the budget of ${scopeLabel(scope)} has changed` }
       const unpriced = usd === null ? yield* resumeTasks({ name: undefined }, by, "price") : []
       return [...(yield* resumeTasks({ name: undefined }, by, scope)), ...unpriced]
+    }),
+  )
+
+/** As {@link setBudget}, unless the scope has a lower budget, for which `refuse` gives the error. */
+export const setBudgetUnlessHigher = <E>(
+  scope: BudgetScope,
+  usd: number,
+  refuse: (limitUsd: number) => E,
+): Stored<ReadonlyArray<number>, E | InvalidBudget> =>
+  write(
+    Effect.gen(function* () {
+      const [current] = yield* budgetsOf([scope])
+      if (current !== undefined && usd > toUsd(current.limit)) return yield* Effect.fail(refuse(toUsd(current.limit)))
+      return yield* setBudget(scope, usd)
     }),
   )
 
