@@ -27,6 +27,7 @@ export type { TaskId } from "./define/types.ts"
 export { Engine, type EngineLayerOptions } from "./engine/service.ts"
 export { InvalidSetting } from "./engine/settings.ts"
 export { DependencyCycle, SecondParent, TaskNotFound, UnknownDependency } from "./graph/errors.ts"
+export { InputError } from "./input/error.ts"
 export {
   type Budget,
   type BudgetChange,

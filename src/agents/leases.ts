@@ -3,7 +3,5 @@ import * as Effect from "effect/Effect"
 import { expireAgentLeases } from "../store/agents/leases.ts"
 import type { Stored } from "../store/connection/database.ts"
 
-export { expireAgentLeases, heartbeat } from "../store/agents/leases.ts"
-
 /** One pass of the loop that a long-lived process runs. */
 export const agentLeasePass: Stored<void> = Effect.andThen(expireAgentLeases, Effect.sleep("1 second"))

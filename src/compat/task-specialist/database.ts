@@ -2,6 +2,7 @@
 
 import { createHash } from "node:crypto"
 import { taskCommandStates } from "../../agents/statuses.ts"
+import { agentPriority, isAgentPriority } from "../../graph/priority.ts"
 import { inputError } from "../../input/error.ts"
 import { splitTags } from "../../input/tags.ts"
 import { isDay, parseTime } from "../../input/time.ts"
@@ -38,7 +39,7 @@ const taskOf = (task: Row, time: number, flaws: Array<Flaw>): Row => {
   )
   const created_at = created ?? started_at ?? updated ?? time
   const updated_at = updated ?? completed ?? created_at
-  const priority = Number(textOf(task.priority) ?? 5)
+  const priority = Number(textOf(task.priority) ?? agentPriority.usual)
   const [due, typed_tags, assignee] = [textOf(task.due_date), textOf(task.tags), textOf(task.assignee)]
   const tags = splitTags(typed_tags ?? "")
   const isHeld = state.category === "active" && assignee !== null
@@ -52,8 +53,9 @@ const taskOf = (task: Row, time: number, flaws: Array<Flaw>): Row => {
     assignee,
     typed_tags,
     title: String(task.request_text ?? ""),
-    priority:
-      Number.isInteger(priority) && priority >= 0 && priority <= 10 ? priority : (odd("priority", "now 5") ?? 5),
+    priority: isAgentPriority(priority)
+      ? priority
+      : (odd("priority", `now ${agentPriority.usual}`) ?? agentPriority.usual),
     ended_at: state.category === "succeeded" ? (completed ?? updated_at) : null,
     worker_id: isHeld ? assignee : null,
     claimed_at: isHeld ? (started_at ?? updated_at) : null,
