@@ -31,6 +31,7 @@ export { InputError } from "./input/error.ts"
 export {
   type Budget,
   type BudgetChange,
+  BudgetExceeded,
   type BudgetScope,
   Budgets,
   type BudgetsService,

@@ -1,11 +1,15 @@
 /** A cap that the capped agent could lift would be none, so loosening a budget is a person's step unless they allow it. */
+import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import { formatUsd } from "../input/money.ts"
 import { Budgets, scopeLabel } from "../spend/budgets.ts"
 import { budgetsAbove, budgetsOf, tasksOutside } from "../store/spend/budgets.ts"
 import { Refusal } from "./refusal.ts"
 
-const mayLoosen = (): boolean => process.env.SNAP_AGENTS_RAISE_BUDGETS === "true"
+const mayLoosen = Config.String("SNAP_AGENTS_RAISE_BUDGETS").pipe(
+  Effect.map((value) => value === "true"),
+  Effect.orElseSucceed(() => false),
+)
 
 const refusal = (problem: string, command: string): Refusal =>
   new Refusal({
@@ -16,7 +20,7 @@ const refusal = (problem: string, command: string): Refusal =>
 /** Sets a budget that is new or no higher than before. */
 export const setUnlessRaised = Effect.fnUntraced(function* (scope: string, usd: number) {
   const budgets = yield* Budgets
-  if (mayLoosen()) return yield* budgets.set(scope, usd)
+  if (yield* mayLoosen) return yield* budgets.set(scope, usd)
   return yield* Effect.catchTag(budgets.lower(scope, usd), "BudgetWouldRise", (current) =>
     refusal(`The budget is ${formatUsd(current.limitUsd)}.`, `snap budget set ${current.scope} ${usd}`),
   )
@@ -24,13 +28,13 @@ export const setUnlessRaised = Effect.fnUntraced(function* (scope: string, usd: 
 
 /**
  * Makes a change that may part the tasks `nums` from their parents. It is refused if one of them, or money that was
- * spent on it, would leave a budget above it. Call inside a transaction, which the refusal rolls back.
+ * spent on it, would leave a budget above it. The refusal undoes the whole transition.
  */
 export const keepingBudgets = Effect.fnUntraced(function* <A, E, R>(
   nums: ReadonlyArray<number>,
   change: Effect.Effect<A, E, R>,
 ) {
-  const budgets = mayLoosen() ? [] : yield* budgetsAbove(nums)
+  const budgets = (yield* mayLoosen) ? [] : yield* budgetsAbove(nums)
   const before = yield* Effect.forEach(budgets, (budget) =>
     Effect.map(tasksOutside(budget.scope, nums), (outside) => ({ ...budget, outside: new Set(outside) })),
   )

@@ -1,7 +1,9 @@
 /** Reading a snapshot, or the tables of a task-graph-mcp database, as a dump. Throws `InputError`. */
+
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import { edgeRules } from "../graph/edges.ts"
+import { agentPriority, clampAgentPriority } from "../graph/priority.ts"
 import { categories, hasEnded } from "../graph/status.ts"
 import { InputError, inputError } from "../input/error.ts"
 import { jsonOrError } from "../input/json.ts"
@@ -153,7 +155,7 @@ class Reader {
       const created_at = whole(task.created_at ?? task.updated_at) ?? time
       const updated_at = whole(task.updated_at) ?? created_at
       if (created_at > 1e9 && created_at < 1e10) this.flaw("Times look like seconds, not milliseconds", "read as 1970")
-      const priority = whole(task.priority) ?? 5
+      const priority = whole(task.priority) ?? agentPriority.usual
       const isHeld = task.worker_id != null && !hasEnded(category) && task.deleted_at == null
       const result = results.get(num)
       const tags = listed.map(({ column, rows }) => {
@@ -180,7 +182,7 @@ class Reader {
         title: title === snap.name ? null : title,
         description: task.description ?? null,
         phase: task.phase ?? null,
-        priority: this.isSnaps ? priority : Math.min(10, Math.max(0, priority)),
+        priority: this.isSnaps ? priority : clampAgentPriority(priority),
         worker_id: task.worker_id ?? null,
         claimed_at: whole(task.claimed_at),
         points: whole(task.points),
