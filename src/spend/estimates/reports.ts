@@ -184,7 +184,7 @@ const estimateToClose = Effect.fnUntraced(function* (id: string | undefined, opt
   return yield* new EstimateError({ code: "invalid_argument", field: "estimate_id", message })
 })
 
-interface ClosingOptions extends SessionOptions {
+export interface ClosingOptions extends SessionOptions {
   /** Refuse a cost that belongs to no estimate, which is otherwise recorded by itself. */
   readonly needsEstimate?: boolean
 }
