@@ -6,6 +6,7 @@ import { Project } from "../../agents/project.ts"
 import { accessProblem } from "../../dashboard/guard.ts"
 import { defaultPort, serveDashboard } from "../../dashboard/server.ts"
 import { stopRequests } from "../../engine/signals.ts"
+import { variable } from "../../input/environment.ts"
 import { warnOfOldTasks } from "../../mcp/tools/all.ts"
 import { UsageError } from "../failure.ts"
 import { dbFlag, jsonFlag, portFlag, repeatedFlag } from "../flags.ts"
@@ -31,7 +32,7 @@ export const command = Command.make(
     db: dbFlag,
   },
   Effect.fnUntraced(function* (flags) {
-    const token = process.env.SNAP_UI_TOKEN || undefined
+    const token = yield* variable("SNAP_UI_TOKEN")
     const project = yield* watchProject(flags)
     const port = flags.port ?? (yield* project).config.server?.ui?.port ?? defaultPort
     const message = accessProblem({ ...flags, token })

@@ -74,7 +74,7 @@ export type EstimateFigures = ReturnType<typeof applyFactors> &
 /** `estimate_cost`. */
 export const estimateCost = Effect.fnUntraced(function* (given: unknown, options: SessionOptions = {}) {
   const input = yield* checkArguments(EstimateInput, given)
-  const { session, project, maxPlan } = sessionOf(options)
+  const { session, project, maxPlan } = yield* sessionOf(options)
   if (maxPlan !== undefined && !maxPlanQuotas.has(maxPlan)) {
     return yield* new EstimateError({
       code: "invalid_argument",

@@ -1,6 +1,8 @@
 /** Whose estimate a report belongs to. */
+
 import { resolve } from "node:path"
 import * as Effect from "effect/Effect"
+import { variable } from "../../input/environment.ts"
 import { isProvablyGone, pidSpace } from "../../platform/host.ts"
 import { now, type Stored } from "../../store/connection/database.ts"
 import {
@@ -23,14 +25,15 @@ export interface SessionOptions {
 }
 
 /** {@link SessionOptions} with their defaults. */
-export const sessionOf = (options: SessionOptions) => {
-  const { env } = process
+export const sessionOf = Effect.fnUntraced(function* (options: SessionOptions) {
+  const project = options.projectDir || (yield* variable("SNAP_PROJECT_DIR")) || (yield* variable("CLAUDE_PROJECT_DIR"))
   return {
-    session: options.session || env.SNAP_SESSION || `pid ${process.pid} in ${pidSpace() ?? unknownSpace}`,
-    project: resolve(options.projectDir || env.SNAP_PROJECT_DIR || env.CLAUDE_PROJECT_DIR || "."),
-    maxPlan: options.maxPlan || env.SNAP_MAX_PLAN || env.TOKENCAST_MAX_PLAN || undefined,
+    session:
+      options.session || (yield* variable("SNAP_SESSION")) || `pid ${process.pid} in ${pidSpace() ?? unknownSpace}`,
+    project: resolve(project ?? "."),
+    maxPlan: options.maxPlan || (yield* variable("SNAP_MAX_PLAN")) || (yield* variable("TOKENCAST_MAX_PLAN")),
   }
-}
+})
 
 const unknownSpace = crypto.randomUUID()
 
@@ -56,7 +59,7 @@ export const getEstimate = (id: string): Stored<EstimateRow, EstimateError> =>
  */
 export const estimateToReportOn = Effect.fnUntraced(function* (id: string | undefined, options: SessionOptions) {
   if (id !== undefined) return yield* getEstimate(id)
-  const { session, project } = sessionOf(options)
+  const { session, project } = yield* sessionOf(options)
   const own = yield* openEstimateOf(session)
   if (own !== undefined) return own
   const recent = yield* latestEstimatesIn(project, (yield* now) - abandonedAfter)

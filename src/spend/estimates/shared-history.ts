@@ -2,10 +2,12 @@
  * Learning from other projects. Each keeps its estimates and its ledger in its own database, where its budgets count
  * them. `SNAP_LEARN_FROM` names a file that lists SQLite databases whose history is read as well.
  */
+
 import { appendFileSync, existsSync, mkdirSync, readFileSync } from "node:fs"
 import { dirname, resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import { warn } from "../../graph/warnings.ts"
+import { variable } from "../../input/environment.ts"
 import { Database, type Stored } from "../../store/connection/database.ts"
 import { type EstimateRow, recordedEstimates } from "../../store/spend/estimates/records.ts"
 import { inForeignFile } from "../../store/transfer/foreign.ts"
@@ -26,7 +28,7 @@ const leftOut = (what: string, why: string) => Effect.as(warn(`Estimates do not 
 /** The latest estimates that have an actual cost, here and in the listed databases, oldest first. */
 export const knownRecords = (limit?: number): Stored<Array<EstimateRow>> =>
   Effect.gen(function* () {
-    const [own, list] = [yield* recordedEstimates(limit), process.env.SNAP_LEARN_FROM]
+    const [own, list] = [yield* recordedEstimates(limit), yield* variable("SNAP_LEARN_FROM")]
     if (!list) return own
     const { file: here } = yield* Database
     const files = yield* Effect.catch(
