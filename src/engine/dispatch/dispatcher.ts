@@ -68,10 +68,10 @@ export const makeDispatcher = Effect.fnUntraced(function* (
   let rejections = 0
 
   const slots: Slots = new Slots(settings.maxWorkers, (attempt) => {
-    const [life, began] = [runAttempt(services, attempt), time()]
+    const [life, began] = [runAttempt(services, attempt), performance.now()]
     return runFork(
       Effect.map(settings.tracing ? traced(attempt, life) : life, (settlement) => {
-        slots.finish({ attempt, settlement, ranFor: time() - began })
+        slots.finish({ attempt, settlement, ranFor: performance.now() - began })
         if (slots.waiting.length === 0) watcher.wake()
       }),
     )
