@@ -67,6 +67,7 @@ export interface AgentTaskChange extends Omit<Change, "fields"> {
   readonly fields?: AgentTaskFields | undefined
 }
 
+/** The operations of {@link Agents}. A task is named by its id, or by its number as text. */
 export interface AgentsService {
   /** Registers an agent. `force` takes over an id that is connected, with its claims. */
   readonly connect: (agent?: {
@@ -275,6 +276,7 @@ export const beginRequest = Effect.fnUntraced(function* (agent: string | undefin
   if (agent !== undefined) yield* heartbeat(agent, leaseOf(yield* Project))
 })
 
+/** Works on agent tasks as an agent or a person, under the project's playbooks and gates. */
 export class Agents extends Context.Service<Agents, AgentsService>()("snap/Agents") {
   /** {@link Agents.layer} with a chosen configuration file, or folder for attached files. */
   static readonly layerWith = (
