@@ -71,3 +71,5 @@ export const registered = (definition: object): Registered => {
   if (found === undefined) throw new TypeError("Expected a task definition, as made by task().")
   return found
 }
+
+export const isTaskName = (name: unknown): boolean => typeof name === "string" && /^[^\s*]{1,200}$/.test(name)

@@ -1,8 +1,9 @@
 /** Defining tasks and workflows. Every task's process loads this file, so it imports little. */
+
 import type { Layer } from "effect/Layer"
 import { mask, secretMark } from "../values/codec.ts"
 import { delayAll, tracked } from "./delay.ts"
-import { type Registered, registry } from "./registry.ts"
+import { isTaskName, type Registered, registry } from "./registry.ts"
 import type {
   ErrorOf,
   Flow,
@@ -16,8 +17,6 @@ import type {
   TaskOptions,
   Workflow,
 } from "./types.ts"
-
-export const isTaskName = (name: unknown): boolean => typeof name === "string" && /^[^\s*]{1,200}$/.test(name)
 
 /** Defines a task. The handler returns a value, a promise or an Effect. */
 export function task<

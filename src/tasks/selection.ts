@@ -1,6 +1,6 @@
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
-import { isTaskName } from "../define/task.ts"
+import { isTaskName } from "../define/registry.ts"
 import type { Stored } from "../store/connection/database.ts"
 import type { Selection } from "../store/tasks/control.ts"
 import { findTask } from "../store/tasks/rows.ts"

@@ -17,6 +17,7 @@ export interface PruneOptions {
   readonly dryRun?: boolean
 }
 
+/** How many runs and tasks were deleted, or in a dry run would be. */
 export interface Pruned {
   readonly runs: number
   readonly tasks: number
