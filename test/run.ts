@@ -1,7 +1,12 @@
 /** Runs `bun test` with what all test files can share, since most of the suite's time goes to starting things. */
 import { join } from "node:path"
 import { tempFolder } from "./support/cli.ts"
-import { startSharedPostgres } from "./support/postgres.ts"
+import { findPostgres, noPostgres, startSharedPostgres } from "./support/postgres.ts"
+
+if (findPostgres() === undefined) {
+  console.error(noPostgres)
+  process.exit(1)
+}
 
 using caches = tempFolder()
 await using postgres = await startSharedPostgres()
