@@ -12,7 +12,7 @@ export const query = Effect.fnUntraced(function* (
   given: ReadonlyArray<string | number | boolean | null> = [],
   limit = 100,
 ) {
-  const { dialect } = yield* Database
+  const { dialect, schema } = yield* Database
   const select = yield* Effect.try({
     try: () => checkedSelect(text, dialect),
     catch: (error) => invalid("sql", error instanceof Error ? error.message : String(error)),
@@ -30,7 +30,7 @@ const referenced: Readonly<Record<string, string>> = {
 
 /** The tables that {@link query} sees, by name. */
 export const describeTables = Effect.fnUntraced(function* (includeSql = false) {
-  const { dialect } = yield* Database
+  const { dialect, schema } = yield* Database
   const described = views.map((view) => {
     const keys = view.columns.flatMap(({ name }) => {
       const references = referenced[name]
@@ -47,7 +47,7 @@ export const describeTables = Effect.fnUntraced(function* (includeSql = false) {
         default: null,
       })),
       ...(keys.length > 0 && { foreign_keys: keys }),
-      ...(includeSql && { sql: `CREATE VIEW ${view.name} AS ${selectOf(view, dialect)}` }),
+      ...(includeSql && { sql: `CREATE VIEW ${view.name} AS ${selectOf(view, dialect, schema)}` }),
     }
   })
   const fullText = Object.entries(dialect === "sqlite" ? fullTextTables : {}).map(([name, columns]) => ({

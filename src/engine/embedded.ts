@@ -33,6 +33,8 @@ const engineOptions: Record<keyof EngineOptions, true> = {
   db: true,
   autoInitialize: true,
   durability: true,
+  schema: true,
+  poolSize: true,
   handleSignals: true,
   ...engineLayerOptions,
 }

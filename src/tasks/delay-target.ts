@@ -19,7 +19,8 @@ export const receiveDelayedTasks = (as: "engine" | "client"): Effect.Effect<void
     yield* Effect.addFinalizer(() =>
       Effect.sync(() => {
         registry.engines.splice(registry.engines.indexOf(enqueue), 1)
-        if (database.address !== undefined) registry.lastDatabase = { db: Redacted.value(database.address) }
+        if (database.address !== undefined)
+          registry.lastDatabase = { db: Redacted.value(database.address), schema: database.schema }
       }),
     )
   })

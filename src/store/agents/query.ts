@@ -50,9 +50,10 @@ const onPostgres = (request: QueryRequest): Stored<QueryReply> =>
     Effect.gen(function* () {
       yield* execute(sql`SET TRANSACTION READ ONLY`)
       yield* execute(literal(`SET LOCAL statement_timeout = ${queryDeadline}`))
-      const prelude = `WITH ${views.map((view) => `${view.name} AS NOT MATERIALIZED (${selectOf(view, "postgres")})`).join(", ")}`
+      const { client, schema } = yield* Database
+      const prelude = `WITH ${views.map((view) => `${view.name} AS NOT MATERIALIZED (${selectOf(view, "postgres", schema)})`).join(", ")}`
       // Failing rolls back, whatever came of the query.
-      return yield* Effect.fail({ reply: yield* queryRows((yield* Database).client, { ...request, prelude }) })
+      return yield* Effect.fail({ reply: yield* queryRows(client, { ...request, prelude }) })
     }),
   ).pipe(
     Effect.catch((outcome) => ("reply" in outcome ? Effect.succeed(outcome.reply) : Effect.fail(outcome))),

@@ -201,7 +201,7 @@ export const fullTextTables: Readonly<Record<string, ReadonlyArray<string>>> = {
 }
 
 /** The SELECT behind a view. */
-export const selectOf = (view: View, dialect: Dialect): string => {
-  const columns = view.columns.map(({ name, value }) => `${render(value, dialect).text} AS "${name}"`)
-  return `SELECT ${columns.join(", ")} FROM ${render(view.from, dialect).text}`.replace(/\s+/g, " ")
+export const selectOf = (view: View, dialect: Dialect, schema?: string): string => {
+  const columns = view.columns.map(({ name, value }) => `${render(value, dialect, schema).text} AS "${name}"`)
+  return `SELECT ${columns.join(", ")} FROM ${render(view.from, dialect, schema).text}`.replace(/\s+/g, " ")
 }

@@ -16,6 +16,8 @@ export class Database extends Context.Service<
   {
     readonly client: SqlClient
     readonly dialect: Dialect
+    /** The PostgreSQL schema of the tables. */
+    readonly schema?: string
     /** The file, or the URL without its password: safe to show. */
     readonly label: string
     /** The SQLite file, if there is one. */
@@ -76,8 +78,8 @@ const withPlainNumbers = (rows: ReadonlyArray<RawRow>): ReadonlyArray<RawRow> =>
 /** Runs a statement and gives its rows undecoded. */
 export const execute = (statement: Sql): Stored<ReadonlyArray<RawRow>> =>
   Effect.withFiber((fiber) => {
-    const { client, dialect, label } = Context.getUnsafe(fiber.context, Database)
-    const { text, values } = render(statement, dialect)
+    const { client, dialect, schema, label } = Context.getUnsafe(fiber.context, Database)
+    const { text, values } = render(statement, dialect, schema)
     const [connection] = Context.getOrUndefined(fiber.context, client.transactionService) ?? []
     // Straight to the transaction's connection: the client's own path makes a span for every statement.
     const sent = connection?.execute(text, values, undefined) ?? client.unsafe<RawRow>(text, values).withoutTransform

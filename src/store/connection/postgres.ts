@@ -11,13 +11,13 @@ import { Database } from "./database.ts"
 import { DatabaseRefused, driverMessage } from "./errors.ts"
 import { withoutPassword } from "./location.ts"
 import type { DatabaseOptions } from "./open.ts"
-import { notifyChannel } from "./transaction.ts"
+import { chooseSchema, notifyChannel } from "./schema.ts"
 
 const isPgClient = (client: SqlClient): client is SqlClient & PgClient.PgClient => PgClient.TypeId in client
 
 /** Passes on notifications, and listens anew after a lost connection. Polling covers what is missed meanwhile. */
-const relayNotifications = (client: PgClient.PgClient, signal: () => void): Effect.Effect<never> =>
-  client.listen(notifyChannel).pipe(
+const relayNotifications = (client: PgClient.PgClient, schema: string, signal: () => void): Effect.Effect<never> =>
+  client.listen(notifyChannel(schema)).pipe(
     Effect.tap(() => Effect.sync(signal)),
     Effect.flatMap((notifications) => Effect.forever(Effect.map(Queue.takeAll(notifications), signal))),
     Effect.scoped,
@@ -27,20 +27,21 @@ const relayNotifications = (client: PgClient.PgClient, signal: () => void): Effe
   )
 
 /** The service over a connection pool, snap's own or an application's. */
-export const postgresDatabase = (client: SqlClient, label: string): Database["Service"] => ({
+export const postgresDatabase = (client: SqlClient, label: string, schema: string): Database["Service"] => ({
   client,
   dialect: "postgres",
+  schema,
   label,
   file: undefined,
   changes: makeChanges({
     slowestLook: 500,
     ...(isPgClient(client) && {
-      listen: (signal) => relayNotifications(client, signal),
+      listen: (signal) => relayNotifications(client, schema, signal),
     }),
   }),
 })
 
-/** Connects, and brings the `snap` schema up to date. */
+/** Connects, and brings the schema up to date. */
 export const openPostgres = Effect.fnUntraced(function* (url: string, options: DatabaseOptions) {
   const label = withoutPassword(url)
   const refused = (cause: string): DatabaseRefused =>
@@ -57,7 +58,7 @@ export const openPostgres = Effect.fnUntraced(function* (url: string, options: D
     Effect.provideServiceEffect(Reactivity.Reactivity, Reactivity.make),
     Effect.mapError((error) => refused(driverMessage(error))),
   )
-  const database = postgresDatabase(client, label)
+  const database = postgresDatabase(client, label, yield* chooseSchema(options.schema))
   yield* Effect.flatMap(isCurrent, (current) => (current ? Effect.void : migrate(options.autoInitialize ?? true))).pipe(
     Effect.provideService(Database, database),
     Effect.catchTag("StoreError", (error) => refused(error.message.replace(/^.*? failed: /, ""))),

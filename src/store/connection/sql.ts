@@ -1,15 +1,19 @@
 /**
  * SQL text with bound values, rendered for either database.
  *
- * Tables are written `snap.tasks`, which is their real name on PostgreSQL. SQLite has no schemas, so there the same
- * text means `snap_tasks`. Either way snap can share a database, and a transaction, with an application.
+ * Tables are written `snap.tasks`, which is their real name on PostgreSQL unless another schema is chosen. SQLite has
+ * no schemas, so there the same text means `snap_tasks`. Either way
+ * snap can share a database, and a transaction, with an application.
  */
 
 export type Dialect = "sqlite" | "postgres"
 export type Value = string | number | null
 
+export const defaultSchema = "snap"
+
 interface Rendering {
   readonly dialect: Dialect
+  readonly schema: string
   text: string
   readonly values: Array<Value>
 }
@@ -200,8 +204,16 @@ export const columnsOf = (row: { readonly fields: object }, alias: string): Sql 
       .join(", "),
   )
 
-export const render = (statement: Sql, dialect: Dialect): { text: string; values: ReadonlyArray<Value> } => {
-  const rendering: Rendering = { dialect, text: "", values: [] }
+/** A setting's name, as in `current_setting('snap.x')` or `SET LOCAL snap.x`, is the same for every schema. */
+const schemaPrefix = /(?<!(?:set_config|current_setting)\('|SET (?:LOCAL )?)\bsnap\.(?=[a-z_"])/g
+
+export const render = (
+  statement: Sql,
+  dialect: Dialect,
+  schema: string = defaultSchema,
+): { text: string; values: ReadonlyArray<Value> } => {
+  const rendering: Rendering = { dialect, schema, text: "", values: [] }
   statement.writeTo(rendering)
+  if (schema !== defaultSchema) rendering.text = rendering.text.replace(schemaPrefix, `"${schema}".`)
   return rendering
 }

@@ -15,13 +15,8 @@ import {
   selectNumber,
 } from "./database.ts"
 import { type StoreError, toStoreError } from "./errors.ts"
+import { lockKey, notifyChannel } from "./schema.ts"
 import { literal, sql } from "./sql.ts"
-
-/** PostgreSQL's channel for "something changed". */
-export const notifyChannel = "snap_changes"
-
-/** The advisory lock behind {@link Lock}: "snap" in ASCII. */
-const graphLockKey = 0x736e6170
 
 const inTransactionOf = (database: Database["Service"], context: Context.Context<never>): boolean =>
   Option.isSome(Context.getOption(context, database.client.transactionService))
@@ -44,7 +39,7 @@ const acquire = (transaction: OpenTransaction, lock: Lock, owned: boolean): Stor
     : sql``
   return Effect.map(
     selectNumber(sql`
-      WITH locked AS MATERIALIZED (SELECT CAST(${take}(${graphLockKey}) AS TEXT) ${settings})
+      WITH locked AS MATERIALIZED (SELECT CAST(${take}(${lockKey("graph")}) AS TEXT) ${settings})
       SELECT CAST(EXTRACT(EPOCH FROM clock_timestamp()) * 1000 AS BIGINT) AS now FROM locked`),
     (time) => {
       transaction.now ??= time
@@ -78,7 +73,7 @@ export const transaction = <A, E, R>(
 
 const publish = (database: Database["Service"]): Stored<void> =>
   Effect.andThen(
-    database.dialect === "postgres" ? execute(literal(`NOTIFY ${notifyChannel}`)) : Effect.void,
+    database.dialect === "postgres" ? execute(literal(`NOTIFY "${notifyChannel(database.schema)}"`)) : Effect.void,
     database.client.afterCommit(database.changes.publish),
   )
 

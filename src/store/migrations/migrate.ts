@@ -1,7 +1,9 @@
 /** Bringing a database up to this version's schema. */
+
 import * as Effect from "effect/Effect"
 import { Database, execute, exists, now, type Stored, selectNumber } from "../connection/database.ts"
 import { DatabaseRefused } from "../connection/errors.ts"
+import { ownSchema, quotedSchema } from "../connection/schema.ts"
 import { byDialect, literal, sql } from "../connection/sql.ts"
 import { transaction } from "../connection/transaction.ts"
 import { graph } from "./1-graph.ts"
@@ -32,7 +34,7 @@ const storedVersion: Stored<number, DatabaseRefused> = Effect.gen(function* () {
   const initialised = yield* exists(
     byDialect({
       sqlite: sql`SELECT 1 FROM sqlite_master WHERE name = 'snap_migrations'`,
-      postgres: sql`SELECT 1 FROM pg_tables WHERE schemaname = 'snap' AND tablename = 'migrations'`,
+      postgres: sql`SELECT 1 FROM pg_tables WHERE schemaname = ${ownSchema} AND tablename = 'migrations'`,
     }),
   )
   const version = initialised ? ((yield* selectNumber(sql`SELECT MAX(version) FROM snap.migrations`)) ?? 0) : 0
@@ -63,8 +65,8 @@ export const migrate = Effect.fnUntraced(function* (allowed: boolean) {
       const version = yield* storedVersion
       if (version === 0) {
         // Asking first lets a role without CREATE on the database use a schema that was made for it.
-        if (dialect === "postgres" && !(yield* exists(sql`SELECT 1 FROM pg_namespace WHERE nspname = 'snap'`))) {
-          yield* execute(sql`CREATE SCHEMA snap`)
+        if (dialect === "postgres" && !(yield* exists(sql`SELECT 1 FROM pg_namespace WHERE nspname = ${ownSchema}`))) {
+          yield* execute(sql`CREATE SCHEMA ${quotedSchema}`)
         }
         yield* execute(sql`CREATE TABLE snap.migrations (version BIGINT PRIMARY KEY, applied_at BIGINT NOT NULL)`)
       }

@@ -1,10 +1,12 @@
 /** A consistent copy of the database as a SQLite file, made while engines go on working. */
+
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs"
 import { dirname } from "node:path"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { Database, execute, type Stored, selectAll } from "../connection/database.ts"
+import { ownSchema } from "../connection/schema.ts"
 import { joined, literal, type Sql, sql } from "../connection/sql.ts"
 import { openSqlite } from "../connection/sqlite.ts"
 import { transaction } from "../connection/transaction.ts"
@@ -24,7 +26,7 @@ const copyFromPostgres = Effect.fnUntraced(function* (file: string) {
   const copyTable = Effect.fnUntraced(function* (table: string) {
     const theirs = yield* onCopy(namesIn(sql`SELECT name FROM pragma_table_info(${`snap_${table}`})`))
     const ours = yield* namesIn(sql`
-      SELECT CAST(column_name AS TEXT) AS name FROM information_schema.columns WHERE table_schema = 'snap' AND table_name = ${table}`)
+      SELECT CAST(column_name AS TEXT) AS name FROM information_schema.columns WHERE table_schema = ${ownSchema} AND table_name = ${table}`)
     const columns = theirs.filter((column) => ours.includes(column))
     if (columns.length === 0) return
     const list = literal(columns.map((column) => `"${column}"`).join(", "))
@@ -50,7 +52,7 @@ const copyFromPostgres = Effect.fnUntraced(function* (file: string) {
     Effect.gen(function* () {
       yield* execute(sql`SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY`)
       const tables = yield* namesIn(sql`
-        SELECT CAST(tablename AS TEXT) AS name FROM pg_tables WHERE schemaname = 'snap' AND tablename <> 'migrations'
+        SELECT CAST(tablename AS TEXT) AS name FROM pg_tables WHERE schemaname = ${ownSchema} AND tablename <> 'migrations'
         ORDER BY tablename <> 'tasks', tablename`)
       for (const table of tables) yield* copyTable(table)
       // The ledger outlives tasks, so the numbers of erased ones must not be given out again.

@@ -1,7 +1,9 @@
 /** The schema as the database reports it, so that a new column travels without a change here. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { Database, execute, type Stored, selectAll, selectNumber } from "../connection/database.ts"
+import { ownSchema } from "../connection/schema.ts"
 import { byDialect, type ColumnType, literal, sql } from "../connection/sql.ts"
 import { OptionalText } from "../tasks/rows.ts"
 import { carriedTables } from "./tables.ts"
@@ -34,7 +36,7 @@ export const allColumns: Stored<Array<typeof Described.Type>> = selectAll(
     postgres: sql`
       SELECT CAST(table_name AS TEXT) AS owner, CAST(column_name AS TEXT) AS name, upper(data_type) AS type,
         CASE WHEN is_nullable = 'NO' THEN 1 ELSE 0 END AS required, CAST(column_default AS TEXT) AS fallback
-      FROM information_schema.columns WHERE table_schema = 'snap' ORDER BY table_name, ordinal_position`,
+      FROM information_schema.columns WHERE table_schema = ${ownSchema} ORDER BY table_name, ordinal_position`,
   }),
 )
 
