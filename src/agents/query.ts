@@ -12,7 +12,7 @@ export const query = Effect.fnUntraced(function* (
   given: ReadonlyArray<string | number | boolean | null> = [],
   limit = 100,
 ) {
-  const { dialect, schema } = yield* Database
+  const { dialect } = yield* Database
   const select = yield* Effect.try({
     try: () => checkedSelect(text, dialect),
     catch: (error) => invalid("sql", error instanceof Error ? error.message : String(error)),
