@@ -17,33 +17,48 @@ const withTag = <Instance extends { readonly _tag: string }>(tag: Instance["_tag
     }
   }
 
-export type DatabaseRefused = Tagged.DatabaseRefused
+/** The database cannot be used at all. */
 export const DatabaseRefused = withTag<DatabaseRefused>("DatabaseRefused")
-export type DependencyCycle = Tagged.DependencyCycle
+export type DatabaseRefused = Tagged.DatabaseRefused
+/** The dependencies would form a cycle. */
 export const DependencyCycle = withTag<DependencyCycle>("DependencyCycle")
-export type InvalidBudget = Tagged.InvalidBudget
+export type DependencyCycle = Tagged.DependencyCycle
+/** An amount cannot be a budget. */
 export const InvalidBudget = withTag<InvalidBudget>("InvalidBudget")
-export type InvalidSetting = Tagged.InvalidSetting
+export type InvalidBudget = Tagged.InvalidBudget
+/** An option of the engine is not valid. */
 export const InvalidSetting = withTag<InvalidSetting>("InvalidSetting")
-export type NothingFound = Tagged.NothingFound
+export type InvalidSetting = Tagged.InvalidSetting
+/** Neither a task nor a run has this id. */
 export const NothingFound = withTag<NothingFound>("NothingFound")
-export type ResultMissing = Tagged.ResultMissing
+export type NothingFound = Tagged.NothingFound
+/** A value refers to a task that has no result. */
 export const ResultMissing = withTag<ResultMissing>("ResultMissing")
-export type RunChanged = Tagged.RunChanged
+export type ResultMissing = Tagged.ResultMissing
+/** A run of this id exists, with another graph. */
 export const RunChanged = withTag<RunChanged>("RunChanged")
-export type RunFailed = Tagged.RunFailed
+export type RunChanged = Tagged.RunChanged
+/** A run failed, was cancelled, or is paused. */
 export const RunFailed = withTag<RunFailed>("RunFailed")
-export type SecretKeyError = Tagged.SecretKeyError
+export type RunFailed = Tagged.RunFailed
+/** The key for secrets is missing or wrong. */
 export const SecretKeyError = withTag<SecretKeyError>("SecretKeyError")
-export type StoreError = Tagged.StoreError
+export type SecretKeyError = Tagged.SecretKeyError
+/** The database did not do what was asked. */
 export const StoreError = withTag<StoreError>("StoreError")
-export type TaskFailed = Tagged.TaskFailed
+export type StoreError = Tagged.StoreError
+/** A task ended without a result. */
 export const TaskFailed = withTag<TaskFailed>("TaskFailed")
-export type TaskFileError = Tagged.TaskFileError
+export type TaskFailed = Tagged.TaskFailed
+/** A task file is missing, does not load, or defines something invalid. */
 export const TaskFileError = withTag<TaskFileError>("TaskFileError")
-export type TaskNotFound = Tagged.TaskNotFound
+export type TaskFileError = Tagged.TaskFileError
+/** No task has this id or number. */
 export const TaskNotFound = withTag<TaskNotFound>("TaskNotFound")
-export type UnknownDependency = Tagged.UnknownDependency
+export type TaskNotFound = Tagged.TaskNotFound
+/** A dependency names no task. */
 export const UnknownDependency = withTag<UnknownDependency>("UnknownDependency")
-export type WorkflowError = Tagged.WorkflowError
+export type UnknownDependency = Tagged.UnknownDependency
+/** A workflow's function threw, or gave a task an input that cannot be used. */
 export const WorkflowError = withTag<WorkflowError>("WorkflowError")
+export type WorkflowError = Tagged.WorkflowError

@@ -1,35 +1,47 @@
-/** Imports point one way: from faces to services to the store to rules. */
+/** The layout of docs/architecture.md: imports point one way, from the replaced tools and the faces down to the rules. */
 import { expect, test } from "bun:test"
 import { readFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { root } from "../support/cli.ts"
 
-/** From the top. A module may import from its own layer and from those below. */
-const layers = [
-  [
-    "cli",
-    "mcp",
-    "dashboard",
-    "index.ts",
-    "effect.ts",
-    "estimate.ts",
-    "engine-handle.ts",
-    "default-enqueuer.ts",
-    "errors.ts",
-    "compiled-worker.ts",
-  ],
-  ["tasks", "engine", "worker", "agents", "spend", "transfer"],
-  ["store"],
-  ["graph", "values", "input", "define", "pricing"],
-  ["platform", "package-file.ts", "version.ts"],
+const entryPoints = [
+  "index.ts",
+  "effect.ts",
+  "estimate.ts",
+  "pricing.ts",
+  "compiled-worker.ts",
+  "default-enqueuer.ts",
+  "errors.ts",
+]
+const faces = ["engine-handle.ts", "cli", "dashboard", "mcp"]
+
+/** From the top. A folder may import only those after it, so no two import each other. */
+const order = [
+  ...entryPoints,
+  "compat",
+  ...faces,
+  "engine",
+  "transfer",
+  "agents",
+  "spend",
+  "tasks",
+  "store",
+  "worker",
+  "pricing",
+  "define",
+  "graph",
+  "values",
+  "input",
+  "platform",
+  "package-file.ts",
+  "version.ts",
 ]
 
 /** Narrower still: pricing runs on Node with nothing else of snap's, and a task's process never opens the database. */
-const importsOnly = {
-  input: ["input"],
-  pricing: ["pricing", "input"],
-  worker: ["worker", "define", "values", "graph", "input", "pricing", "platform/parent.ts"],
-}
+const importsOnly = { pricing: ["pricing", "input"], input: ["input"] }
+
+/** The command catalogue and the tool list, which with the entry points are all that name the replaced tools. */
+const namesCompat = ["cli/main.ts", "cli/catalog.ts", "mcp/tools/all.ts"]
 
 const src = join(root, "src")
 const withoutComments = (text) => text.replace(/^\s*(\/\*[\s\S]*?\*\/|\/\/.*)/gm, "")
@@ -42,21 +54,28 @@ const modules = [...new Bun.Glob("**/*.ts").scanSync(src)].sort().map((path) => 
 })
 
 const isIn = (path, parts) => parts.some((part) => path === part || path.startsWith(`${part}/`))
-const layerOf = (path) => layers.findIndex((parts) => isIn(path, parts))
+const placeOf = (path) => (isIn(path, entryPoints) ? 0 : order.findIndex((part) => isIn(path, [part])))
+const inside = (...parts) => modules.filter(({ path }) => isIn(path, parts))
 const outside = (...parts) => modules.filter(({ path }) => !isIn(path, parts))
 const importsWhere = (among, isWrong) =>
   among.flatMap(({ path, imports }) => imports.filter((to) => isWrong(to, path)).map((to) => `${path} imports ${to}`))
+const pathsWhere = (among, pattern) => among.filter(({ code }) => pattern.test(code)).map(({ path }) => path)
 
-test("every module has a layer", () => {
-  expect(modules.map(({ path }) => path).filter((path) => layerOf(path) < 0)).toEqual([])
+test("every module has a place", () => {
+  expect(modules.map(({ path }) => path).filter((path) => placeOf(path) < 0)).toEqual([])
 })
 
 test("no import points upwards", () => {
   const isWrong = (to, from) => {
+    if (!to.endsWith(".ts") || (isIn(to, ["compat"]) && namesCompat.includes(from))) return false
     const only = importsOnly[from.split("/")[0]]
-    return to.endsWith(".ts") && (layerOf(to) < layerOf(from) || (only !== undefined && !isIn(to, only)))
+    return placeOf(to) < placeOf(from) || (only !== undefined && !isIn(to, only))
   }
-  expect([...new Set(importsWhere(modules, isWrong))]).toEqual([])
+  expect(importsWhere(modules, isWrong)).toEqual([])
+})
+
+test("no face imports the store", () => {
+  expect(importsWhere(inside(...faces, ...entryPoints), (to) => isIn(to, ["store"]))).toEqual([])
 })
 
 test("SQL and drivers stay in store and platform", () => {
@@ -64,10 +83,14 @@ test("SQL and drivers stay in store and platform", () => {
   expect(importsWhere(outside("store", "platform"), isSql)).toEqual([])
 })
 
+test("only the store opens transactions and takes locks", () => {
+  expect(importsWhere(outside("store"), (to) => to === "store/connection/transaction.ts")).toEqual([])
+})
+
 test("only platform knows the runtime's own API", () => {
   const others = outside("platform", "compiled-worker.ts")
   expect(importsWhere(others, (to) => /^(bun$|bun:|@effect\/platform-)/.test(to))).toEqual([])
-  expect(others.filter(({ code }) => /\b(Bun|Deno)\.[\w$]/.test(code)).map(({ path }) => path)).toEqual([])
+  expect(pathsWhere(others, /\b(Bun|Deno)\.[\w$]/)).toEqual([])
 })
 
 test("Effect is imported by module, since its index would load all of it", () => {
