@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { now } from "../store/connection/database.ts"
 import { costOfRun } from "../store/spend/ledger.ts"
-import { lastEventId, makeEventReader } from "../store/tasks/events.ts"
+import { makeEventReader } from "../store/tasks/event-reader.ts"
 import { taskLabel } from "../store/tasks/rows.ts"
 import { activeTasksOfRun, stalledTasksOfRun, tallyOfRun, waitingAgentTasksOfRun } from "../store/tasks/runs.ts"
 import { summarize } from "./describe.ts"
@@ -19,7 +19,7 @@ export interface StatusChange {
 
 /** Starts following a run. */
 export const watchRun = Effect.fnUntraced(function* (runId: string) {
-  const readEvents = makeEventReader(yield* lastEventId)
+  const readEvents = yield* makeEventReader()
   return yield* onDatabase({
     /** Those since the last call. */
     changes: Effect.gen(function* () {

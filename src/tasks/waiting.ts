@@ -5,7 +5,8 @@ import * as FiberHandle from "effect/FiberHandle"
 import * as Stream from "effect/Stream"
 import { Database } from "../store/connection/database.ts"
 import { untilStored } from "../store/connection/retry.ts"
-import { lastEventId, makeEventReader, type TaskEvent } from "../store/tasks/events.ts"
+import { makeEventReader } from "../store/tasks/event-reader.ts"
+import type { TaskEvent } from "../store/tasks/events.ts"
 import { type TaskRow, unfinishedAmong } from "../store/tasks/rows.ts"
 import { type RunStatus, statusOfRun } from "../store/tasks/runs.ts"
 
@@ -75,7 +76,7 @@ export const eventStream = (after?: number): Stream.Stream<TaskEvent, never, Dat
   Stream.unwrap(
     Effect.gen(function* () {
       const watcher = yield* (yield* Database).changes.watch()
-      const read = untilStored(makeEventReader(after ?? (yield* untilStored(lastEventId))))
+      const read = untilStored(yield* untilStored(makeEventReader(after)))
       return Stream.fromIterableEffectRepeat(
         Effect.tap(read, (events) => (events.length === 0 ? watcher.next() : Effect.void)),
       )

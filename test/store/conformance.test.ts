@@ -9,14 +9,14 @@ import { checkpointsOf, saveCheckpointIfClaimed } from "../../src/store/tasks/at
 import { cancelTasks, retryTasks } from "../../src/store/tasks/control.ts"
 import { addEdges, openBlockers } from "../../src/store/tasks/edges.ts"
 import { enqueueGraph } from "../../src/store/tasks/enqueue.ts"
-import { makeEventReader } from "../../src/store/tasks/events.ts"
+import { makeEventReader } from "../../src/store/tasks/event-reader.ts"
 import { reclaim, renewLeases } from "../../src/store/tasks/leases.ts"
 import { eraseTasks } from "../../src/store/tasks/moves.ts"
 import { prune } from "../../src/store/tasks/prune.ts"
 import { findTask } from "../../src/store/tasks/rows.ts"
 import { insertRun } from "../../src/store/tasks/runs.ts"
 import { settle } from "../../src/store/tasks/settle.ts"
-import { exchange } from "../../src/store/tasks/settle-and-claim.ts"
+import { settleAndClaim } from "../../src/store/tasks/settle-and-claim.ts"
 import { backUp } from "../../src/store/transfer/backup.ts"
 import { connect, dialects, newDatabase } from "../support/database.ts"
 import { claim, completed, draft, failed, jobs, statuses } from "../support/store.ts"
@@ -71,13 +71,15 @@ describe.each(dialects)("on %s", (dialect) => {
       await store.run(enqueueGraph([...pair, draft({ dependsOn: pair.map((each) => each.id) }, "join")]))
       const [first, second] = await claim(store, 2)
       const handIn = (connection, token) =>
-        connection.run(exchange({ workerId: "w", lease: 1 }, [completed(token)], jobs, { count: 0 }))
+        connection.run(settleAndClaim({ workerId: "w", lease: 1 }, [completed(token)], jobs, { count: 0 }))
       await Promise.all([
         handIn(store, first),
         handIn(other, second),
         other.run(enqueueGraph([draft({ dependsOn: pair[0].id }, "late")])),
       ])
     }
+    // An engine's next round takes up what the last ones could not lock.
+    await store.run(settleAndClaim({ workerId: "w", lease: 1 }, [], jobs, { count: 0 }))
     expect(await store.query("SELECT num FROM snap.tasks WHERE blocked = 1")).toEqual([])
   })
 
@@ -109,7 +111,7 @@ describe.each(dialects)("on %s", (dialect) => {
       const [token] = await claim(store, 1, { lease: -1 })
       const own =
         round % 2 === 0
-          ? exchange({ workerId: "w", lease: 1 }, [completed(token)], jobs, { count: 0 }).pipe(
+          ? settleAndClaim({ workerId: "w", lease: 1 }, [completed(token)], jobs, { count: 0 }).pipe(
               Effect.map((done) => done.settled),
             )
           : renewLeases([token], 60_000)
@@ -189,7 +191,7 @@ describe.each(dialects)("on %s", (dialect) => {
   test("an event that commits after a later one is still read, once", async () => {
     await using store = await newDatabase(dialect)
     await store.run(enqueueGraph([draft()]))
-    const read = makeEventReader(1)
+    const read = await store.run(makeEventReader(1))
     const afterInserting = async (id) => {
       await store.query(`INSERT INTO snap.events (id, task_num, at) VALUES (${id}, 1, 0)`)
       return (await store.run(read)).map((event) => event.id)

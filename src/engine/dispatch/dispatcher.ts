@@ -89,19 +89,19 @@ export const makeDispatcher = Effect.fnUntraced(function* (
       return handler ? new AttemptState(claim, handler, claimant.workerId) : []
     })
 
-  /** One transaction for the oldest outcomes and new claims, and what follows from it here. */
+  /** One transaction for some outcomes and new claims, and what follows from it here. */
   const commit = Effect.fnUntraced(function* (
     batch: ReadonlyArray<Ended>,
     kinds: ReadonlyArray<Claimable>,
     wanted?: Wanted,
   ) {
     const settlements = batch.map((each) => each.settlement)
-    const { claims, settled, lookAgainIn } = yield* watcher.unheard(
+    const { claims, settled, postponed, lookAgainIn } = yield* watcher.unheard(
       settleAndClaim(claimant, settlements, kinds, wanted ?? { count: 0 }),
     )
     if (wanted !== undefined) backlog = !stopping && claims.length >= wanted.count
     // Only now that they are stored: after a failure the same settlements are handed in again.
-    slots.forgetEnded(batch.length)
+    slots.forgetEnded(batch.filter(({ settlement }) => !postponed.has(settlement.num)))
     // The claim may have been under way when the shutdown began.
     if (stopping) for (const attempt of attemptsFor(claims)) unwanted.push(attempt)
     else slots.admit(attemptsFor(claims), time())
@@ -147,7 +147,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
       lookahead.reset()
     }
     for (const ended of rejections >= triesWhenRejected ? slots.ended.slice() : []) {
-      if (!(yield* settleAlone(ended, (each) => commit([each], [])))) slots.forgetEnded(1)
+      if (!(yield* settleAlone(ended, (each) => commit([each], [])))) slots.forgetEnded([ended])
     }
     const result = yield* Effect.exit(round)
     rejections = Exit.isFailure(result) && isRejection(result.cause) ? rejections + 1 : 0
@@ -156,7 +156,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
     if (unwanted.length > 0) {
       const batch = unwanted.slice()
       yield* releaseUnstarted(batch.map((attempt) => attempt.token))
-      slots.forget(unwanted.splice(0, batch.length))
+      slots.forget(new Set(unwanted.splice(0, batch.length)))
     }
     if (stopping && slots.attempts.length === 0) drained.openUnsafe()
     yield* watcher.next(slots.waiting.length > 0 ? batchingTime : lookAgainIn)

@@ -18,7 +18,7 @@ export class Slots {
   readonly attempts: Array<AttemptState> = []
   /** Claimed ahead, the next first. */
   readonly waiting: Array<{ readonly attempt: AttemptState; readonly since: number }> = []
-  readonly ended: Array<Ended> = []
+  ended: Array<Ended> = []
   /** Those of the running attempts, and of some that have ended. Not a FiberSet, for the same reason. */
   fibers: Array<Fiber<void>> = []
   running = 0
@@ -55,14 +55,15 @@ export class Slots {
     return this.waiting.splice(0).map(({ attempt }) => attempt)
   }
 
-  /** For the oldest `count` outcomes, once they are dealt with. */
-  forgetEnded(count: number): void {
-    this.forget(this.ended.splice(0, count).map(({ attempt }) => attempt))
+  /** For outcomes that are dealt with. */
+  forgetEnded(done: ReadonlyArray<Ended>): void {
+    const gone = new Set(done.map(({ attempt }) => attempt))
+    this.ended = this.ended.filter(({ attempt }) => !gone.has(attempt))
+    this.forget(gone)
   }
 
   /** For claims that the store no longer counts as this engine's. */
-  forget(attempts: Iterable<AttemptState>): void {
-    const gone = new Set(attempts)
+  forget(gone: ReadonlySet<AttemptState>): void {
     let kept = 0
     for (const attempt of this.attempts) if (!gone.has(attempt)) this.attempts[kept++] = attempt
     this.attempts.length = kept

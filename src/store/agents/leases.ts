@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { now, type Stored } from "../connection/database.ts"
 import { transaction, write } from "../connection/transaction.ts"
+import { runRechecksIfAny } from "../tasks/readiness.ts"
 import { lapsedClaims, renewAgentLeases } from "./claims.ts"
 import { touchAgent } from "./connected.ts"
 import { dropMarks, findMarks } from "./marks.ts"
@@ -10,6 +11,7 @@ import { recordsByNum } from "./records.ts"
 
 /** Returns the tasks of silent agents to the queue, and frees their marks and locks. */
 export const expireAgentLeases: Stored<void> = Effect.gen(function* () {
+  yield* runRechecksIfAny
   // A first look needs no lock, and nearly always finds nothing.
   if ((yield* lapsedClaims).length === 0 && (yield* findMarks({ lapsedBy: yield* now })).length === 0) return
   yield* write(

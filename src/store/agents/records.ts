@@ -5,6 +5,7 @@ import { CheckoutColumn, TestedColumn } from "../../graph/checkout.ts"
 import { TaskNotFound } from "../../graph/errors.ts"
 import type { State } from "../../graph/status.ts"
 import { Database, execute, exists, now, type Stored, selectAll, selectNumber } from "../connection/database.ts"
+import { lockTasks } from "../connection/locks.ts"
 import { among, columnsOf, joined, literal, type Sql, sql, type Value } from "../connection/sql.ts"
 import { eraseTasks } from "../tasks/moves.ts"
 import { afterEdgesChanged, afterTasksChanged } from "../tasks/readiness.ts"
@@ -147,6 +148,7 @@ export const softDelete = Effect.fnUntraced(function* (
   by: string,
   reason: string | undefined,
 ) {
+  yield* lockTasks(nums)
   const time = yield* now
   yield* execute(sql`
     UPDATE snap.tasks SET deleted_at = ${time}, updated_at = ${time}, deleted_by = ${by}, deleted_reason = ${reason}

@@ -33,8 +33,8 @@ export type Stored<A, E = never> = Effect.Effect<A, E | StoreError, Database>
 
 /**
  * What a transaction keeps others from doing. SQLite has one writer, so there all three are the same.
- * - `graph`: nobody else changes tasks or edges. A check and the write that relies on it are atomic, as on SQLite.
- * - `rows`: runs beside other `rows` transactions, which keep out of each other's way with row locks.
+ * - `graph`: takes turns with other `graph` transactions, and waits for the rows that it needs. For rare changes.
+ * - `rows`: runs beside everything, and locks only the rows concerned, by `locks.ts`.
  * - `none`: for rows that nobody else can know yet, or writes that are safe in any order.
  */
 export type Lock = "graph" | "rows" | "none"

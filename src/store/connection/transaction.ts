@@ -30,7 +30,7 @@ const acquire = (transaction: OpenTransaction, lock: Lock, owned: boolean): Stor
   if (transaction.database.dialect === "sqlite" || lock === "none") return Effect.void
   if (transaction.lock === "graph" || transaction.lock === lock) return Effect.void
   transaction.lock = lock
-  const take = lock === "graph" ? sql`pg_advisory_xact_lock` : sql`pg_advisory_xact_lock_shared`
+  const take = lock === "graph" ? sql`, CAST(pg_advisory_xact_lock(${lockKey("graph")}) AS TEXT)` : sql``
   // A frozen client must not hold the lock for ever. And plans cached while the tables were small would scan them
   // once they are large. An application's own transaction keeps its own settings.
   const settings = owned
@@ -39,7 +39,7 @@ const acquire = (transaction: OpenTransaction, lock: Lock, owned: boolean): Stor
     : sql``
   return Effect.map(
     selectNumber(sql`
-      WITH locked AS MATERIALIZED (SELECT CAST(${take}(${lockKey("graph")}) AS TEXT) ${settings})
+      WITH locked AS MATERIALIZED (SELECT set_config('snap_client.row_locks', 'on', true) ${take} ${settings})
       SELECT CAST(EXTRACT(EPOCH FROM clock_timestamp()) * 1000 AS BIGINT) AS now FROM locked`),
     (time) => {
       transaction.now ??= time

@@ -14,6 +14,7 @@ import { warnings } from "./5-warnings.ts"
 import { withheldChildren } from "./6-withheld.ts"
 import { gates } from "./7-gates.ts"
 import { claims } from "./8-claims.ts"
+import { rechecks } from "./9-rechecks.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -26,6 +27,7 @@ export const migrations: ReadonlyArray<Migration> = [
   withheldChildren,
   gates,
   claims,
+  rechecks,
 ]
 
 export const schemaVersion: number = migrations.length

@@ -3,7 +3,8 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Draft } from "../../graph/draft.ts"
 import { attemptOutcomes } from "../../graph/status.ts"
-import { execute, exists, now, type Stored, selectAll } from "../connection/database.ts"
+import { execute, now, type Stored, selectAll } from "../connection/database.ts"
+import { locking } from "../connection/locks.ts"
 import { among, columnsOf, rowsOf, sql } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
 import { enqueueGraph, type Origin } from "./enqueue.ts"
@@ -31,14 +32,19 @@ export const attemptsOf = (num: number): Stored<Array<AttemptRow>> =>
     sql`SELECT ${columnsOf(AttemptRow, "a")} FROM snap.attempts a WHERE a.task_num = ${num} ORDER BY a.attempt`,
   )
 
-/** Whether a token still holds. Inside a transaction with a lock, it then holds to the end of it. */
+/** Whether a token still holds. Inside a transaction, it then holds to the end of it. */
 export const isClaimed = (token: Token): Stored<boolean> =>
-  exists(sql`SELECT 1 FROM ${rowsOf([token], tokenColumns)} r JOIN snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`)
+  Effect.map(
+    execute(sql`
+      SELECT 1 FROM snap.tasks t WHERE t.num = ${token.num}
+        AND EXISTS (SELECT 1 FROM ${rowsOf([token], tokenColumns)} r WHERE ${holdsClaim}) ${locking("keep")}`),
+    (rows) => rows.length > 0,
+  )
 
 /** Stores the tasks that a handler enqueues if its token still holds, and gives their ids. */
 export const enqueueIfClaimed = (token: Token, drafts: ReadonlyArray<Draft>, origin: Origin) =>
   transaction(
-    "graph",
+    "rows",
     Effect.flatMap(isClaimed(token), (claimed) =>
       claimed ? enqueueGraph(drafts, { ...origin, addedBy: token.num, workerId: token.workerId }) : Effect.undefined,
     ),

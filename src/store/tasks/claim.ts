@@ -2,8 +2,9 @@
 import * as Effect from "effect/Effect"
 import { type Backoff, encodeBackoff } from "../../graph/backoff.ts"
 import { execute, now, type Stored, selectNumber, selectNumbers } from "../connection/database.ts"
-import { among, byDialect, limitTo, nothing, rowsOf, sql, thenJoin } from "../connection/sql.ts"
-import { announce, transaction, write } from "../connection/transaction.ts"
+import { locking, skippingLocked, tryTurn } from "../connection/locks.ts"
+import { among, limitTo, rowsOf, sql } from "../connection/sql.ts"
+import { announce, transaction } from "../connection/transaction.ts"
 import { recordEvents } from "./events.ts"
 import { type Admitted, admit, type Limit, occupy } from "./limits.ts"
 import { afterEdgesChanged } from "./readiness.ts"
@@ -48,6 +49,9 @@ export interface Claimed {
 /** Filling in the results of added tasks runs no handler, and so is no new attempt. */
 const newAttempts = sql`CASE WHEN result IS NULL THEN 1 ELSE 0 END`
 
+/** Milliseconds until it is worth trying again for a lock that another transaction had. */
+export const lockRetry = 10
+
 const mostPromotions = 10_000
 
 /** Moves tasks whose time has come into the ready index. */
@@ -55,7 +59,7 @@ const promoteDue = (time: number): Stored<unknown> =>
   execute(sql`
     UPDATE snap.tasks SET due_at = NULL WHERE num IN (
       SELECT t.num FROM snap.tasks t WHERE t.due_at <= ${time} ORDER BY t.due_at ${limitTo(mostPromotions)}
-      ${byDialect({ sqlite: nothing, postgres: sql`FOR UPDATE SKIP LOCKED` })})`)
+      ${skippingLocked("touch")})`)
 
 const nextDeadline = (time: number): Stored<number | undefined> =>
   selectNumber(sql`
@@ -69,23 +73,24 @@ const choose = Effect.fnUntraced(function* (kinds: ReadonlyArray<Claimable>, run
   const free = kinds.filter((kind) => kind.limits.length === 0).map((kind) => kind.name)
   const tasks = free.length === 0 ? [] : yield* readyTasks(free, runId, count)
   const chosen: Array<Admitted> = tasks.map((task) => ({ task, lanes: [] }))
-  if (free.length === kinds.length) return { chosen, more: false }
+  if (free.length === kinds.length) return { chosen, retryIn: undefined }
 
-  let more = false
+  let retryIn: number | undefined
   const limited = kinds.filter(({ limits }) => limits.length > 0)
   const names = limited.map(({ name }) => name)
   for (const task of yield* collectingTasks(names, runId, count)) chosen.push({ task, lanes: [] })
   for (const kind of limited) {
+    // A limit is counted and then relied on, so the engines take turns at each name.
+    if (!(yield* tryTurn(`limits of ${kind.name}`))) {
+      retryIn ??= lockRetry
+      continue
+    }
     const found = yield* admit(kind.name, kind.limits, runId, count)
     for (const entry of found.admitted) chosen.push(entry)
-    more ||= found.more
+    if (found.more) retryIn = 0
   }
-  return { chosen: chosen.sort(byUrgency).slice(0, count), more }
+  return { chosen: chosen.sort(byUrgency).slice(0, count), retryIn }
 })
-
-/** Limits are counted and then relied on, which needs the other engines to wait. */
-export const claimLock = (kinds: ReadonlyArray<Claimable>): "graph" | "rows" =>
-  kinds.some((kind) => kind.limits.length > 0) ? "graph" : "rows"
 
 /** Claims up to `count` ready tasks: highest priority first, then oldest, as their limits allow. */
 export const claimReady = (
@@ -94,11 +99,11 @@ export const claimReady = (
   { count, ahead = 0, brief }: Wanted,
 ): Stored<Claimed> =>
   transaction(
-    claimLock(kinds),
+    "rows",
     Effect.gen(function* () {
+      yield* promoteDue(yield* now)
+      const { chosen: inLine, retryIn } = yield* choose(kinds, claimant.runId, count + ahead)
       const time = yield* now
-      yield* promoteDue(time)
-      const { chosen: inLine, more } = yield* choose(kinds, claimant.runId, count + ahead)
 
       const kindsByName = new Map(kinds.map((kind) => [kind.name, kind]))
       // If the engine dies, nobody knows whether a task that it claimed ahead has run. That costs no retry, so it may
@@ -118,7 +123,7 @@ export const claimReady = (
             WHERE num ${among(group.map(({ task }) => task.num))}`)
         }
       }
-      if (claimLock(kinds) === "graph") yield* occupy(chosen)
+      yield* occupy(chosen.filter(({ lanes }) => lanes.length > 0))
       yield* recordEvents(chosen.map(({ task }) => ({ num: task.num, status: "running", workerId: claimant.workerId })))
 
       if (chosen.length > 0) yield* announce
@@ -126,7 +131,7 @@ export const claimReady = (
       const claims = chosen.map(({ task }) =>
         Object.assign(task, { attempt: task.attempt + (task.result === null ? 1 : 0) }),
       )
-      if (more || claims.length >= count) return { claims, lookAgainIn: more ? 0 : undefined }
+      if (retryIn !== undefined || claims.length >= count) return { claims, lookAgainIn: retryIn }
       const deadline = yield* nextDeadline(time)
       return { claims, lookAgainIn: deadline === undefined ? undefined : Math.max(0, deadline - time) }
     }),
@@ -134,11 +139,15 @@ export const claimReady = (
 
 /** Undoes claims under which nothing was run, so that they count as no attempt. */
 export const releaseUnstarted = (tokens: ReadonlyArray<Token>): Stored<void> =>
-  write(
+  transaction(
+    "rows",
     Effect.gen(function* () {
-      const nums = yield* selectNumbers(
-        sql`SELECT t.num FROM ${rowsOf(tokens, tokenColumns)} r ${thenJoin} snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`,
-      )
+      // Only a cancel or a takeover can hold these rows for long.
+      const nums = yield* selectNumbers(sql`
+        SELECT t.num FROM snap.tasks t
+        WHERE EXISTS (SELECT 1 FROM ${rowsOf(tokens, tokenColumns)} r WHERE t.num = r.num AND ${holdsClaim})
+          AND t.num ${among(tokens.map(({ num }) => num))} ORDER BY t.num ${locking("change")}`)
+      yield* announce
       yield* execute(sql`
         UPDATE snap.tasks SET status = 'pending', category = 'waiting', worker_id = NULL, lease_until = NULL, lane = NULL,
           attempt = attempt - ${newAttempts}, started_at = CASE WHEN attempt > ${newAttempts} THEN started_at END

@@ -3,7 +3,8 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { codeState } from "../../graph/status.ts"
 import { vacate } from "../agents/claims.ts"
-import { execute, now, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
+import { execute, now, type Stored, selectAll, selectNumber, selectNumbers } from "../connection/database.ts"
+import { isPostgres, lockTasks } from "../connection/locks.ts"
 import { allOf, among, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { write } from "../connection/transaction.ts"
 import { runningClaims } from "./leases.ts"
@@ -16,7 +17,7 @@ import { settle } from "./settle.ts"
 export type Selection =
   { readonly nums: ReadonlyArray<number> } | { readonly runId: string } | { readonly name: string | undefined }
 
-const select = (selection: Selection, condition: Sql): Stored<ReadonlyArray<number>> =>
+const find = (selection: Selection, condition: Sql): Stored<ReadonlyArray<number>> =>
   selectNumbers(
     "nums" in selection
       ? sql`
@@ -33,6 +34,20 @@ const select = (selection: Selection, condition: Sql): Stored<ReadonlyArray<numb
           sql`t.deleted_at IS NULL`,
         )} ORDER BY t.num`,
   )
+
+/** Locks the tasks too. While it waits for one, an engine may finish it or add others, so it looks until nothing is new. */
+const select = Effect.fnUntraced(function* (selection: Selection, condition: Sql) {
+  if (!(yield* isPostgres)) return yield* find(selection, condition)
+  // Tasks that are enqueued meanwhile would keep it looking for ever.
+  const last = "name" in selection ? yield* selectNumber(sql`SELECT MAX(t.num) FROM snap.tasks t`) : undefined
+  const locked = new Set<number>()
+  for (;;) {
+    const nums = yield* find(selection, allOf(condition, last !== undefined && sql`t.num <= ${last}`))
+    const fresh = nums.filter((num) => !locked.has(num) && locked.add(num))
+    if (fresh.length === 0) return nums
+    yield* lockTasks(fresh)
+  }
+})
 
 /**
  * Cancels the unfinished tasks of a selection, and gives their numbers. The engine of a running one learns of it

@@ -6,7 +6,7 @@ import { DependencyCycle, SecondParent } from "../../graph/errors.ts"
 import { execute, type Stored, selectAll } from "../connection/database.ts"
 import { among, rowsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { write } from "../connection/transaction.ts"
-import { afterEdgesChanged } from "./readiness.ts"
+import { afterEdgesAdded, afterEdgesChanged } from "./readiness.ts"
 import { stopped, TaskRow, taskColumns, tasksByNum } from "./rows.ts"
 
 /** `from` comes first, or is the parent. Both are task numbers. */
@@ -109,7 +109,7 @@ export const addEdges = (edges: ReadonlyArray<Edge>): Stored<void, DependencyCyc
       const cycle = loop ? [loop.from, loop.to] : findDeadlock([...binding, ...(yield* edgesOnward(binding))])
       if (cycle !== undefined) return yield* new DependencyCycle({ path: yield* idsOf(cycle) })
       yield* insertEdges(edges)
-      yield* afterEdgesChanged(edges.map((edge) => edge.to))
+      yield* afterEdgesAdded(edges)
     }),
   )
 

@@ -9,7 +9,7 @@ import { among, type Columns, literal, rowsOf, type Sql, sql, thenJoin } from ".
 import { announce, transaction } from "../connection/transaction.ts"
 import { toNanoUsd } from "../spend/ledger.ts"
 import { type Edge, insertEdges } from "./edges.ts"
-import { afterEdgesChanged } from "./readiness.ts"
+import { afterEdgesAdded } from "./readiness.ts"
 import { findTasks } from "./rows.ts"
 import { recordWarnings } from "./warnings.ts"
 
@@ -195,7 +195,12 @@ export const enqueueGraph = Effect.fnUntraced(function* (drafts: ReadonlyArray<D
         return fromNum && toNum ? [{ from: fromNum, to: toNum, type, rule: builtInEdgeTypes[type] }] : []
       }),
     )
-    yield* afterEdgesChanged([...new Set(onStored.flatMap(({ to }) => nums.get(to.id) ?? []))])
+    yield* afterEdgesAdded(
+      onStored.flatMap(({ from, to }) => {
+        const [fromNum, toNum] = [stored?.get(from)?.num, nums.get(to.id)]
+        return fromNum && toNum ? [{ from: fromNum, to: toNum }] : []
+      }),
+    )
     yield* insertBudgets(drafts.filter((draft) => draft.budgetUsd !== undefined))
     yield* insertWarnings(drafts.filter((draft) => draft.warnings !== undefined))
     yield* announce
@@ -205,7 +210,7 @@ export const enqueueGraph = Effect.fnUntraced(function* (drafts: ReadonlyArray<D
     return drafts.map((draft) => holders?.get(draft.id) ?? draft.id)
   })
   // Only a dependency on a stored task can race with another writer.
-  return yield* transaction(onStored.length === 0 ? "none" : "graph", store)
+  return yield* transaction(onStored.length === 0 ? "none" : "rows", store)
 })
 
 /** The numbers of those of the tasks that exist. */

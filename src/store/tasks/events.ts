@@ -1,8 +1,8 @@
 /** The history of tasks: one event for each change of status or phase. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { execute, now, type Stored, selectAll, selectNumber } from "../connection/database.ts"
-import { among, rowsOf, type Sql, sql } from "../connection/sql.ts"
+import { execute, now, type Stored, selectAll } from "../connection/database.ts"
+import { rowsOf, type Sql, sql } from "../connection/sql.ts"
 import { OptionalText } from "./rows.ts"
 
 export interface NewEvent {
@@ -61,33 +61,3 @@ export const selectEvents = (rest: Sql): Stored<Array<TaskEvent>> =>
 
 export const eventsOf = (num: number): Stored<Array<TaskEvent>> =>
   selectEvents(sql`WHERE e.task_num = ${num} ORDER BY e.id`)
-
-export const lastEventId: Stored<number> = Effect.map(
-  selectNumber(sql`SELECT MAX(e.id) FROM snap.events e`),
-  (id) => id ?? 0,
-)
-
-const pageSize = 1000
-/** PostgreSQL numbers events before they commit, so a missing number may yet appear, for this long. */
-const gapPatience = 30_000
-const mostGaps = 100_000
-
-/** Gives a reader that returns, on each run, up to a page of the events that it has not returned yet. */
-export const makeEventReader = (after: number): Stored<Array<TaskEvent>> => {
-  let highest = after
-  const gaps = new Map<number, number>()
-  return Effect.gen(function* () {
-    const late = gaps.size === 0 ? [] : yield* selectEvents(sql`WHERE e.id ${among([...gaps.keys()])} ORDER BY e.id`)
-    const fresh = yield* selectEvents(sql`WHERE e.id > ${highest} ORDER BY e.id LIMIT ${pageSize}`)
-    const time = performance.now()
-    for (const event of late) gaps.delete(event.id)
-    for (const [id, noticed] of gaps) if (time - noticed > gapPatience) gaps.delete(id)
-    for (const event of fresh) {
-      for (let id = Math.max(highest + 1, event.id - mostGaps); id < event.id && gaps.size < mostGaps; id++) {
-        gaps.set(id, time)
-      }
-      highest = event.id
-    }
-    return [...late, ...fresh]
-  })
-}

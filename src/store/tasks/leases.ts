@@ -4,10 +4,11 @@ import * as Schema from "effect/Schema"
 import { backoffDelay, defaultBackoff } from "../../graph/backoff.ts"
 import { statusAfter } from "../../graph/status.ts"
 import { now, type Stored, selectAll } from "../connection/database.ts"
-import { among, byDialect, rowsOf, type Sql, sql } from "../connection/sql.ts"
+import { skippingLocked } from "../connection/locks.ts"
+import { among, byDialect, limitTo, nothing, rowsOf, type Sql, sql } from "../connection/sql.ts"
 import { transaction } from "../connection/transaction.ts"
 import { type EngineIdentity, type EngineRow, listEngines, removeEngines, reportEngine } from "./engines.ts"
-import { holdsClaim, type Settlement, settle, type Token, tokenColumns } from "./settle.ts"
+import { holdsClaim, type Settlement, settle, stillClaimed, type Token, tokenColumns } from "./settle.ts"
 
 export interface Renewal extends Token {
   readonly pid?: number | undefined
@@ -22,34 +23,42 @@ const returned = byDialect({ sqlite: sql`num, attempt`, postgres: sql`t.num, t.a
 
 const Renewed = Schema.Struct({ num: Schema.Number, attempt: Schema.Number })
 
-/** Extends the leases whose tokens still hold, and gives those. */
+/** Extends the leases whose tokens still hold, and gives those. One whose row is locked is extended next time. */
 export const renewLeases = (renewals: ReadonlyArray<Renewal>, lease: number): Stored<Array<typeof Renewed.Type>> =>
   renewals.length === 0
     ? Effect.succeed([])
     : transaction(
         "rows",
-        Effect.flatMap(now, (time) =>
-          selectAll(
+        Effect.gen(function* () {
+          const rows = rowsOf(renewals, {
+            ...tokenColumns,
+            pid: ["BIGINT", (renewal) => renewal.pid],
+            claimed_ahead: ["BIGINT", (renewal) => (renewal.waiting ? 1 : undefined)],
+            progress: ["TEXT", (renewal) => renewal.progress],
+          })
+          return yield* selectAll(
             Renewed,
             sql`
-            UPDATE snap.tasks AS t SET lease_until = ${time + lease}, pid = r.pid, progress = r.progress,
+            UPDATE snap.tasks AS t SET lease_until = ${(yield* now) + lease}, pid = r.pid, progress = r.progress,
               claimed_ahead = t.claimed_ahead * r.claimed_ahead
-            FROM ${rowsOf(renewals, {
-              ...tokenColumns,
-              pid: ["BIGINT", (renewal) => renewal.pid],
-              claimed_ahead: ["BIGINT", (renewal) => (renewal.waiting ? 1 : undefined)],
-              progress: ["TEXT", (renewal) => renewal.progress],
-            })} r
-            WHERE t.num = r.num AND ${holdsClaim} RETURNING ${returned}`,
-          ),
-        ),
+            FROM ${rows} r WHERE t.num = r.num AND ${holdsClaim} AND t.num IN (
+              SELECT free.num FROM snap.tasks free WHERE free.num ${among(renewals.map(({ num }) => num))} ${skippingLocked("touch")})
+            RETURNING ${returned}`,
+          )
+        }),
       )
+
+/** A claim whose row was locked is not lost for that. */
+const renewOrConfirm = (renewals: ReadonlyArray<Renewal>, lease: number) =>
+  Effect.flatMap(renewLeases(renewals, lease), (renewed) =>
+    renewed.length === renewals.length ? Effect.succeed(renewed) : stillClaimed(renewals),
+  )
 
 /** Says that an engine is alive and renews its leases. Gives the database's time, and the claims that still hold. */
 export const recordHeartbeat = (engine: EngineIdentity, renewals: ReadonlyArray<Renewal>, lease: number) =>
   transaction(
     "rows",
-    Effect.andThen(reportEngine(engine, lease), Effect.all({ time: now, renewed: renewLeases(renewals, lease) })),
+    Effect.andThen(reportEngine(engine, lease), Effect.all({ time: now, renewed: renewOrConfirm(renewals, lease) })),
   )
 
 const Running = Schema.Struct({
@@ -84,10 +93,15 @@ export interface Abandoned {
   readonly deadWorkers: ReadonlyArray<string>
 }
 
-export const abandonedClaims = ({ expired, deadWorkers }: Abandoned): Stored<Array<typeof Running.Type>> =>
+export const abandonedClaims = (
+  { expired, deadWorkers }: Abandoned,
+  rest = nothing,
+): Stored<Array<typeof Running.Type>> =>
   Effect.flatMap(now, (time) =>
-    runningClaims(sql`(t.lease_until < ${expired ? time : 0} OR t.worker_id ${among(deadWorkers)})`),
+    runningClaims(sql`(t.lease_until < ${expired ? time : 0} OR t.worker_id ${among(deadWorkers)}) ${rest}`),
   )
+
+const mostReclaimed = 1000
 
 const settleAbandoned = (claim: typeof Running.Type, engineIsDead: boolean): Settlement => {
   const { num, attempt, workerId, failures, maxRetries, backoff, unstarted } = claim
@@ -103,13 +117,13 @@ const settleAbandoned = (claim: typeof Running.Type, engineIsDead: boolean): Set
 }
 
 /**
- * Records abandoned attempts, at the cost of a retry if they had started. Looking and recording share one lock, so a
+ * Records abandoned attempts, at the cost of a retry if they had started. Each is locked as it is found, so a
  * completion or a heartbeat that got in first stands.
  */
 export const reclaim = (abandoned: Abandoned): Stored<ReadonlyArray<Settlement>> =>
   transaction(
-    "graph",
-    Effect.flatMap(abandonedClaims(abandoned), (claims) =>
+    "rows",
+    Effect.flatMap(abandonedClaims(abandoned, sql`${limitTo(mostReclaimed)} ${skippingLocked("change")}`), (claims) =>
       settle(claims.map((claim) => settleAbandoned(claim, abandoned.deadWorkers.includes(claim.workerId)))),
     ),
   )
@@ -123,18 +137,16 @@ export interface Liveness {
 
 /** Removes the engines that have died or fallen silent, and takes back their claims. */
 export const reclaimFromLostEngines = Effect.fnUntraced(function* ({ trustsLeases, isDead }: Liveness) {
-  const look = Effect.gen(function* () {
-    const [time, engines] = [yield* now, yield* listEngines]
-    const expired = trustsLeases(time)
-    const deadWorkers = engines.filter(isDead).map((engine) => engine.id)
-    const silent = expired ? engines.filter((engine) => engine.aliveUntil < time).map((engine) => engine.id) : []
-    return { expired, deadWorkers, departed: [...deadWorkers, ...silent] }
-  })
-  // A first look needs no lock, and nearly always finds nothing.
-  const first = yield* look
-  if (first.departed.length === 0 && (yield* abandonedClaims(first)).length === 0) return []
-  return yield* transaction(
-    "graph",
-    Effect.flatMap(look, (found) => Effect.andThen(removeEngines(found.departed), reclaim(found))),
-  )
+  const [time, engines] = [yield* now, yield* listEngines]
+  const expired = trustsLeases(time)
+  const deadWorkers = engines.filter(isDead).map((engine) => engine.id)
+  const silent = expired ? engines.filter((engine) => engine.aliveUntil < time).map((engine) => engine.id) : []
+  const abandoned = { expired, deadWorkers }
+  // A first look needs no transaction, and nearly always finds nothing.
+  const found = yield* abandonedClaims(abandoned)
+  const lost = found.length === 0 ? [] : yield* reclaim(abandoned)
+  // A dead engine stays listed while it has claims, or they would have to wait for their leases.
+  if (lost.length >= found.length && deadWorkers.length + silent.length > 0)
+    yield* removeEngines([...deadWorkers, ...silent])
+  return lost
 })

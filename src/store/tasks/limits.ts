@@ -1,11 +1,13 @@
 /**
  * Concurrency and rate limits. A lane is the tasks that share one limit. Tasks of a full keyed lane are held out of
- * the ready index, so that a million of them cost the tasks behind them nothing. Call under the `graph` lock.
+ * the ready index, so that a million of them cost the tasks behind them nothing. A claim does all this in
+ * its turn at the task name.
  */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { execute, now, type Stored, selectAll } from "../connection/database.ts"
-import { among, limitTo, rowsOf, sql } from "../connection/sql.ts"
+import { skippingLocked, takeTurn } from "../connection/locks.ts"
+import { among, byDialect, limitTo, rowsOf, sql } from "../connection/sql.ts"
 import { transaction } from "../connection/transaction.ts"
 import { closeEndedOccurrences, isNewOccurrence, openOccurrences } from "./occurrences.ts"
 import { type Candidate, inRun, readyTasks } from "./ready.ts"
@@ -111,7 +113,7 @@ const releaseHeld = Effect.fnUntraced(function* (
     yield* execute(sql`
       UPDATE snap.tasks SET held_by = NULL WHERE num IN (
         SELECT t.num FROM snap.tasks t WHERE t.held_by = ${lane.id} ${inRun(sql`t`, runId)}
-        ORDER BY t.priority DESC, t.num ${limitTo(rooms.room(lane))})`)
+        ORDER BY t.priority DESC, t.num ${limitTo(rooms.room(lane))} ${skippingLocked("touch")})`)
     yield* execute(sql`
       DELETE FROM snap.held_lanes
       WHERE lane = ${lane.id} AND NOT EXISTS (SELECT 1 FROM snap.tasks t WHERE t.held_by = ${lane.id})`)
@@ -188,8 +190,11 @@ export const admit = Effect.fnUntraced(function* (
   return { admitted, more: true }
 })
 
+const keptStarts = 10_000
+
 /** Counts claimed tasks against their lanes. */
 export const occupy = Effect.fnUntraced(function* (claimed: ReadonlyArray<Admitted>) {
+  if (claimed.length === 0) return
   const time = yield* now
   const uses = claimed.flatMap(({ task, lanes }) => lanes.map((lane) => ({ num: task.num, ...lane })))
   const running = uses.filter((use) => use.limit.kind === "concurrency")
@@ -203,7 +208,11 @@ export const occupy = Effect.fnUntraced(function* (claimed: ReadonlyArray<Admitt
       WHERE t.num = r.num`)
   }
   if (started.length > 0) {
-    yield* execute(sql`DELETE FROM snap.rate_starts WHERE expires_at <= ${time}`)
+    // Other names' claims may have read the clock a little earlier, and still count what has just run out.
+    const row = byDialect({ sqlite: sql`rowid`, postgres: sql`ctid` })
+    yield* execute(sql`
+      DELETE FROM snap.rate_starts WHERE ${row} IN (
+        SELECT ${row} FROM snap.rate_starts WHERE expires_at <= ${time - keptStarts} ${skippingLocked("change")})`)
     yield* execute(sql`
       INSERT INTO snap.rate_starts (lane, expires_at)
       SELECT * FROM ${rowsOf(started, {
@@ -216,7 +225,7 @@ export const occupy = Effect.fnUntraced(function* (claimed: ReadonlyArray<Admitt
 /** Frees tasks that are held under a limit which their definition no longer has. */
 export const releaseObsoleteLanes = (limitsByName: ReadonlyMap<string, ReadonlyArray<Limit>>): Stored<void> =>
   transaction(
-    "graph",
+    "rows",
     Effect.gen(function* () {
       const lanes = yield* selectAll(
         LaneId,
@@ -229,6 +238,8 @@ export const releaseObsoleteLanes = (limitsByName: ReadonlyMap<string, ReadonlyA
           return !limitsByName.get(name)?.some((limit) => limit.kind === kind && limit.keyOf !== undefined)
         })
       if (obsolete.length === 0) return
+      for (const name of new Set(obsolete.map((lane) => lane.split(" ")[1]).sort()))
+        yield* takeTurn(`limits of ${name}`)
       yield* execute(sql`UPDATE snap.tasks SET held_by = NULL WHERE held_by ${among(obsolete)}`)
       yield* execute(sql`DELETE FROM snap.held_lanes WHERE lane ${among(obsolete)}`)
     }),

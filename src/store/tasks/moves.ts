@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { hasEnded, type State } from "../../graph/status.ts"
 import { execute, now, type Stored, selectNumbers } from "../connection/database.ts"
+import { lockTasks } from "../connection/locks.ts"
 import { among, sql } from "../connection/sql.ts"
 import { write } from "../connection/transaction.ts"
 import { removeEdges } from "./edges.ts"
@@ -24,6 +25,7 @@ export const moveTasks = (nums: ReadonlyArray<number>, to: State, by: Attributio
   write(
     Effect.gen(function* () {
       if (nums.length === 0) return []
+      yield* lockTasks(nums)
       const time = yield* now
       // Dependents care only whether a task has ended, and there may be a great many of them. The children of an
       // agent task also care whether it is paused.
@@ -53,6 +55,7 @@ export const moveTasks = (nums: ReadonlyArray<number>, to: State, by: Attributio
 export const eraseTasks = (nums: ReadonlyArray<number>): Stored<void> =>
   write(
     Effect.gen(function* () {
+      yield* lockTasks(nums)
       // Events and attempts have no foreign key, which would slow every claim; all other tables cascade.
       yield* execute(sql`DELETE FROM snap.events WHERE task_num ${among(nums)}`)
       yield* execute(sql`DELETE FROM snap.attempts WHERE task_num ${among(nums)}`)

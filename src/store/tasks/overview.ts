@@ -36,6 +36,7 @@ export const countTasks = (time: number): Stored<Array<StatusCount>> =>
 export const hasWork = (names: ReadonlyArray<string>, time: number): Stored<boolean> =>
   exists(sql`
     SELECT 1 FROM snap.tasks r WHERE ${isReady} AND r.name ${among(names)} AND ${isNotPaused(sql`r.name`)}
+    UNION ALL SELECT 1 FROM snap.rechecks
     UNION ALL SELECT 1 FROM snap.tasks t WHERE t.lease_until IS NOT NULL AND t.name ${among(names)}
     UNION ALL SELECT 1 FROM snap.tasks t
       WHERE t.held_by IS NOT NULL AND t.name ${among(names)} AND ${isNotPaused(sql`t.name`)}

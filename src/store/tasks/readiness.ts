@@ -1,14 +1,19 @@
 /**
  * Keeps edges and the `blocked` flag true after any change: the one place where readiness is decided.
  * Every step recomputes from the rows instead of counting, so running it twice does no harm.
- * Call inside the transaction that makes the change, under the `graph` lock.
+ *
+ * On PostgreSQL whoever changes a task holds its row, and then corrects the edges from it. A task is brought in line
+ * with its edges only under its own lock, so of two that finish its last needs the second sees what the first did.
+ * Where that lock is not to be had at once, a recheck is left for a later transaction.
  */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { execute, now, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
-import { among, type Sql, sql, thenJoin } from "../connection/sql.ts"
+import { execute, exists, now, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
+import { isPostgres, lockTasks, mayWait, skippingLocked } from "../connection/locks.ts"
+import { among, limitTo, nothing, rowsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
+import { announce, transaction } from "../connection/transaction.ts"
 import { recordEvents } from "./events.ts"
-import { CategoryColumn, dropBackoff, notEnded, OptionalText, stopped } from "./rows.ts"
+import { CategoryColumn, dropBackoff, notEnded, OptionalNumber, OptionalText, stopped } from "./rows.ts"
 
 /** The state (0 met, 1 open, 2 broken) of an edge `e`, given the task `f` that it comes from. */
 const edgeState = sql`
@@ -30,6 +35,19 @@ const refreshEdges = (chosen: Sql): Stored<ReadonlyArray<number>> =>
     WHERE ${chosen} AND e.state <> ${currentEdgeState}
     RETURNING to_num`)
 
+/** A task to look at again, or with `from` its edge from that task. */
+const Recheck = Schema.Struct({ to: Schema.Number, from: OptionalNumber })
+type Recheck = typeof Recheck.Type
+
+const leaveRechecks = (rechecks: ReadonlyArray<Recheck>): Stored<unknown> =>
+  rechecks.length === 0
+    ? Effect.void
+    : execute(sql`
+        INSERT INTO snap.rechecks (task_num, from_num)
+        SELECT * FROM ${rowsOf(rechecks, { task_num: ["BIGINT", ({ to }) => to], from_num: ["BIGINT", ({ from }) => from] })} r`)
+
+const postpone = (nums: ReadonlyArray<number>): Stored<unknown> => leaveRechecks(nums.map((to) => ({ to, from: null })))
+
 const Standing = Schema.Struct({
   num: Schema.Number,
   name: OptionalText,
@@ -49,9 +67,27 @@ const needing = (name: Sql, condition: Sql): Sql => sql`
   ${thenJoin} snap.tasks t ON t.num = e.to_num
   WHERE ${condition}`
 
+/**
+ * Locks the tasks, and all that need them at any depth and meet a condition. Gives the SQL that narrows a
+ * list to them. If any is not to be had, all are postponed, since half a chain would be left inconsistent.
+ */
+const lockChain = Effect.fnUntraced(function* (nums: ReadonlyArray<number>, condition: Sql) {
+  if (nums.length === 0) return undefined
+  if (!(yield* isPostgres)) return nothing
+  const chain = yield* selectNumbers(sql`
+    WITH RECURSIVE chain(num) AS (
+      SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)} UNION ${needing(sql`chain`, condition)})
+    SELECT num FROM chain`)
+  if ((yield* lockTasks(chain)).length === 0)
+    return sql`INTERSECT SELECT num FROM ${rowsOf(chain, { num: ["BIGINT", (num) => num] })} locked`
+  yield* postpone(nums)
+  return undefined
+})
+
 /** Skips the tasks, and all that need them at any depth, in one statement however long the chain. */
 const skip = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
-  if (nums.length === 0) return []
+  const isLocked = yield* lockChain(nums, skippable)
+  if (isLocked === undefined) return []
   const time = yield* now
   const skipped = yield* selectNumbers(sql`
     WITH RECURSIVE doomed(num) AS (
@@ -59,7 +95,7 @@ const skip = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
       UNION ${needing(sql`doomed`, skippable)})
     UPDATE snap.tasks SET status = 'skipped', category = 'cancelled', ${dropBackoff}, held_by = NULL, paused_by = NULL,
       ended_at = ${time}, updated_at = ${time}
-    WHERE num IN (SELECT num FROM doomed) RETURNING num`)
+    WHERE num IN (SELECT num FROM doomed ${isLocked}) RETURNING num`)
   yield* execute(sql`
     INSERT INTO snap.events (task_num, at, status, reason)
     SELECT t.num, ${time}, 'skipped', (
@@ -72,9 +108,10 @@ const skip = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
 
 /** Returns skipped tasks to pending, and those skipped because of them, unless another need is still broken. */
 const revive = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
-  if (nums.length === 0) return []
-  const time = yield* now
   const isSkipped = sql`t.name IS NOT NULL AND t.status = 'skipped'`
+  const isLocked = yield* lockChain(nums, isSkipped)
+  if (isLocked === undefined) return []
+  const time = yield* now
   const revived = yield* selectNumbers(sql`
     WITH RECURSIVE
       candidates(num) AS (
@@ -85,7 +122,7 @@ const revive = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
         WHERE e.from_num NOT IN (SELECT num FROM candidates)
         UNION ${needing(sql`doomed`, isSkipped)})
     UPDATE snap.tasks SET status = 'pending', category = 'waiting', ended_at = NULL, updated_at = ${time}
-    WHERE num IN (SELECT num FROM candidates EXCEPT SELECT num FROM doomed) RETURNING num`)
+    WHERE num IN (SELECT num FROM candidates ${isLocked} EXCEPT SELECT num FROM doomed) RETURNING num`)
   yield* recordEvents(revived.map((num) => ({ num, status: "pending", reason: "what it needs may now succeed" })))
   return revived
 })
@@ -94,6 +131,9 @@ const revive = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
 const reconsider = Effect.fnUntraced(function* (first: ReadonlyArray<number>) {
   const unblocked = new Set<number>()
   for (let targets = first; targets.length > 0; ) {
+    const busy = new Set(yield* lockTasks(targets))
+    yield* postpone([...busy])
+    if (busy.size > 0) targets = targets.filter((num) => !busy.has(num))
     const standings = yield* selectAll(
       Standing,
       sql`
@@ -129,12 +169,66 @@ const reconsider = Effect.fnUntraced(function* (first: ReadonlyArray<number>) {
   return [...unblocked].sort((a, b) => a - b)
 })
 
-/** Call after tasks changed category or were deleted or restored. Gives the tasks that this unblocked. */
+/** Call after tasks changed category or were deleted or restored, with their rows locked. Gives those that this unblocked. */
 export const afterTasksChanged = (nums: ReadonlyArray<number>): Stored<Array<number>> =>
   nums.length === 0 ? Effect.succeed([]) : Effect.flatMap(refreshEdges(sql`e.from_num ${among(nums)}`), reconsider)
 
-/** Call after edges into these tasks were added or removed. Gives the tasks that this unblocked. */
+/** Call after edges into these tasks were removed, or the tasks went back to waiting. Gives those that this unblocked. */
 export const afterEdgesChanged = (targets: ReadonlyArray<number>): Stored<Array<number>> =>
   targets.length === 0
     ? Effect.succeed([])
     : Effect.andThen(refreshEdges(sql`e.to_num ${among(targets)}`), reconsider(targets))
+
+/**
+ * Call after adding edges from stored tasks. A change to such a task cannot see the edge until this transaction has
+ * committed. So either that change is kept out until then, or the edge is looked at again afterwards.
+ */
+export const afterEdgesAdded = Effect.fnUntraced(function* (edges: ReadonlyArray<{ from: number; to: number }>) {
+  if (edges.length === 0) return
+  if (yield* mayWait)
+    yield* lockTasks(
+      edges.map(({ from }) => from),
+      "keep",
+    )
+  else if (yield* isPostgres) yield* leaveRechecks(edges)
+  yield* afterEdgesChanged([...new Set(edges.map(({ to }) => to))])
+})
+
+const mostRechecks = 2000
+
+/** Takes up what other transactions have left. Says whether there was any, in which case more may be left. */
+export const runRechecks: Stored<boolean> = transaction(
+  "rows",
+  Effect.gen(function* () {
+    const taken = yield* selectAll(
+      Recheck,
+      sql`
+        DELETE FROM snap.rechecks WHERE id IN (
+          SELECT r.id FROM snap.rechecks r ORDER BY r.id ${limitTo(mostRechecks)} ${skippingLocked("change")})
+        RETURNING task_num AS "to", from_num AS "from"`,
+    )
+    if (taken.length === 0) return false
+    const sources = [...new Set(taken.flatMap(({ from }) => from ?? []))]
+    const busy = new Set<number | null>(yield* lockTasks(sources, "keep"))
+    yield* leaveRechecks(taken.filter(({ from }) => busy.has(from)))
+    const targets = taken.flatMap(({ to, from }) => (from === null ? to : []))
+    const edges = taken.filter(({ from }) => from !== null && !busy.has(from))
+    if (edges.length > 0) {
+      const chosen = sql`(e.from_num, e.to_num) IN (SELECT * FROM ${rowsOf(edges, {
+        from_num: ["BIGINT", ({ from }) => from],
+        to_num: ["BIGINT", ({ to }) => to],
+      })} r)`
+      // The source may have been pruned just as the edge was added.
+      const dangling = sql`e.state = 1 AND NOT EXISTS (SELECT 1 FROM snap.tasks f WHERE f.num = e.from_num)`
+      targets.push(
+        ...(yield* selectNumbers(sql`DELETE FROM snap.edges AS e WHERE ${chosen} AND ${dangling} RETURNING to_num`)),
+      )
+      targets.push(...(yield* refreshEdges(chosen)))
+    }
+    if (targets.length > 0) yield* Effect.andThen(reconsider([...new Set(targets)]), announce)
+    return true
+  }),
+)
+
+/** For processes that claim no code tasks. A first look needs no transaction, and nearly always finds nothing. */
+export const runRechecksIfAny: Stored<unknown> = Effect.when(runRechecks, exists(sql`SELECT 1 FROM snap.rechecks`))

@@ -1,6 +1,7 @@
 /** Finding code tasks that may run. Each query here reads the front of an index, however many tasks are stored. */
 import * as Schema from "effect/Schema"
 import { type Stored, selectAll } from "../connection/database.ts"
+import { skippingLocked } from "../connection/locks.ts"
 import { among, byDialect, limitTo, nothing, rowsOf, type Sql, sql } from "../connection/sql.ts"
 import { OptionalText } from "./rows.ts"
 
@@ -45,7 +46,7 @@ export const readyTasksQuery = (names: ReadonlyArray<string>, runId: string | un
     SELECT ${columns} FROM ${known} known
     ${byDialect({
       sqlite: sql`CROSS JOIN snap.tasks t ON t.num IN (SELECT r.num ${front})`,
-      postgres: sql`CROSS JOIN LATERAL (SELECT r.* ${front} FOR UPDATE SKIP LOCKED) t`,
+      postgres: sql`CROSS JOIN LATERAL (SELECT r.* ${front} ${skippingLocked("touch")}) t`,
     })}
     WHERE ${isNotPaused(sql`known.name`)} ORDER BY t.priority DESC, t.num ${limitTo(count)}`
 }
@@ -62,7 +63,7 @@ export const collectingTasks = (
       SELECT ${columns} FROM snap.tasks t
       WHERE t.result IS NOT NULL AND t.category = 'waiting' AND t.blocked = 0 AND t.due_at IS NULL
         AND t.held_by IS NULL AND t.name ${among(names)} ${inRun(sql`t`, runId)} AND ${isNotPaused(sql`t.name`)}
-      ORDER BY t.priority DESC, t.num ${limitTo(count)}`,
+      ORDER BY t.priority DESC, t.num ${limitTo(count)} ${skippingLocked("touch")}`,
   )
 
 /** The best ready tasks of these names: highest priority, then oldest. They stay locked until the transaction ends. */

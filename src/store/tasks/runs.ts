@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { execute, now, type Stored, selectAll, selectFirst } from "../connection/database.ts"
-import { columnsOf, type Sql, sql } from "../connection/sql.ts"
+import { columnsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { isReady } from "./ready.ts"
 import { CategoryColumn, OptionalText, TaskRow, taskColumns } from "./rows.ts"
 
@@ -81,6 +81,8 @@ export const statusOfRun = (runId: string): Stored<RunStatus> => {
         SELECT CASE
           WHEN ${any(sql`r.category = 'active'`)} OR ${any(isReady)} THEN 'running'
           WHEN ${any(sql`r.category = 'waiting' AND r.blocked = 0`)} THEN 'running'
+          WHEN EXISTS (SELECT 1 FROM snap.rechecks c ${thenJoin} snap.tasks t ON t.num = c.task_num
+            WHERE t.run_id = ${runId} AND t.blocked = 1) THEN 'running'
           WHEN ${any(sql`r.category = 'paused' AND COALESCE(r.paused_by, 'user') = 'user'`)} THEN 'running'
           WHEN ${any(sql`r.category = 'paused'`)} THEN 'paused'
           WHEN ${any(sql`r.category = 'waiting' AND ${waitsOutsideRun}`)} THEN 'running'

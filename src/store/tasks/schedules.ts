@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Draft } from "../../graph/draft.ts"
 import { execute, exists, type Stored, selectAll } from "../connection/database.ts"
+import { takeTurn } from "../connection/locks.ts"
 import { among, sql } from "../connection/sql.ts"
 import { transaction, write } from "../connection/transaction.ts"
 import { enqueueGraph } from "./enqueue.ts"
@@ -51,8 +52,9 @@ export const enqueueOccurrences = <E>(
   plan: (coverage: Coverage) => Stored<Occurrences, E>,
 ) =>
   transaction(
-    "graph",
+    "rows",
     Effect.gen(function* () {
+      yield* takeTurn(`schedule of ${name}`)
       const { drafts, coveredUntil } = yield* plan(yield* coverageOf(name, cron))
       if (drafts.length > 0) yield* enqueueGraph(drafts)
       yield* markCovered(name, cron, coveredUntil)

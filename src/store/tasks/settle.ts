@@ -4,12 +4,13 @@ import * as Schema from "effect/Schema"
 import type { Draft } from "../../graph/draft.ts"
 import { type AttemptOutcome, type CodeStatus, codeCategories, hasEnded, spendsRetry } from "../../graph/status.ts"
 import { execute, now, type Stored, selectAll } from "../connection/database.ts"
+import { lockTasks, tryTurn } from "../connection/locks.ts"
 import { rowsOf, sql, thenJoin } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
 import { isStillShort, type Shortfall } from "../spend/budgets.ts"
 import { forfeitReservationsOf } from "../spend/reservations.ts"
-import { addEdges } from "./edges.ts"
-import { enqueueGraph, numbersById } from "./enqueue.ts"
+import { addEdges, type Edge, insertEdges } from "./edges.ts"
+import { dependenciesOf, enqueueGraph, numbersById } from "./enqueue.ts"
 import { recordEvents } from "./events.ts"
 import { eraseTasks } from "./moves.ts"
 import { afterEdgesChanged, afterTasksChanged } from "./readiness.ts"
@@ -56,21 +57,19 @@ export interface Settlement extends Token {
   readonly peakMemory?: number | undefined
 }
 
-const Accepted = Schema.Struct({
-  num: Schema.Number,
-  attempt: Schema.Number,
-  blocked: Schema.Number,
-  hasDependents: Schema.Number,
-})
+const Held = Schema.Struct({ num: Schema.Number, attempt: Schema.Number, blocked: Schema.Number })
 
-const stillClaimed = (settlements: ReadonlyArray<Settlement>): Stored<Array<typeof Accepted.Type>> =>
+export const stillClaimed = (tokens: ReadonlyArray<Token>): Stored<Array<typeof Held.Type>> =>
   selectAll(
-    Accepted,
+    Held,
     sql`
-      SELECT t.num, r.attempt, t.blocked,
-        CASE WHEN EXISTS (SELECT 1 FROM snap.edges e WHERE e.from_num = t.num) THEN 1 ELSE 0 END AS "hasDependents"
-      FROM ${rowsOf(settlements, tokenColumns)} r ${thenJoin} snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`,
+      SELECT t.num, r.attempt, t.blocked
+      FROM ${rowsOf(tokens, tokenColumns)} r ${thenJoin} snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`,
   )
+
+/** Whether a handler's added tasks depend on stored ones, which could close a cycle. */
+const changesShape = ({ added }: Settlement): boolean =>
+  added !== undefined && dependenciesOf(added, true).some(({ from }) => typeof from === "string")
 
 const RunId = Schema.Struct({ runId: OptionalText })
 
@@ -81,7 +80,9 @@ const expand = (settlement: Settlement, added: ReadonlyArray<Draft>): Stored<Set
     const [task] = yield* selectAll(RunId, sql`SELECT t.run_id AS "runId" FROM snap.tasks t WHERE t.num = ${num}`)
     const origin = { runId: task?.runId ?? undefined, addedBy: num, localKeys: true, traceparent, workerId }
     const nums = [...(yield* numbersById(yield* enqueueGraph(added, origin))).values()]
-    yield* addEdges(nums.map((from) => ({ from, to: num, type: "needs", rule: "success" }))).pipe(
+    const edges = nums.map((from): Edge => ({ from, to: num, type: "needs", rule: "success" }))
+    if (!changesShape(settlement)) return yield* Effect.as(insertEdges(edges), settlement)
+    yield* addEdges(edges).pipe(
       // An added task depends on something that waits for this one.
       Effect.tapError((error) => (error._tag === "StoreError" ? Effect.void : eraseTasks(nums))),
     )
@@ -139,41 +140,43 @@ const record = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settlemen
   )
 })
 
-const settleWith = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settlement>, hasGraphLock: boolean) {
-  const claimed = new Map((yield* stillClaimed(settlements)).map((task) => [task.num, task]))
-  const current = settlements.filter((each) => claimed.get(each.num)?.attempt === each.attempt)
-  const depended = current.filter((each) => claimed.get(each.num)?.hasDependents === 1)
-  // A running task does not heed a need that breaks, but one that goes back to waiting must.
-  const blocked = current.filter((each) => claimed.get(each.num)?.blocked === 1 || each.added !== undefined)
-  const touchesGraph = depended.length + blocked.length > 0
-  if (touchesGraph && !hasGraphLock) return undefined
-  if (current.length === 0) return current
+export interface Settled {
+  /** Those whose tokens still held, as they were recorded. */
+  readonly settled: ReadonlyArray<Settlement>
+  /** The numbers of the tasks that another transaction had locked. Hand their settlements in again. */
+  readonly postponed: ReadonlySet<number>
+}
 
-  const accepted: Array<Settlement> = []
+const settleAll = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settlement>) {
+  const postponed = new Set(yield* lockTasks(settlements.map(({ num }) => num)))
+  const reshaping = settlements.filter(changesShape)
+  if (reshaping.length > 0 && !(yield* tryTurn("graph"))) for (const { num } of reshaping) postponed.add(num)
+  const claimed = new Map((yield* stillClaimed(settlements)).map((task) => [task.num, task]))
+  for (const num of postponed) if (!claimed.delete(num)) postponed.delete(num)
+  const current = settlements.filter((each) => claimed.get(each.num)?.attempt === each.attempt)
+  if (current.length === 0) return { settled: current, postponed }
+
+  const settled: Array<Settlement> = []
   for (const each of current) {
-    if (each.added !== undefined) accepted.push(yield* expand(each, each.added))
+    if (each.added !== undefined) settled.push(yield* expand(each, each.added))
     // The budget may have been raised while the handler was giving up.
-    else if (each.shortfall === undefined || (yield* isStillShort(each.shortfall))) accepted.push(each)
-    else accepted.push({ ...each, status: "pending", pausedBy: undefined })
+    else if (each.shortfall === undefined || (yield* isStillShort(each.shortfall))) settled.push(each)
+    else settled.push({ ...each, status: "pending", pausedBy: undefined })
   }
-  yield* record(accepted)
-  yield* afterTasksChanged(depended.map((each) => each.num))
-  yield* afterEdgesChanged(blocked.map((each) => each.num))
+  yield* record(settled)
+  yield* afterTasksChanged(settled.flatMap(({ num, status }) => (hasEnded(codeCategories[status]) ? num : [])))
+  // A running task does not heed a need that breaks, but one that goes back to waiting must.
+  yield* afterEdgesChanged(current.flatMap(({ num, added }) => (added || claimed.get(num)?.blocked === 1 ? num : [])))
   yield* announce
-  return accepted
+  return { settled, postponed }
 })
 
-/** Records the outcomes whose tokens still hold, and gives those. */
-export const settle = (settlements: ReadonlyArray<Settlement>): Stored<ReadonlyArray<Settlement>> =>
+/** Records the outcomes whose tokens still hold. */
+export const settleOrPostpone = (settlements: ReadonlyArray<Settlement>): Stored<Settled> =>
   settlements.length === 0
-    ? Effect.succeed([])
-    : Effect.map(transaction("graph", settleWith(settlements, true)), (accepted) => accepted ?? [])
+    ? Effect.succeed({ settled: [], postponed: new Set() })
+    : transaction("rows", settleAll(settlements))
 
-/**
- * As {@link settle}, beside other engines' transactions. Gives `undefined`, having written nothing, if any of the
- * tasks has dependents or adds tasks, which takes the `graph` lock.
- */
-export const settleUnlessGraphChanges = (
-  settlements: ReadonlyArray<Settlement>,
-): Stored<ReadonlyArray<Settlement> | undefined> =>
-  settlements.length === 0 ? Effect.succeed([]) : transaction("rows", settleWith(settlements, false))
+/** For a caller that has locked the tasks, or will look again. Gives the outcomes that were recorded. */
+export const settle = (settlements: ReadonlyArray<Settlement>): Stored<ReadonlyArray<Settlement>> =>
+  Effect.map(settleOrPostpone(settlements), ({ settled }) => settled)

@@ -2,7 +2,8 @@ import * as Effect from "effect/Effect"
 import type { Draft } from "../../graph/draft.ts"
 import type { InvalidBudget } from "../../graph/errors.ts"
 import type { Stored } from "../connection/database.ts"
-import { write } from "../connection/transaction.ts"
+import { takeTurn } from "../connection/locks.ts"
+import { transaction } from "../connection/transaction.ts"
 import { setBudget } from "../spend/budget-changes.ts"
 import { type EnqueueError, enqueueGraph } from "./enqueue.ts"
 import { findRun, insertRun, type RunRow } from "./runs.ts"
@@ -20,8 +21,10 @@ export const startRunIfAbsent = <E>(
   { budgetUsd, traceparent, ...run }: NewRun,
   contents: Stored<Pick<RunRow, "params" | "result"> & { readonly drafts: ReadonlyArray<Draft> }, E>,
 ): Stored<RunRow | undefined, E | InvalidBudget | EnqueueError> =>
-  write(
+  transaction(
+    "rows",
     Effect.gen(function* () {
+      yield* takeTurn(`run ${run.id}`)
       const stored = yield* findRun(run.id)
       if (stored !== undefined && stored.fingerprint !== run.fingerprint) return stored
       if (budgetUsd !== undefined) yield* setBudget(`run:${run.id}`, budgetUsd)

@@ -49,6 +49,7 @@ export const transientTables: ReadonlyArray<string> = [
   "mark_events",
   "held_lanes",
   "rate_starts",
+  "rechecks",
 ]
 
 /** The content of a database, whichever tool or file it came from. */
