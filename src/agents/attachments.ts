@@ -10,7 +10,7 @@ import { readText } from "../input/text.ts"
 import { type Attachment, deleteAttachments, insertAttachment, isFileAttached } from "../store/agents/attachments.ts"
 import { setFields, type TaskRecord } from "../store/agents/records.ts"
 import { changeEachTask, changeTask } from "../store/agents/transitions.ts"
-import { Database, now } from "../store/connection/database.ts"
+import { afterCommit, now } from "../store/connection/database.ts"
 import { isSealed, seal } from "../store/connection/vault.ts"
 import { encode, maxValueDepth } from "../values/codec.ts"
 import { entryOf } from "../values/maps.ts"
@@ -90,7 +90,7 @@ export const deleteMedia = Effect.fnUntraced(function* (removed: ReadonlyArray<A
     const path = mediaFile(project, attachment)
     if (path !== undefined && !(yield* isFileAttached(attachment.filePath ?? ""))) files.add(path)
   }
-  for (const path of files) yield* (yield* Database).client.afterCommit(Effect.ignore(Effect.try(() => rmSync(path))))
+  for (const path of files) yield* afterCommit(Effect.ignore(Effect.try(() => rmSync(path))))
   return files.size
 })
 

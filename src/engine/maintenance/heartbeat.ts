@@ -1,6 +1,6 @@
 /** Renews this engine's leases, and stops the attempts that have lost theirs. */
 import * as Effect from "effect/Effect"
-import type { Stored } from "../../store/connection/database.ts"
+import { onOwnConnection, type Stored } from "../../store/connection/database.ts"
 import type { EngineIdentity } from "../../store/tasks/engines.ts"
 import { recordHeartbeat } from "../../store/tasks/leases.ts"
 import type { AttemptState } from "../attempt/state.ts"
@@ -45,5 +45,8 @@ export const makeHeartbeat = (
       if (!kept.has(`${attempt.token.num} ${attempt.token.attempt}`)) attempt.requestStop(revoked)
   })
 
-  return { pass, isSteady: (time) => followsLastBeat(time) && time - steadySince >= settlingTime }
+  return {
+    pass: onOwnConnection(pass),
+    isSteady: (time) => followsLastBeat(time) && time - steadySince >= settlingTime,
+  }
 }

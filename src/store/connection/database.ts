@@ -2,9 +2,13 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { Redacted } from "effect/Redacted"
+import * as References from "effect/References"
 import * as Schedule from "effect/Schedule"
 import * as Schema from "effect/Schema"
+import type { Scope } from "effect/Scope"
 import type { SqlClient } from "effect/sql/SqlClient"
+import type { Connection } from "effect/sql/SqlConnection"
+import type { SqlError } from "effect/sql/SqlError"
 import { backoffSchedule } from "../../graph/backoff-schedule.ts"
 import type { Changes } from "./changes.ts"
 import { StoreError, toStoreError } from "./errors.ts"
@@ -25,8 +29,42 @@ export class Database extends Context.Service<
     /** What opens it again, if snap opened it. */
     readonly address?: Redacted<string>
     readonly changes: Changes
+    /** Absent for SQLite. */
+    readonly server?: Server
   }
 >()("snap/Database") {}
+
+/** What it takes to use a database across a network. */
+export interface Server {
+  /** A connection for the caller alone, until the scope closes. */
+  readonly reserve: Effect.Effect<Connection, SqlError, Scope>
+  /** Milliseconds after which an answer is overdue. */
+  readonly patience: number
+  /** Whether a call is overdue, and the server has not been seen working on it. */
+  readonly isStalled: () => boolean
+  /** The receipts that no transaction is using. */
+  readonly receipts: Array<Receipt>
+  /** Gives a statement a transaction of its own. */
+  readonly writeAlone: (statement: Sql) => Stored<ReadonlyArray<RawRow>>
+}
+
+/** A row of `snap.receipts`, in which one transaction after another leaves the proof that it committed. */
+export interface Receipt {
+  readonly id: string
+  serial: number
+}
+
+export const OnOwnConnection = Context.Reference<boolean>("snap/OnOwnConnection", { defaultValue: () => false })
+
+/** Runs brief, vital work on a connection that is kept apart, so that it never queues behind other work. */
+export const onOwnConnection = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  Effect.provideService(effect, OnOwnConnection, true)
+
+/** Set by a caller who tries a failed write again, and so must never be left in doubt of a commit. */
+export const TriesAgain = Context.Reference<boolean>("snap/TriesAgain", { defaultValue: () => false })
+
+/** How often work that was not stored is tried again on a new connection. */
+export const reconnections = 3
 
 /** Work on the database. */
 export type Stored<A, E = never> = Effect.Effect<A, E | StoreError, Database>
@@ -44,11 +82,20 @@ export interface OpenTransaction {
   lock: Lock
   now: number | undefined
   announced: boolean
+  readonly afterCommit: Array<Effect.Effect<void>>
 }
 
 export const CurrentTransaction = Context.Reference<OpenTransaction | undefined>("snap/CurrentTransaction", {
   defaultValue: () => undefined,
 })
+
+/** Runs `effect` once the current transaction has committed, or at once outside any. */
+export const afterCommit = (effect: Effect.Effect<void>): Effect.Effect<void> =>
+  Effect.flatMap(CurrentTransaction, (open) => (open ? Effect.sync(() => void open.afterCommit.push(effect)) : effect))
+
+/** Logs on stderr, since stdout may carry a command's JSON. */
+export const tell = (line: Effect.Effect<void>): Effect.Effect<void> =>
+  Effect.provideService(line, References.LogToStderr, true)
 
 /** SQLite blocks the event loop while it waits for a lock, so it waits briefly, and the long wait happens here. */
 const whileContended = backoffSchedule({ initial: 1, factor: 2, max: 50 }).pipe(
@@ -63,10 +110,10 @@ const whileContended = backoffSchedule({ initial: 1, factor: 2, max: 50 }).pipe(
 export const retryContended = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   Effect.retry(effect, whileContended)
 
-type RawRow = Record<string, unknown>
+export type RawRow = Record<string, unknown>
 
 /** PostgreSQL's BIGINT arrives as a bigint; every figure that snap stores fits a number. */
-const withPlainNumbers = (rows: ReadonlyArray<RawRow>): ReadonlyArray<RawRow> => {
+export const withPlainNumbers = (rows: ReadonlyArray<RawRow>): ReadonlyArray<RawRow> => {
   for (const row of rows) {
     for (const column in row) {
       if (typeof row[column] === "bigint") row[column] = Number(row[column])
@@ -75,19 +122,29 @@ const withPlainNumbers = (rows: ReadonlyArray<RawRow>): ReadonlyArray<RawRow> =>
   return rows
 }
 
-/** Runs a statement and gives its rows undecoded. */
+const writing = /\b(INSERT|UPDATE|DELETE)\b/
+
+/** Runs a statement and gives its rows undecoded. A function that writes must be called inside a transaction. */
 export const execute = (statement: Sql): Stored<ReadonlyArray<RawRow>> =>
   Effect.withFiber((fiber) => {
-    const { client, dialect, schema, label } = Context.getUnsafe(fiber.context, Database)
+    const { client, dialect, schema, label, server } = Context.getUnsafe(fiber.context, Database)
     const { text, values } = render(statement, dialect, schema)
+    const rowsOf = (sent: Effect.Effect<ReadonlyArray<RawRow>, SqlError>) =>
+      Effect.mapErrorEager(server ? Effect.map(sent, withPlainNumbers) : sent, (error) => toStoreError(label, error))
+    // Straight to the connection: the client's own path makes a span for every statement.
+    const sendOn = (connection: Connection) => connection.execute(text, values, undefined)
+
     const [connection] = Context.getOrUndefined(fiber.context, client.transactionService) ?? []
-    // Straight to the transaction's connection: the client's own path makes a span for every statement.
-    const sent = connection?.execute(text, values, undefined) ?? client.unsafe<RawRow>(text, values).withoutTransform
-    const rows = Effect.mapErrorEager(dialect === "postgres" ? Effect.map(sent, withPlainNumbers) : sent, (error) =>
-      toStoreError(label, error),
-    )
     // Inside a transaction it is the whole transaction that is tried again.
-    return connection ? rows : retryContended(Effect.withTracerEnabled(rows, false))
+    if (connection) return rowsOf(sendOn(connection))
+    if (server === undefined)
+      return retryContended(
+        Effect.withTracerEnabled(rowsOf(client.unsafe<RawRow>(text, values).withoutTransform), false),
+      )
+    // Only a transaction can find out what became of a write whose answer was lost.
+    if (writing.test(text)) return server.writeAlone(statement)
+    const read = rowsOf(Effect.scoped(Effect.flatMap(server.reserve, sendOn)))
+    return retryContended(Effect.retry(read, { while: (error) => error.lost === true, times: reconnections }))
   })
 
 type RowSchema<Row> = Schema.Codec<Row, unknown>

@@ -2,13 +2,17 @@ import * as Data from "effect/Data"
 import * as Predicate from "effect/Predicate"
 import type { SqlError } from "effect/sql/SqlError"
 
-/** The database did not do what was asked. Nothing of the failed transaction is stored. */
+/** The database did not do what was asked. Nothing of the failed transaction is stored, unless it is `inDoubt`. */
 export class StoreError extends Data.TaggedError("StoreError")<{
   readonly message: string
   /** Another writer was in the way; the store tries again by itself. */
   readonly contended: boolean
   /** The database works, and will not take these values: trying again is unlikely to help. */
   readonly rejected?: boolean
+  /** The connection ended before the answer came. */
+  readonly lost?: boolean
+  /** The database has been out of reach ever since the commit was sent, so the change may be stored or not. */
+  readonly inDoubt?: boolean
 }> {}
 
 /** The database cannot be used at all: it is unreachable, unwritable, not snap's, or from a newer snap. */
@@ -23,6 +27,16 @@ export const driverMessage = (error: SqlError): string => {
   const message = Predicate.hasProperty(innermost, "message") ? String(innermost.message) : ""
   return message === "" ? error.message : message
 }
+
+/** The code with which PostgreSQL reported an error, if it came from there. */
+export const sqlState = ({ reason: { cause } }: SqlError): string | undefined =>
+  Predicate.hasProperty(cause, "code") && /^[\dFHPX][\dA-Z]{4}$/.test(String(cause.code))
+    ? String(cause.code)
+    : undefined
+
+/** Whether the connection is gone: the network failed, or the server shut down or ended the session. */
+export const isLost = (error: SqlError): boolean =>
+  error.reason._tag === "ConnectionError" || /^(57P0|25P0[34])/.test(sqlState(error) ?? "")
 
 const contention = new Set(["LockTimeoutError", "DeadlockError", "SerializationError"])
 
@@ -42,5 +56,6 @@ export const toStoreError = (label: string, error: SqlError): StoreError => {
     // Deno leaves the result code out of some errors.
     contended: contention.has(error.reason._tag) || message.includes("database is locked"),
     rejected: isRejection(error, message),
+    lost: isLost(error) && error.reason.operation !== "connect",
   })
 }

@@ -11,7 +11,6 @@ import { Database, execute } from "./database.ts"
 import type { DefaultDatabase } from "./default-database.ts"
 import { DatabaseRefused, type StoreError } from "./errors.ts"
 import { locate } from "./location.ts"
-import { chooseSchema } from "./schema.ts"
 import { sql } from "./sql.ts"
 import { openSqlite, sqliteDatabase } from "./sqlite.ts"
 
@@ -55,10 +54,7 @@ export const databaseLayerFromSqlClient: Layer.Layer<Database, DatabaseRefused |
   Effect.gen(function* () {
     const client = yield* SqlClient
     const database = yield* client.onDialectOrElse({
-      pg: () =>
-        Effect.zipWith(loadPostgres, chooseSchema(), ({ postgresDatabase }, schema) =>
-          postgresDatabase(client, "of the application", schema),
-        ),
+      pg: () => Effect.flatMap(loadPostgres, ({ adoptPostgres }) => adoptPostgres(client)),
       orElse: () => adoptSqlite(client),
     })
     yield* Effect.provideService(

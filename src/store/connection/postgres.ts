@@ -1,44 +1,94 @@
 /** Opening PostgreSQL. */
 import * as PgClient from "@effect/sql-pg/PgClient"
+import * as PgConnection from "@effect/sql-pg/PgConnection"
 import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
 import * as Redacted from "effect/Redacted"
 import * as Reactivity from "effect/reactivity/Reactivity"
-import type { SqlClient } from "effect/sql/SqlClient"
+import * as SqlClient from "effect/sql/SqlClient"
+import { parseDuration } from "../../input/duration.ts"
 import { isCurrent, migrate } from "../migrations/migrate.ts"
 import { makeChanges } from "./changes.ts"
-import { Database } from "./database.ts"
-import { DatabaseRefused, driverMessage } from "./errors.ts"
+import { Database, execute } from "./database.ts"
+import { DatabaseRefused } from "./errors.ts"
 import { withoutPassword } from "./location.ts"
 import type { DatabaseOptions } from "./open.ts"
+import { makePool, type Pool } from "./pool.ts"
+import { pruneReceipts } from "./receipts.ts"
 import { chooseSchema, notifyChannel } from "./schema.ts"
+import { transaction } from "./transaction.ts"
 
-const isPgClient = (client: SqlClient): client is SqlClient & PgClient.PgClient => PgClient.TypeId in client
+const leastPatience = 100
 
-/** Passes on notifications, and listens anew after a lost connection. Polling covers what is missed meanwhile. */
-const relayNotifications = (client: PgClient.PgClient, schema: string, signal: () => void): Effect.Effect<never> =>
-  client.listen(notifyChannel(schema)).pipe(
-    Effect.tap(() => Effect.sync(signal)),
-    Effect.flatMap((notifications) => Effect.forever(Effect.map(Queue.takeAll(notifications), signal))),
-    Effect.scoped,
-    Effect.ignoreCause,
-    Effect.andThen(Effect.sleep("1 second")),
-    Effect.forever,
+/** Milliseconds after which an answer is overdue. */
+const readPatience: Effect.Effect<number, DatabaseRefused> = Effect.suspend(() => {
+  const given = process.env.SNAP_DB_TIMEOUT || "3s"
+  const message = `SNAP_DB_TIMEOUT must be a duration of at least ${leastPatience} ms, such as "3s", not "${given}".`
+  return Effect.try(() => parseDuration(given)).pipe(
+    Effect.filterOrFail((millis) => millis >= leastPatience),
+    Effect.mapError(() => new DatabaseRefused({ message })),
   )
+})
 
-/** The service over a connection pool, snap's own or an application's. */
-export const postgresDatabase = (client: SqlClient, label: string, schema: string): Database["Service"] => ({
-  client,
-  dialect: "postgres",
-  schema,
-  label,
-  file: undefined,
-  changes: makeChanges({
-    slowestLook: 500,
-    ...(isPgClient(client) && {
-      listen: (signal) => relayNotifications(client, schema, signal),
-    }),
-  }),
+const postgresDatabase = Effect.fnUntraced(function* (
+  client: SqlClient.SqlClient,
+  { reserve, listen, isStalled }: Pool,
+  { label, schema, patience }: { readonly label: string; readonly schema: string; readonly patience: number },
+) {
+  const database: Database["Service"] = {
+    client,
+    dialect: "postgres",
+    schema,
+    label,
+    file: undefined,
+    changes: makeChanges({ slowestLook: 500, listen: (signal) => listen(notifyChannel(schema), signal) }),
+    server: {
+      reserve,
+      isStalled,
+      patience,
+      receipts: [],
+      writeAlone: (statement) => transaction("none", execute(statement)),
+    },
+  }
+  const prune = Effect.provideService(Effect.ignore(execute(pruneReceipts)), Database, database)
+  yield* Effect.forkScoped(Effect.forever(Effect.delay(prune, "10 minutes")))
+  return database
+})
+
+const isPgClient = (client: SqlClient.SqlClient): client is SqlClient.SqlClient & PgClient.PgClient =>
+  PgClient.TypeId in client
+
+/** An application's pool as it is, without deadlines. Polling covers the notifications that are missed. */
+const borrowPool = (client: SqlClient.SqlClient): Pool => ({
+  reserve: client.reserve,
+  isStalled: () => false,
+  listen: (channel, signal) =>
+    isPgClient(client)
+      ? client.listen(channel).pipe(
+          Effect.tap(() => Effect.sync(signal)),
+          Effect.flatMap((notifications) => Effect.forever(Effect.map(Queue.takeAll(notifications), signal))),
+          Effect.scoped,
+          Effect.ignoreCause,
+          Effect.andThen(Effect.sleep("1 second")),
+          Effect.forever,
+        )
+      : Effect.never,
+})
+
+/** Few, as they come on top of the application's. */
+const connectionsBesideApplication = 4
+
+/**
+ * The service over an application's client. Outside the application's transactions snap connects by itself with the
+ * client's settings, unless the client prepares its connections in a way that snap cannot copy.
+ */
+export const adoptPostgres = Effect.fnUntraced(function* (client: SqlClient.SqlClient) {
+  const about = { label: "of the application", schema: yield* chooseSchema(), patience: yield* readPatience }
+  if (!isPgClient(client) || client.config.onAcquire !== undefined || client.config.stream !== undefined)
+    return yield* postgresDatabase(client, borrowPool(client), about)
+  const connect = PgConnection.make({ ...client.config, multiplex: false })
+  const pool = yield* makePool({ ...about, connect, size: connectionsBesideApplication })
+  return yield* postgresDatabase(client, pool, about)
 })
 
 /** Connects, and brings the schema up to date. */
@@ -48,17 +98,21 @@ export const openPostgres = Effect.fnUntraced(function* (url: string, options: D
     new DatabaseRefused({ message: `Cannot use the database ${label}: ${cause.replaceAll(url, label)}.` })
   if (!URL.canParse(url)) return yield* refused("the URL is malformed; percent-encode special characters in it")
 
-  const client = yield* PgClient.make({
+  const about = { label, schema: yield* chooseSchema(options.schema), patience: yield* readPatience }
+  const connect = PgConnection.make({
     url: Redacted.make(url),
     applicationName: "snap",
     connectTimeout: "10 seconds",
     keepAlive: "10 seconds",
     preparedStatementCacheSize: 500,
-  }).pipe(
-    Effect.provideServiceEffect(Reactivity.Reactivity, Reactivity.make),
-    Effect.mapError((error) => refused(driverMessage(error))),
+  })
+  const pool = yield* makePool({ ...about, connect, size: 10 })
+  const client = yield* Effect.provideServiceEffect(
+    SqlClient.make({ driver: "pg", acquirer: pool.reserve, compiler: PgClient.makeCompiler(), spanAttributes: [] }),
+    Reactivity.Reactivity,
+    Reactivity.make,
   )
-  const database = postgresDatabase(client, label, yield* chooseSchema(options.schema))
+  const database = yield* postgresDatabase(client, pool, about)
   yield* Effect.flatMap(isCurrent, (current) => (current ? Effect.void : migrate(options.autoInitialize ?? true))).pipe(
     Effect.provideService(Database, database),
     Effect.catchTag("StoreError", (error) => refused(error.message.replace(/^.*? failed: /, ""))),

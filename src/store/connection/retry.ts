@@ -3,6 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import { backoffSchedule } from "../../graph/backoff-schedule.ts"
+import { TriesAgain } from "./database.ts"
 import { StoreError } from "./errors.ts"
 
 const restarts = backoffSchedule({ initial: 50, factor: 2, max: 1000 })
@@ -29,6 +30,7 @@ export const supervised = <R>(name: string, pass: Effect.Effect<unknown, unknown
       Effect.andThen(() => report(undefined)),
       Effect.forever,
       Effect.orDie,
+      Effect.provideService(TriesAgain, true),
     )
   })
 
@@ -51,7 +53,7 @@ const whileStoreFails = restarts.pipe(
  * the store rejects again and again is a defect.
  */
 export const untilStored = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, Exclude<E, StoreError>, R> =>
-  Effect.catch(Effect.retry(effect, whileStoreFails), (error) =>
+  Effect.catch(Effect.retry(Effect.provideService(effect, TriesAgain, true), whileStoreFails), (error) =>
     // The compiler cannot narrow a type parameter by exclusion.
     error instanceof StoreError ? Effect.die(error) : Effect.fail(error as Exclude<E, StoreError>),
   )

@@ -15,6 +15,7 @@ import { withheldChildren } from "./6-withheld.ts"
 import { gates } from "./7-gates.ts"
 import { claims } from "./8-claims.ts"
 import { rechecks } from "./9-rechecks.ts"
+import { receipts } from "./10-receipts.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -28,6 +29,7 @@ export const migrations: ReadonlyArray<Migration> = [
   gates,
   claims,
   rechecks,
+  receipts,
 ]
 
 export const schemaVersion: number = migrations.length

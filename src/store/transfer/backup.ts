@@ -9,7 +9,7 @@ import { Database, execute, type Stored, selectAll } from "../connection/databas
 import { ownSchema } from "../connection/schema.ts"
 import { joined, literal, type Sql, sql } from "../connection/sql.ts"
 import { openSqlite } from "../connection/sqlite.ts"
-import { transaction } from "../connection/transaction.ts"
+import { snapshot, transaction } from "../connection/transaction.ts"
 import { continueAfter, lastSerial } from "./columns.ts"
 
 /** The copy could not be written. */
@@ -47,10 +47,8 @@ const copyFromPostgres = Effect.fnUntraced(function* (file: string) {
   })
 
   yield* onCopy(execute(sql`PRAGMA foreign_keys = OFF`))
-  yield* transaction(
-    "none",
+  yield* snapshot(
     Effect.gen(function* () {
-      yield* execute(sql`SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY`)
       const tables = yield* namesIn(sql`
         SELECT CAST(tablename AS TEXT) AS name FROM pg_tables WHERE schemaname = ${ownSchema} AND tablename <> 'migrations'
         ORDER BY tablename <> 'tasks', tablename`)

@@ -5,7 +5,7 @@ import { Database, execute, type Stored } from "../connection/database.ts"
 import { toStoreError } from "../connection/errors.ts"
 import { literal, type Sql, sql, type Value } from "../connection/sql.ts"
 import { sqliteDatabase } from "../connection/sqlite.ts"
-import { transaction } from "../connection/transaction.ts"
+import { snapshot, transaction } from "../connection/transaction.ts"
 import { carriedColumns, lastSerial } from "./columns.ts"
 import { carriedTables, type Dump, type Row } from "./tables.ts"
 
@@ -40,10 +40,7 @@ const readTables: Stored<Dump> = Effect.gen(function* () {
 /** Everything that travels. */
 export const readDump: Stored<Dump> = Effect.gen(function* () {
   const { dialect, file, label } = yield* Database
-  if (dialect === "postgres") {
-    const freeze = execute(sql`SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY`)
-    return yield* transaction("none", Effect.andThen(freeze, readTables))
-  }
+  if (dialect === "postgres") return yield* snapshot(readTables)
   if (file === undefined) return yield* readTables
   // A transaction on the usual connection would take the write lock.
   const reader = yield* connectSqlite({ filename: file, readonly: true, busyTimeout: 10 }).pipe(

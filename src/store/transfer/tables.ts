@@ -44,6 +44,7 @@ export const carriedTables: Readonly<Record<string, Carried>> = {
 /** Tables about who is connected and what they hold now, which mean nothing in another place or time. */
 export const transientTables: ReadonlyArray<string> = [
   "migrations",
+  "receipts",
   "workers",
   "marks",
   "mark_events",
