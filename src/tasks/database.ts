@@ -9,4 +9,6 @@ export {
   warnOfDatabase,
 } from "../store/connection/open.ts"
 export { supervised } from "../store/connection/retry.ts"
+export { schemaName } from "../store/connection/schema.ts"
+export { defaultSchema } from "../store/connection/sql.ts"
 export { SecretKeyError } from "../store/connection/vault.ts"

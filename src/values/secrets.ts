@@ -38,10 +38,32 @@ export const withoutSecrets = (text: string): string => (hasOpenSecrets(text) ? 
 /** Masking anything shorter would garble ordinary output, and show by its places what the secret is. */
 const shortestScrubbed = 4
 
+/** A secret as it is, and as it looks in printed JSON and in a URL. */
+const printedForms = (text: string): Array<string> => [
+  text,
+  JSON.stringify(text).slice(1, -1),
+  encodeURIComponent(text),
+]
+
+const longestFirst = (texts: ReadonlyArray<string>): Array<string> =>
+  [...new Set(texts)].sort((a, b) => b.length - a.length)
+
+/** Prepares secrets of the process, such as its database's password, once for many scrubbers. */
+export const ambientSecrets = (texts: ReadonlyArray<string>): ReadonlyArray<string> =>
+  longestFirst(texts.flatMap((text) => printedForms(text.toWellFormed())))
+
 /** The secrets that one attempt has seen. */
 export class Scrubber {
   /** Longest first, so that a secret which contains another is masked whole. */
+  private masked: ReadonlyArray<string>
   private secrets: Array<string> = []
+  private readonly ambient: ReadonlyArray<string>
+
+  /** Secrets from {@link ambientSecrets} are masked in text. They do not make a value that holds them a secret. */
+  constructor(ambient: ReadonlyArray<string> = []) {
+    this.ambient = ambient
+    this.masked = ambient
+  }
 
   get isEmpty(): boolean {
     return this.secrets.length === 0
@@ -59,15 +81,14 @@ export class Scrubber {
         const credentials = /^(?:bearer|basic) +(\S{4,})$/i.exec(text)?.[1] ?? text
         // Printing an object breaks long text into its lines.
         for (const line of text.split(/\r?\n/)) if (line.trim().length >= 16) found.add(line.trim())
-        // Also as it looks in printed JSON, in a URL, and without its scheme.
-        for (const form of [text, JSON.stringify(text).slice(1, -1), encodeURIComponent(text), credentials])
-          found.add(form)
+        for (const form of [...printedForms(text), credentials]) found.add(form)
       }
       return null
     }
     replaceSecrets(encoded, collect)
     const grew = found.size > this.secrets.length
-    this.secrets = [...found].sort((a, b) => b.length - a.length)
+    this.secrets = [...found]
+    this.masked = longestFirst([...found, ...this.ambient])
     return grew
   }
 
@@ -76,7 +97,7 @@ export class Scrubber {
   }
 
   scrub(text: string): string {
-    return this.secrets.reduce((scrubbed, secret) => scrubbed.replaceAll(secret, mask), text)
+    return this.masked.reduce((scrubbed, secret) => scrubbed.replaceAll(secret, mask), text)
   }
 
   /** JSON text of a value whose strings and keys are scrubbed. */
@@ -85,7 +106,8 @@ export class Scrubber {
       if (typeof field === "string") return this.scrub(field)
       // The record's own field names must stay, even if a secret is a part of one.
       if (parentKey === "" || parentKey === "cause") return field
-      if (typeof field !== "object" || field === null || !Object.keys(field).some((key) => this.isIn(key))) return field
+      if (typeof field !== "object" || field === null || !Object.keys(field).some((key) => this.scrub(key) !== key))
+        return field
       return Object.fromEntries(Object.entries(field).map(([key, inner]) => [this.scrub(key), inner]))
     })
   }
@@ -93,7 +115,7 @@ export class Scrubber {
   /** How much of the end of `text` could be the start of a secret, and so must wait for what follows. */
   undecidedLength(text: string): number {
     let longest = 0
-    for (const secret of this.secrets) {
+    for (const secret of this.masked) {
       for (let length = Math.min(secret.length - 1, text.length); length > longest; length--) {
         if (text.endsWith(secret.slice(0, length))) longest = length
       }

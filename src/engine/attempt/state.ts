@@ -26,7 +26,7 @@ export class AttemptState {
   readonly claim: Claim
   readonly handler: Handler
   readonly token: Token
-  readonly secrets = new Scrubber()
+  readonly secrets: Scrubber
   #isLaunched = false
   #pid: number | undefined
   #progress: Progress | undefined
@@ -41,7 +41,8 @@ export class AttemptState {
   #ending: Ending | undefined
   readonly #waiters: Array<() => void> = []
 
-  constructor(claim: Claim, handler: Handler, workerId: string) {
+  constructor(claim: Claim, handler: Handler, workerId: string, ambient?: ReadonlyArray<string>) {
+    this.secrets = new Scrubber(ambient)
     this.claim = claim
     this.handler = handler
     this.token = { num: claim.num, attempt: claim.attempt, workerId }

@@ -7,10 +7,12 @@ import * as FiberSet from "effect/FiberSet"
 import * as Latch from "effect/Latch"
 import type { Watcher } from "../../store/connection/changes.ts"
 import { Database, type Stored } from "../../store/connection/database.ts"
+import { databasePasswords } from "../../store/connection/location.ts"
 import { triesWhenRejected } from "../../store/connection/retry.ts"
 import { type Claim, type Claimable, type Claimant, releaseUnstarted, type Wanted } from "../../store/tasks/claim.ts"
 import { canSplit, settleAndClaim } from "../../store/tasks/settle-and-claim.ts"
 import type { Catalog } from "../../tasks/files/catalog.ts"
+import { ambientSecrets } from "../../values/secrets.ts"
 import { runAttempt } from "../attempt/attempt.ts"
 import { AttemptState } from "../attempt/state.ts"
 import { shutdown } from "../attempt/stops.ts"
@@ -51,13 +53,14 @@ export const makeDispatcher = Effect.fnUntraced(function* (
   claimant: Claimant,
   watcher: Watcher,
 ) {
-  const [{ dialect }, executor, clock] = [yield* Database, yield* Executor, yield* Clock.Clock]
+  const [{ dialect, address }, executor, clock] = [yield* Database, yield* Executor, yield* Clock.Clock]
   const fork = yield* FiberSet.makeRuntime<Database>()
   const services = { ...settings, executor, accounts: yield* makeAccounts(settings.prices), fork }
   const runFork = Effect.runForkWith(yield* Effect.context<Database>())
   const time = (): number => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
   const handlers = [...catalog.values()].map((handler) => ({ handler, kind: toClaimable(handler) }))
   const [lookahead, totals, logWarning] = [new Lookahead(), new AttemptTotals(), makeWarningLog()]
+  const passwords = ambientSecrets(databasePasswords(address))
   const drained = Latch.makeUnsafe(false)
   /** Claimed and never started. */
   const unwanted: Array<AttemptState> = []
@@ -86,7 +89,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
   const attemptsFor = (claims: ReadonlyArray<Claim>): Array<AttemptState> =>
     claims.flatMap((claim) => {
       const handler = catalog.get(claim.name)
-      return handler ? new AttemptState(claim, handler, claimant.workerId) : []
+      return handler ? new AttemptState(claim, handler, claimant.workerId, passwords) : []
     })
 
   /** One transaction for some outcomes and new claims, and what follows from it here. */

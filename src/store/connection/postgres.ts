@@ -3,11 +3,11 @@ import * as PgClient from "@effect/sql-pg/PgClient"
 import * as PgConnection from "@effect/sql-pg/PgConnection"
 import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
-import * as Redacted from "effect/Redacted"
 import * as Reactivity from "effect/reactivity/Reactivity"
 import * as SqlClient from "effect/sql/SqlClient"
 import { parseDuration } from "../../input/duration.ts"
 import { isCurrent, migrate } from "../migrations/migrate.ts"
+import { driverSettings } from "./address/driver-settings.ts"
 import { makeChanges } from "./changes.ts"
 import { Database, execute } from "./database.ts"
 import { DatabaseRefused } from "./errors.ts"
@@ -96,17 +96,15 @@ export const openPostgres = Effect.fnUntraced(function* (url: string, options: D
   const label = withoutPassword(url)
   const refused = (cause: string): DatabaseRefused =>
     new DatabaseRefused({ message: `Cannot use the database ${label}: ${cause.replaceAll(url, label)}.` })
-  if (!URL.canParse(url)) return yield* refused("the URL is malformed; percent-encode special characters in it")
 
   const about = { label, schema: yield* chooseSchema(options.schema), patience: yield* readPatience }
+  const { poolSize, ...settings } = yield* driverSettings(url, options)
   const connect = PgConnection.make({
-    url: Redacted.make(url),
-    applicationName: "snap",
-    connectTimeout: "10 seconds",
+    ...settings,
     keepAlive: "10 seconds",
     preparedStatementCacheSize: 500,
   })
-  const pool = yield* makePool({ ...about, connect, size: 10 })
+  const pool = yield* makePool({ ...about, connect, size: poolSize })
   const client = yield* Effect.provideServiceEffect(
     SqlClient.make({ driver: "pg", acquirer: pool.reserve, compiler: PgClient.makeCompiler(), spanAttributes: [] }),
     Reactivity.Reactivity,
