@@ -1,6 +1,7 @@
 /** `bun run bench [PART...]` prints a Markdown table of ratios. Every ratio compares figures of one run. */
 import { cpus } from "node:os"
 import { inMillis, perSecond, type Row } from "./arena.ts"
+import { fleet } from "./fleet.ts"
 import { measureHooks } from "./hooks.ts"
 import { benchPricing } from "./pricing.ts"
 import * as scale from "./scale.ts"
@@ -26,6 +27,7 @@ const parts: Record<string, () => Promise<Array<Row>>> = {
   inline: throughput.inline,
   enqueue: throughput.enqueue,
   postgres: throughput.postgres,
+  fleet,
   startup,
   crowded: scale.crowded,
   shapes: scale.shapes,

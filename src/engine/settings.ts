@@ -2,6 +2,7 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { unknownOption } from "../define/unknown-options.ts"
 import { type Duration, parseDuration } from "../input/duration.ts"
+import { variable } from "../input/environment.ts"
 import { isOtlpConfigured } from "./otlp.ts"
 
 /** How an engine works. */
@@ -72,8 +73,8 @@ export const checkSettings = Effect.fnUntraced(function* (
     loopInterval: yield* checkedDuration("loopInterval", given.loopInterval ?? 10, 1),
     stopTimeout: yield* checkedDuration("stopTimeout", given.stopTimeout ?? 5000),
     retention: given.retention === undefined ? undefined : yield* checkedDuration("retention", given.retention, 1000),
-    metering: given.metering ?? !/^(off|false|0|no)$/i.test(process.env.SNAP_METERING ?? ""),
-    prices: given.prices,
+    metering: given.metering ?? !/^(off|false|0|no)$/i.test((yield* variable("SNAP_METERING")) ?? ""),
+    prices: given.prices || (yield* variable("SNAP_PRICES")),
     tracing: given.tracing ?? isOtlpConfigured(),
   }
 })

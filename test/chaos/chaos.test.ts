@@ -16,24 +16,30 @@ test.each(dialects)(
   180_000,
 )
 
-test("the checker fails a snap whose attempt-token check is removed", async () => {
+/** The violations of a run whose engines have one piece of their source replaced. */
+const violationsWithout = async (path, piece, replacement, options) => {
   using copy = tempFolder()
   for (const name of ["src", "package.json"]) cpSync(join(root, name), join(copy.path, name), { recursive: true })
   symlinkSync(join(root, "node_modules"), join(copy.path, "node_modules"))
-  const file = join(copy.path, "src/store/tasks/settle.ts")
-  const source = readFileSync(file, "utf8")
-  const mutated = source.replace(/(export const holdsClaim = sql)`[^`]+`/, "$1`TRUE`")
-  expect(mutated).not.toBe(source)
-  writeFileSync(file, mutated)
+  const source = readFileSync(join(copy.path, path), "utf8")
+  expect(source).toMatch(piece)
+  writeFileSync(join(copy.path, path), source.replace(piece, replacement))
+  return (await chaos({ seed: 1, cli: join(copy.path, "src/cli/main.ts"), ...options })).violations
+}
 
-  const cli = join(copy.path, "src/cli/main.ts")
-  const { violations } = await chaos({
-    dialect: "sqlite",
-    seed: 1,
-    graphs: 1,
-    graphSize: 5,
-    cli,
-    only: ["freeze an engine until it is overtaken"],
-  })
+test("the checker fails a snap whose attempt-token check is removed", async () => {
+  const run = { dialect: "sqlite", graphs: 1, graphSize: 5, only: ["freeze an engine until it is overtaken"] }
+  const violations = await violationsWithout(
+    "src/store/tasks/settle.ts",
+    /(export const holdsClaim = sql)`[^`]+`/,
+    "$1`TRUE`",
+    run,
+  )
   expect(violations).toContainEqual(expect.stringMatching(/^second outcome: slow/))
+}, 180_000)
+
+test("the checker fails a snap whose engines do not take turns at a limit", async () => {
+  const run = { dialect: "postgres", graphs: 3, graphSize: 40, only: ["slow the network"], mix: { limited: 1 } }
+  const violations = await violationsWithout("src/store/tasks/claim.ts", /yield\* tryTurn\(.*?`\)/, "true", run)
+  expect(violations).toContainEqual(expect.stringMatching(/^limit: /))
 }, 180_000)

@@ -1,10 +1,13 @@
 /** Judges a chaos run from raw rows, the tasks' own journal and the LLM server's count. It uses none of snap's logic. */
-import { limits } from "./tasks.ts"
+import { lease, limits } from "./tasks.ts"
+
+/** The lease, the two seconds for which an engine doubts others' leases after an outage of its own, and slack. */
+const longestTakeover = lease + 2000 + 1500
 
 const parse = (text) => (text === null ? undefined : JSON.parse(text))
 
 /** Gives one line for each broken promise. */
-export const findViolations = async ({ query, planned, journal, spentUsd, budgetUsd, leftovers }) => {
+export const findViolations = async ({ query, planned, journal, spentUsd, budgetUsd, leftovers, takeovers }) => {
   const violations = []
   const tasks = (await query("SELECT num, name, title, status, attempt, input, result FROM snap.tasks")).map(
     (task) => ({
@@ -74,6 +77,7 @@ export const findViolations = async ({ query, planned, journal, spentUsd, budget
       violations.push(`limit: too many starts by ${at}`)
   })
 
+  for (const millis of takeovers) if (millis > longestTakeover) violations.push(`slow takeover: ${millis} ms`)
   if (spentUsd > budgetUsd) violations.push(`budget: $${spentUsd} was spent of $${budgetUsd}`)
   if (leftovers.length > 0) violations.push(`processes left: ${leftovers.join(", ")}`)
   return violations

@@ -10,7 +10,7 @@ export const seeded = (seed) => {
   }
 }
 
-const mix = Object.entries({
+const usualMix = {
   fresh: 5,
   pooled: 30,
   inline: 40,
@@ -19,11 +19,12 @@ const mix = Object.entries({
   adding: 5,
   spending: 5,
   agent: 2,
-}).flatMap(([kind, share]) => Array(share).fill(kind))
+}
 const definitions = { fresh, pooled, inline, limited, rated, adding, spending }
 
 /** A random graph. `planned` maps the label of each task that must come of it to the labels of those that it needs. */
-export const randomGraph = (random, name, size, common) => {
+export const randomGraph = (random, name, size, common, shares = usualMix) => {
+  const mix = Object.entries(shares).flatMap(([kind, share]) => Array(share).fill(kind))
   const nodes = []
   for (let index = 0; index < size; index++) {
     // Nothing needs a task that spends, since the budget will leave some of those paused.

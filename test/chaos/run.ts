@@ -1,5 +1,6 @@
 /**
- * Engines and agents work random graphs while they and their children are killed or frozen, and PostgreSQL restarts.
+ * Engines and agents work random graphs while they and their children are killed or frozen. With PostgreSQL the
+ * server also restarts, and the network slows down, goes silent and loses replies.
  * The seed fixes the graphs and the order of faults; their timing is the machine's.
  *
  *   bun test/chaos/run.ts [--long] [--dialect sqlite|postgres] [--seed N]
@@ -18,9 +19,10 @@ import { chatCost, startLlm } from "../support/llm.ts"
 import { startMcp } from "../support/mcp.ts"
 import { startPostgres } from "../support/postgres.ts"
 import { descendantsOf, journal, startSnap, until } from "../support/processes.ts"
+import { startProxy } from "../support/proxy.ts"
 import { findViolations } from "./check.ts"
 import { randomGraph, seeded } from "./graphs.ts"
-import { pooled } from "./tasks.ts"
+import { lease, pooled } from "./tasks.ts"
 
 const signal = (pid, name) => {
   try {
@@ -68,8 +70,8 @@ const startAgent = (name, { folder, log, env }) => {
   return agent
 }
 
-/** `cli` is the program that the engines run; `only` limits the kinds of fault. */
-export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, only = undefined }) => {
+/** `cli` is the program that the engines run; `only` limits the kinds of fault, and `mix` the kinds of task. */
+export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, only = undefined, mix = undefined }) => {
   const random = seeded(seed)
   using place = tempFolder()
   using llm = startLlm({ latency: 5 })
@@ -78,7 +80,9 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
   const db = server ? await server.newDatabase() : join(folder, ".snap/snap.db")
   await using store = connect(db)
   const query = (text) => persistently(() => store.query(text))
-  const work = Array.from({ length: graphs }, (_, step) => randomGraph(random, step, graphSize, { log, url: llm.url }))
+  const work = Array.from({ length: graphs }, (_, step) =>
+    randomGraph(random, step, graphSize, { log, url: llm.url }, mix),
+  )
   // Enough for about two thirds of the tasks that spend.
   const budgetUsd = (work.reduce((sum, graph) => sum + graph.spenders, 0) * chatCost * 2) / 3
   await store.run(setBudget("month", budgetUsd))
@@ -87,13 +91,18 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
 
   // Every process of this run inherits the variable, by which leftovers are found.
   const env = { SNAP_DB: db, CHAOS_RUN: folder }
-  const startEngine = () =>
-    startSnap(["worker", join(import.meta.dir, "tasks.ts"), "--workers", "4", "--heartbeat-timeout", "1500"], {
-      env,
+  // Each engine has a network of its own, and the agents share one.
+  await using networks = new AsyncDisposableStack()
+  const proxies = []
+  while (server && proxies.length < 4) proxies.push(networks.use(await startProxy(db)))
+  const envOf = (index) => ({ ...env, SNAP_DB: proxies[index]?.url ?? db })
+  const startEngine = (index) =>
+    startSnap(["worker", join(import.meta.dir, "tasks.ts"), "--workers", "4", "--heartbeat-timeout", String(lease)], {
+      env: envOf(index),
       command: [process.execPath, cli],
     })
-  const engines = [startEngine(), startEngine(), startEngine()]
-  const agents = ["a", "b"].map((name) => startAgent(name, { folder, log, env }))
+  const engines = [0, 1, 2].map(startEngine)
+  const agents = ["a", "b"].map((name) => startAgent(name, { folder, log, env: envOf(3) }))
   const planned = new Map()
   const submit = async (id, graph) => {
     for (const [label, needs] of graph.planned) planned.set(label, needs)
@@ -124,18 +133,32 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
     const children = descendantsOf(engines[random(3)].pid).filter((pid) => working.has(pid))
     return children[random(children.length)]
   }
+  /** Undoes a fault two seconds later, while others go on. */
+  const forAWhile = (undo) =>
+    void frozen.set(
+      undo,
+      Bun.sleep(2000).then(() => frozen.delete(undo) && undo()),
+    )
+  const takeovers = []
+  /** Waits until every engine's heartbeats get through, so that a takeover's time owes nothing to an earlier fault. */
+  const allAreSteady = async () => {
+    const since = Date.now()
+    const beating = `SELECT 1 FROM snap.workers WHERE heartbeat_at > ${since} AND pid IN (${engines.map(({ pid }) => pid)})`
+    await until(async () => (await query(beating)).length === engines.length)
+  }
   const faults = {
     "kill a child": () => signal(aChild(), "SIGKILL"),
     "freeze a child": () => freeze(aChild(), () => Bun.sleep(2000)),
     "kill an engine": async () => {
       const index = random(3)
       await engines[index][Symbol.asyncDispose]()
-      engines[index] = startEngine()
+      engines[index] = startEngine(index)
     },
     "freeze an engine": () => freeze(engines[random(3)].pid, () => Bun.sleep(3000)),
     /** The worst case for tokens: it wakes with results for tasks that others have finished since. */
     "freeze an engine until it is overtaken": async (step) => {
       await Promise.all(frozen.values())
+      await allAreSteady()
       const label = `slow.${step}`
       const input = { log, label, given: [], millis: 700 }
       planned.set(label, [])
@@ -149,22 +172,40 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
       )
       await until(async () => (await holder(id))[0].worker_id !== null)
       await until(() => journal(log).some((entry) => entry.label === label))
-      await persistently(() =>
-        store.whileLocked(async () => {
-          // By its id, which holds its process's.
-          const [{ worker_id }] = await holder(id)
-          const engine = engines.find(({ pid }) => worker_id.includes(`-${pid}-`))
-          freeze(engine?.pid, () => until(async () => (await holder(id))[0].status === "completed"))
-        }),
-      )
+      const freezeHolder = async () => {
+        // By its id, which holds its process's.
+        const [{ worker_id, attempt }] = await holder(id)
+        const frozenAt = performance.now()
+        freeze(engines.find(({ pid }) => worker_id.includes(`-${pid}-`))?.pid, async () => {
+          const isTakenOver = ([task]) => task.status !== "running" || task.attempt > attempt
+          await until(async () => isTakenOver(await holder(id))).catch(() => {})
+          takeovers.push(Math.round(performance.now() - frozenAt))
+          await until(async () => (await holder(id))[0].status === "completed").catch(() => {})
+        })
+      }
+      // On SQLite, an engine that is frozen in a write would stop all writers.
+      await (server ? freezeHolder() : persistently(() => store.whileLocked(freezeHolder)))
       await Promise.all(frozen.values())
     },
     "kill an agent": () => signal(agents[random(2)].pid, "SIGKILL"),
     "freeze an agent": () => freeze(agents[random(2)].pid, () => Bun.sleep(4000)),
-    ...(server && { "restart PostgreSQL": () => server.restart() }),
+    ...(server && {
+      "restart PostgreSQL": () => server.restart(),
+      "slow the network": () => {
+        for (const proxy of proxies) proxy.setLatency(10)
+        return forAWhile(() => proxies.map((proxy) => proxy.setLatency(0)))
+      },
+      "silence a network's open connections": () => proxies[random(4)].silence(),
+      "lose replies": () => {
+        const proxy = proxies[random(4)]
+        proxy.dropRandomly(0.3, { pattern: /COMMIT/ })
+        return forAWhile(proxy.heal)
+      },
+    }),
   }
   await using reader = connect(db)
-  const holder = (id) => persistently(() => reader.query(`SELECT worker_id, status FROM snap.tasks WHERE id = '${id}'`))
+  const holder = (id) =>
+    persistently(() => reader.query(`SELECT worker_id, status, attempt FROM snap.tasks WHERE id = '${id}'`))
   await holder("")
 
   const began = performance.now()
@@ -189,7 +230,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
       await Bun.sleep(200)
     }
   } finally {
-    for (const pid of frozen.keys()) signal(pid, "SIGCONT")
+    for (const pid of frozen.keys()) if (typeof pid === "number") signal(pid, "SIGCONT")
     for (const agent of agents) agent.working = false
     for (const engine of engines) engine.kill("SIGTERM")
     await Promise.all([...agents.map((agent) => agent.ended), ...engines.map((engine) => engine.ended())])
@@ -209,6 +250,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
     spentUsd: llm.served.length * chatCost,
     budgetUsd,
     leftovers: marked(),
+    takeovers,
   })
   const tally = async (table, column) =>
     Object.fromEntries(
@@ -222,13 +264,15 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
     tasks: await tally("tasks", "status"),
     attempts: await tally("attempts", "outcome"),
     faults: done,
+    longestTakeover: Math.max(0, ...takeovers),
     spentUsd: llm.served.length * chatCost,
     budgetUsd,
     seconds: Math.round((performance.now() - began) / 1000),
   }
 }
 
-export const short = { graphs: 8, graphSize: 50 }
+export const short = { graphs: 11, graphSize: 35 }
+export const long = { graphs: 200, graphSize: 100 }
 
 if (import.meta.main) {
   const { values } = parseArgs({
@@ -241,7 +285,7 @@ if (import.meta.main) {
   const outcome = await chaos({
     dialect: values.dialect,
     seed: Number(values.seed),
-    ...(values.long ? { graphs: 200, graphSize: 100 } : short),
+    ...(values.long ? long : short),
   })
   console.log(outcome)
   process.exit(outcome.violations.length === 0 ? 0 : 1)

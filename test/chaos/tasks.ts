@@ -2,6 +2,8 @@
 import { task } from "snap-orchestrator"
 import { note } from "../fixtures/notes.ts"
 
+export const lease = 1500
+
 export const limits = { concurrency: 2, rate: { limit: 20, per: 500 }, maxCallUsd: 0.001 }
 
 const work = async ({ log, label, given, millis, throwsFirst }, ctx) => {

@@ -20,7 +20,7 @@ export interface Accounts {
   readonly close: (attempt: AttemptState, handlerFinished: boolean) => Effect.Effect<void, InvalidSetting, Database>
 }
 
-/** Prices come from a `PriceSource` that the program provides, else from `setting` or `SNAP_PRICES`. */
+/** Prices come from a `PriceSource` that the program provides, else from `setting`. */
 export const makeAccounts = Effect.fnUntraced(function* (setting: string | undefined) {
   const provided = yield* Effect.serviceOption(PriceSource)
   const prices = yield* Effect.cached(
@@ -32,7 +32,7 @@ export const makeAccounts = Effect.fnUntraced(function* (setting: string | undef
         ),
   )
   // A rates file that cannot be read should stop the start, not the first call.
-  if (setting || process.env.SNAP_PRICES) yield* prices
+  if (setting !== undefined) yield* prices
   const withPrices = Effect.provideServiceEffect(PriceSource, prices)
   const open = new WeakMap<AttemptState, Account>()
   const blindSpots = new BlindSpots()

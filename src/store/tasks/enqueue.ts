@@ -200,6 +200,7 @@ export const enqueueGraph = Effect.fnUntraced(function* (drafts: ReadonlyArray<D
         const [fromNum, toNum] = [stored?.get(from)?.num, nums.get(to.id)]
         return fromNum && toNum ? [{ from: fromNum, to: toNum }] : []
       }),
+      true,
     )
     yield* insertBudgets(drafts.filter((draft) => draft.budgetUsd !== undefined))
     yield* insertWarnings(drafts.filter((draft) => draft.warnings !== undefined))

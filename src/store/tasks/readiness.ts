@@ -182,8 +182,12 @@ export const afterEdgesChanged = (targets: ReadonlyArray<number>): Stored<Array<
 /**
  * Call after adding edges from stored tasks. A change to such a task cannot see the edge until this transaction has
  * committed. So either that change is kept out until then, or the edge is looked at again afterwards.
+ * A new edge is stored as open, so a task that is blocked already needs a look only if one of them is not.
  */
-export const afterEdgesAdded = Effect.fnUntraced(function* (edges: ReadonlyArray<{ from: number; to: number }>) {
+export const afterEdgesAdded = Effect.fnUntraced(function* (
+  edges: ReadonlyArray<{ from: number; to: number }>,
+  areBlocked = false,
+) {
   if (edges.length === 0) return
   if (yield* mayWait)
     yield* lockTasks(
@@ -191,7 +195,9 @@ export const afterEdgesAdded = Effect.fnUntraced(function* (edges: ReadonlyArray
       "keep",
     )
   else if (yield* isPostgres) yield* leaveRechecks(edges)
-  yield* afterEdgesChanged([...new Set(edges.map(({ to }) => to))])
+  const targets = [...new Set(edges.map(({ to }) => to))]
+  const changed = yield* refreshEdges(sql`e.to_num ${among(targets)}`)
+  yield* reconsider(areBlocked ? changed : targets)
 })
 
 const mostRechecks = 2000
