@@ -19,6 +19,7 @@ import { toClaimable } from "./dispatch/claimable.ts"
 import { makeDispatcher } from "./dispatch/dispatcher.ts"
 import { makeExecutor } from "./executors/by-isolation.ts"
 import { Executor } from "./executors/executor.ts"
+import { LoopFailures } from "./health.ts"
 import { makeHeartbeat } from "./maintenance/heartbeat.ts"
 import { reclaimPass } from "./maintenance/reclaimer.ts"
 import { retentionPass } from "./maintenance/retention.ts"
@@ -29,6 +30,8 @@ export interface RunningEngine {
   readonly id: string
   /** How many attempts are running now. */
   readonly activeWorkerCount: () => number
+  /** Why it is not doing its work, if it is not. */
+  readonly problem: () => string | undefined
   /** Waits until no task that this engine knows is ready, running anywhere, or waiting for a retry or a limit. */
   readonly idle: Effect.Effect<void>
   /** Fails once a task file has failed to load several times in a row. The engine itself keeps trying. */
@@ -42,7 +45,9 @@ export interface RunningEngine {
 
 const loadFailuresTolerated = 3
 /** Beyond the grace: time to terminate, kill and record. After that the leases are left to run out. */
-const recordingTime = 4000
+const recordingTime = 3500
+/** With the time to record and to exit, it must stay within the five seconds that the manual promises. */
+const leavingTime = 500
 
 const identify = (catalog: Catalog, runId: string | undefined): EngineIdentity => ({
   id: `${hostName()}-${process.pid}-${crypto.randomUUID().slice(0, 4)}`,
@@ -105,11 +110,15 @@ export const startEngine = Effect.fnUntraced(function* (
   yield* heartbeat.pass
   yield* Effect.addFinalizer(() =>
     // An engine that leaves claims behind stays listed, so that its neighbours can see that it is gone.
-    dispatcher.attempts.length > 0 ? Effect.void : Effect.ignore(Effect.timeout(removeEngines([identity.id]), 1000)),
+    dispatcher.attempts.length > 0
+      ? Effect.void
+      : Effect.ignore(Effect.timeout(removeEngines([identity.id]), leavingTime)),
   )
   yield* takeUpStalledWork(handlers, runId)
 
-  const loop = <R>(name: string, pass: Effect.Effect<unknown, unknown, R>) => Effect.forkScoped(supervised(name, pass))
+  const failures = new LoopFailures()
+  const loop = <R>(name: string, pass: Effect.Effect<unknown, unknown, R>) =>
+    Effect.forkScoped(supervised(name, failures.noting(name, pass)))
   const pause = Effect.sleep(settings.heartbeatInterval)
   yield* loop("dispatch", dispatcher.pass)
   yield* loop("heartbeat", Effect.andThen(pause, heartbeat.pass))
@@ -148,6 +157,7 @@ export const startEngine = Effect.fnUntraced(function* (
   const engine: RunningEngine = {
     id: identity.id,
     activeWorkerCount: dispatcher.running,
+    problem: () => failures.problem ?? (heartbeat.isOverdue() ? "Its heartbeats are not getting through." : undefined),
     idle,
     stuck: Deferred.await(stuck),
     drain,

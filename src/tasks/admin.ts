@@ -5,6 +5,7 @@ import * as Layer from "effect/Layer"
 import type { Draft } from "../graph/draft.ts"
 import { hasEnded } from "../graph/status.ts"
 import { Database, now } from "../store/connection/database.ts"
+import { timeIfAnswering } from "../store/connection/health.ts"
 import { type OutputRow, outputOf } from "../store/tasks/attempts.ts"
 import { getTask, tasksByNum } from "../store/tasks/rows.ts"
 import { statusOfRun, type Tally, tallyOfRun } from "../store/tasks/runs.ts"
@@ -85,6 +86,8 @@ const operations = {
   draw: lazily(async () => (await import("./drawing.ts")).drawStored),
   /** The checks of `snap doctor`. */
   findings: Effect.flatten(Effect.promise(async () => (await import("./diagnosis.ts")).databaseFindings)),
+  /** As `now`, but it fails within a few seconds unless the database answers. */
+  timeIfAnswering,
   /** In Prometheus's text format. */
   metrics: Effect.flatten(Effect.promise(async () => (await import("./metrics.ts")).metricsText)),
 }

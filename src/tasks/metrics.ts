@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
 import * as PrometheusMetrics from "effect/observability/PrometheusMetrics"
 import { now, type Stored } from "../store/connection/database.ts"
+import { timeIfAnswering } from "../store/connection/health.ts"
 import { totalCost } from "../store/spend/ledger.ts"
 import { countTasks } from "../store/tasks/overview.ts"
 import { liveEngines } from "./explain.ts"
@@ -28,7 +29,7 @@ const databaseGauges = Effect.gen(function* () {
 })
 
 /** The state of the database, and the counters of any engine in this process. */
-export const metricsText: Stored<string> = Effect.suspend(() =>
+export const metricsText: Stored<string> = Effect.andThen(timeIfAnswering, () =>
   Effect.zipWith(
     // A registry for each reading, so that a status which no task has any more disappears.
     Effect.provideService(databaseGauges, Metric.MetricRegistry, new Map()),

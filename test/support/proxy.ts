@@ -2,9 +2,13 @@
 import { once } from "node:events"
 import { connect, createServer } from "node:net"
 
+const pieceSize = 1000
 const sslRequest = 80877103
 /** ReadyForQuery, outside any transaction. */
 const idle = Buffer.from("Z\0\0\0\x05I", "latin1")
+
+/** Without snap's tag, and without an isolation level, whose "COMMITTED" would match a pattern for COMMIT. */
+const plain = (statement) => statement.replace(/^\/\* snap \w+ \*\/ /, "").replace(/^BEGIN .*/, "BEGIN")
 
 /** Reads what a client sends, and gives the text of each statement that it runs. Under TLS it sees none. */
 const makeStatementReader = () => {
@@ -46,7 +50,10 @@ export const startProxy = async (url, { latency = 0 } = {}) => {
   const traps = []
   let [silent, randomDrops, roundTrips] = [false, null, 0]
 
+  let [refusing, pieceTime] = [false, 0]
+
   const server = createServer({ noDelay: true, allowHalfOpen: true }, (client) => {
+    if (refusing) return void client.destroy()
     const upstream = connect({ host: target.hostname, port: Number(target.port), noDelay: true })
     const cut = () => {
       links.delete(link)
@@ -64,6 +71,13 @@ export const startProxy = async (url, { latency = 0 } = {}) => {
       delayed.push(deliver)
       setTimeout(() => delayed.shift()(), latency)
     }
+    const pieces = []
+    const trickle = (chunk) => {
+      for (let start = 0; start < chunk.length; start += pieceSize) {
+        pieces.push(chunk.subarray(start, start + pieceSize))
+        setTimeout(() => client.write(pieces.shift()), pieces.length * pieceTime)
+      }
+    }
     const lose = (how) => {
       if (how === "silence") link.silent = true
       else cut()
@@ -73,7 +87,7 @@ export const startProxy = async (url, { latency = 0 } = {}) => {
       if (link.silent || isHeld) return
       roundTrips++
       const statements = read(chunk)
-      for (const statement of statements) transaction += `${statement}\n`
+      for (const statement of statements) transaction += `${plain(statement)}\n`
       const found = statements.length === 0 ? -1 : traps.findIndex(({ pattern }) => pattern.test(transaction))
       const [trap] = found < 0 ? [] : traps.splice(found, 1)
       if (trap?.holds) {
@@ -89,7 +103,8 @@ export const startProxy = async (url, { latency = 0 } = {}) => {
       if (link.silent || isHeld) return
       if (onReply) return onReply()
       if (chunk.subarray(-idle.length).equals(idle)) transaction = ""
-      toClient(() => link.silent || client.write(chunk))
+      if (pieces.length > 0 || (pieceTime > 0 && chunk.length > pieceSize)) trickle(chunk)
+      else toClient(() => link.silent || client.write(chunk))
     })
     // Over a silent link neither side learns that the other has gone.
     const leave = (close) => () => link.silent || isHeld || close()
@@ -118,6 +133,15 @@ export const startProxy = async (url, { latency = 0 } = {}) => {
       silent = which === "all"
       for (const link of links) link.silent = true
     },
+    /** Long replies arrive a kilobyte at a time, one every `millis`. */
+    trickle: (millis) => {
+      pieceTime = millis
+    },
+    /** Closes every connection, and new ones too until `heal`. */
+    refuse: () => {
+      refusing = true
+      cutAll()
+    },
     /** Closes every open connection at both ends. */
     cut: cutAll,
     /**
@@ -137,6 +161,7 @@ export const startProxy = async (url, { latency = 0 } = {}) => {
     /** New connections work again, and no more replies are lost. Connections that went silent stay so. */
     heal: () => {
       silent = false
+      refusing = false
       randomDrops = null
     },
     [Symbol.asyncDispose]: async () => {

@@ -5,7 +5,8 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { Database, now } from "../../store/connection/database.ts"
+import { Database } from "../../store/connection/database.ts"
+import { timeIfAnswering } from "../../store/connection/health.ts"
 import { resumeName } from "../../store/tasks/control.ts"
 import { findTask } from "../../store/tasks/rows.ts"
 import { type OnDatabase, onDatabase } from "../../tasks/operations.ts"
@@ -30,7 +31,7 @@ const operations = {
   ...{ overview, spend, spenders, budgets, estimates, metrics },
   ...{ workers, marks },
   /** Reading the clock shows that the database answers. */
-  health: Effect.zipWith(Database, now, ({ label }, time) => ({ database: label, time })),
+  health: Effect.zipWith(Database, timeIfAnswering, ({ label }, time) => ({ database: label, time })),
   /** The tables that `query` may read. */
   tables: () => describeTables(),
   /** Runs a person's read-only SQL. */

@@ -2,7 +2,7 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import { startEngine } from "../../engine/engine.ts"
+import { type RunningEngine, startEngine } from "../../engine/engine.ts"
 import { otlpLayer } from "../../engine/otlp.ts"
 import { checkSettings } from "../../engine/settings.ts"
 import { drainOnRequest, stopRequests } from "../../engine/signals.ts"
@@ -28,7 +28,10 @@ export const command = Command.make(
       ...engineFlags,
       retention: durationFlag("retention", "Delete finished tasks this long after they ended (default: never)"),
     },
-    metricsPort: portFlag("metrics-port", "Serve Prometheus metrics at /metrics on this port"),
+    metricsPort: portFlag(
+      "metrics-port",
+      "Serve Prometheus metrics at /metrics, and a health check at /health, on this port",
+    ),
     metricsHost: textFlag("metrics-host", "The address for --metrics-port (default: 127.0.0.1)"),
     logFormat: Flag.Literals("log-format", logFormats).pipe(
       Flag.withDescription("How to log (default: $SNAP_LOG_FORMAT, else text)"),
@@ -44,11 +47,15 @@ export const command = Command.make(
 
     yield* Effect.gen(function* () {
       const requests = yield* stopRequests
+      let problem: RunningEngine["problem"] = () => "The worker is starting."
       if (flags.metricsPort !== undefined) {
         const { serveMetrics } = yield* Effect.promise(() => import("../metrics-server.ts"))
-        yield* serveMetrics(flags.metricsHost ?? "127.0.0.1", flags.metricsPort)
+        yield* serveMetrics(flags.metricsHost ?? "127.0.0.1", flags.metricsPort, () => problem())
       }
-      const engine = yield* startEngine(catalog, settings)
+      // Starting can wait for the database for long.
+      const engine = yield* Effect.raceFirst(startEngine(catalog, settings), requests.first)
+      if (typeof engine === "string") return yield* Effect.logInfo(`${engine}: stopping.`)
+      problem = engine.problem
       yield* Effect.forkScoped(collectGarbage)
       yield* Effect.logInfo(
         `Worker ${engine.id} is ready on ${yield* (yield* Admin).label} for: ${[...catalog.keys()].join(", ")}`,

@@ -1,8 +1,9 @@
 /** Renews this engine's leases, and stops the attempts that have lost theirs. */
 import * as Effect from "effect/Effect"
 import { onOwnConnection, type Stored } from "../../store/connection/database.ts"
+import { hasSlowTransaction } from "../../store/connection/health.ts"
 import type { EngineIdentity } from "../../store/tasks/engines.ts"
-import { recordHeartbeat } from "../../store/tasks/leases.ts"
+import { recordHeartbeat, renewAllClaims } from "../../store/tasks/leases.ts"
 import type { AttemptState } from "../attempt/state.ts"
 import { revoked } from "../attempt/stops.ts"
 import type { Settings } from "../settings.ts"
@@ -15,6 +16,8 @@ export interface Heartbeat {
    * and an expired lease proves nothing yet.
    */
   readonly isSteady: (time: number) => boolean
+  /** Whether no heartbeat has got through for so long that the leases are in danger. */
+  readonly isOverdue: () => boolean
 }
 
 /** Long enough for any engine to come out of its longest wait between tries, and renew. */
@@ -27,8 +30,9 @@ export const makeHeartbeat = (
 ): Heartbeat => {
   let lastBeat = Number.NEGATIVE_INFINITY
   let steadySince = Number.POSITIVE_INFINITY
-  const followsLastBeat = (time: number): boolean =>
-    time >= lastBeat && time - lastBeat <= Math.max(heartbeatInterval * 3, lease / 2)
+  let lastBeatHere = performance.now()
+  const longestGap = Math.max(heartbeatInterval * 3, lease / 2)
+  const followsLastBeat = (time: number): boolean => time >= lastBeat && time - lastBeat <= longestGap
 
   const pass = Effect.gen(function* () {
     const held = [...attempts]
@@ -39,14 +43,19 @@ export const makeHeartbeat = (
     )
     if (!followsLastBeat(time)) steadySince = time
     lastBeat = time
+    lastBeatHere = performance.now()
 
     const kept = new Set(renewed.map(({ num, attempt }) => `${num} ${attempt}`))
     for (const attempt of held)
       if (!kept.has(`${attempt.token.num} ${attempt.token.attempt}`)) attempt.requestStop(revoked)
+
+    // It may be a claim that is stored and whose answer is lost, and finding that out can take longer than a lease.
+    if (yield* hasSlowTransaction(heartbeatInterval)) yield* renewAllClaims(engine.id, lease)
   })
 
   return {
     pass: onOwnConnection(pass),
     isSteady: (time) => followsLastBeat(time) && time - steadySince >= settlingTime,
+    isOverdue: () => performance.now() - lastBeatHere > longestGap,
   }
 }

@@ -44,6 +44,8 @@ export interface Server {
   readonly isStalled: () => boolean
   /** The receipts that no transaction is using. */
   readonly receipts: Array<Receipt>
+  /** When each of the transactions that are under way began, by `performance.now`. */
+  readonly underWay: Set<{ readonly began: number }>
   /** Gives a statement a transaction of its own. */
   readonly writeAlone: (statement: Sql) => Stored<ReadonlyArray<RawRow>>
 }

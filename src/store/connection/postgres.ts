@@ -47,6 +47,7 @@ const postgresDatabase = Effect.fnUntraced(function* (
       isStalled,
       patience,
       receipts: [],
+      underWay: new Set(),
       writeAlone: (statement) => transaction("none", execute(statement)),
     },
   }

@@ -130,15 +130,24 @@ export const resolve = Effect.fnUntraced(function* (database: Remote, { receipt,
  * Runs a transaction again, a few times, if its connection was lost and nothing was stored. `attempt` is told how many
  * milliseconds the try before it lasted.
  */
-export const reconnecting = <A, E, R>(attempt: (lasted: number) => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
+export const reconnecting = <A, E, R>(
+  { server }: Remote,
+  attempt: (lasted: number) => Effect.Effect<A, E, R>,
+): Effect.Effect<A, E, R> => {
   const run = (left: number, lasted: number): Effect.Effect<A, E, R> =>
-    Effect.suspend(() => {
-      const began = performance.now()
-      return Effect.catch(attempt(lasted), (error) =>
-        left > 0 && error instanceof StoreError && error.lost
-          ? run(left - 1, performance.now() - began)
-          : Effect.fail(error),
-      )
-    })
+    Effect.acquireUseRelease(
+      Effect.sync(() => {
+        const tried = { began: performance.now() }
+        server.underWay.add(tried)
+        return tried
+      }),
+      ({ began }) =>
+        Effect.catch(attempt(lasted), (error) =>
+          left > 0 && error instanceof StoreError && error.lost
+            ? run(left - 1, performance.now() - began)
+            : Effect.fail(error),
+        ),
+      (tried) => Effect.sync(() => server.underWay.delete(tried)),
+    )
   return run(reconnections, 0)
 }

@@ -109,7 +109,7 @@ const within = <A, E, R>(open: OpenTransaction, { connection }: Session, body: E
   )
 
 const overNetwork = <A, E, R>(database: Remote, lock: Lock, body: Effect.Effect<A, E, R>) =>
-  reconnecting((lasted) =>
+  reconnecting(database, (lasted) =>
     withSession(
       database,
       Effect.fnUntraced(function* (session) {
@@ -165,7 +165,10 @@ export const batch = (statements: ReadonlyArray<Sql>, { announces = false } = {}
           ? Effect.as(resolve(database, outcome), undefined)
           : Effect.succeed(outcome.slice(first.length, first.length + statements.length)),
     )
-    return Effect.tap(retryContended(reconnecting(() => attempt)), announces ? database.changes.publish : Effect.void)
+    return Effect.tap(
+      retryContended(reconnecting(database, () => attempt)),
+      announces ? database.changes.publish : Effect.void,
+    )
   })
 
 /** Runs `body` once, on PostgreSQL as it was at one moment. It can only read, and may take as long as it likes. */

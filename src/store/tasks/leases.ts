@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { backoffDelay, defaultBackoff } from "../../graph/backoff.ts"
 import { statusAfter } from "../../graph/status.ts"
-import { now, type Stored, selectAll } from "../connection/database.ts"
+import { execute, now, type Stored, selectAll } from "../connection/database.ts"
 import { skippingLocked } from "../connection/locks.ts"
 import { among, byDialect, limitTo, nothing, rowsOf, type Sql, sql } from "../connection/sql.ts"
 import { transaction } from "../connection/transaction.ts"
@@ -59,6 +59,19 @@ export const recordHeartbeat = (engine: EngineIdentity, renewals: ReadonlyArray<
   transaction(
     "rows",
     Effect.andThen(reportEngine(engine, lease), Effect.all({ time: now, renewed: renewOrConfirm(renewals, lease) })),
+  )
+
+/** Extends the leases of all that an engine has claimed, including claims whose answer has not reached it yet. */
+export const renewAllClaims = (workerId: string, lease: number): Stored<unknown> =>
+  transaction(
+    "rows",
+    Effect.flatMap(now, (time) =>
+      execute(sql`
+        UPDATE snap.tasks SET lease_until = ${time + lease} WHERE num IN (
+          SELECT t.num FROM snap.tasks t
+          WHERE t.lease_until < ${time + Math.ceil(lease * 0.75)} AND t.status = 'running' AND t.worker_id = ${workerId}
+          ${skippingLocked("touch")})`),
+    ),
   )
 
 const Running = Schema.Struct({
