@@ -2,22 +2,14 @@
 import { statfsSync, statSync } from "node:fs"
 import { dirname } from "node:path"
 import * as Effect from "effect/Effect"
-import { formatDuration } from "../input/duration.ts"
-import { Database, now, type Stored } from "../store/connection/database.ts"
+import { Database, type Stored } from "../store/connection/database.ts"
 import { newestSealedInput, serverVersion, sqliteIntegrity } from "../store/connection/health.ts"
 import { keyFileOf, unseal } from "../store/connection/vault.ts"
 import { schemaVersion } from "../store/migrations/migrate.ts"
 import { abandonedClaims } from "../store/tasks/leases.ts"
+import { type Finding, finding, orProblem } from "./finding.ts"
+import { serverFindings } from "./server-diagnosis.ts"
 import { overallStatus } from "./status.ts"
-
-export interface Finding {
-  readonly check: string
-  /** A `problem` stops work; a `warning` may. */
-  readonly level: "ok" | "warning" | "problem"
-  readonly message: string
-}
-
-export const finding = (check: string, level: Finding["level"], message: string): Finding => ({ check, level, message })
 
 /** Up to this version SQLite can corrupt a WAL database that several processes write and checkpoint. */
 const lastFaultyVersion = "3.51.2"
@@ -71,20 +63,6 @@ const fileFindings = Effect.fnUntraced(function* (file: string) {
   ]
 })
 
-const serverFindings = Effect.gen(function* () {
-  const skew = Math.abs((yield* now) - Date.now())
-  return [
-    finding("postgres", "ok", `PostgreSQL ${yield* serverVersion}`),
-    skew > 5000
-      ? finding(
-          "clock",
-          "warning",
-          `This host's clock is ${formatDuration(skew)} off the database's, which is the one that snap uses.`,
-        )
-      : finding("clock", "ok", "agrees with the database's"),
-  ]
-})
-
 const secretsFinding = Effect.gen(function* () {
   const sealed = yield* newestSealedInput
   if (sealed === undefined) return finding("secrets", "ok", "no input holds one")
@@ -125,7 +103,10 @@ export const databaseFindings: Stored<Array<Finding>> = Effect.gen(function* () 
   return [
     finding("database", "ok", `${label}, schema ${schemaVersion}`),
     ...(file === undefined ? yield* serverFindings : yield* fileFindings(file)),
-    yield* secretsFinding,
-    ...(yield* workFindings),
+    ...(yield* orProblem(
+      "secrets",
+      Effect.map(secretsFinding, (found) => [found]),
+    )),
+    ...(yield* orProblem("workers", workFindings)),
   ]
 })

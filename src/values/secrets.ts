@@ -92,6 +92,14 @@ export class Scrubber {
     return grew
   }
 
+  /** A copy to which the ambient secrets are secrets like any other. */
+  withAmbient(): Scrubber {
+    if (this.ambient.length === 0) return this
+    const copy = new Scrubber(this.masked)
+    copy.secrets = [...this.masked]
+    return copy
+  }
+
   isIn(text: string): boolean {
     return this.secrets.some((secret) => text.includes(secret))
   }

@@ -59,7 +59,7 @@ export const startPostgres = async (flags = [], { certificate, clientAuthority, 
     certificate ? ["--ssl=on"] : [],
     flags,
   ].flat()
-  const start = () => launch(join(programs, "postgres"), args, { cwd, ready: "ready to accept connections" })
+  const start = () => launch(join(programs, "postgres"), args, { cwd, ready: "ready to accept" })
   let stop = await start()
   return {
     port,

@@ -6,8 +6,8 @@ import { loadProject } from "../../agents/config/load.ts"
 import { runtime } from "../../platform/runtime.ts"
 import { configuredPrices } from "../../pricing/sources/configured.ts"
 import { Admin } from "../../tasks/admin.ts"
-import { type Finding, finding } from "../../tasks/diagnosis.ts"
 import { defaultTaskFolder, loadCatalog } from "../../tasks/files/catalog.ts"
+import { finding, orProblem } from "../../tasks/finding.ts"
 import { counted } from "../../values/counted.ts"
 import { version } from "../../version.ts"
 import { withExistingDatabase } from "../database.ts"
@@ -15,9 +15,6 @@ import { ExitWith } from "../failure.ts"
 import { dbFlag, jsonFlag } from "../flags.ts"
 import { oneLine, paint, print, printJson } from "../output.ts"
 import { printingToStderr } from "../workflow-file.ts"
-
-const orProblem = <R>(check: string, look: Effect.Effect<Array<Finding>, { readonly message: string }, R>) =>
-  Effect.catch(look, ({ message }) => Effect.succeed([finding(check, "problem", message)]))
 
 const colours = { ok: "green", warning: "yellow", problem: "red" } as const
 

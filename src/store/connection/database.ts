@@ -28,6 +28,8 @@ export class Database extends Context.Service<
     readonly file: string | undefined
     /** What opens it again, if snap opened it. */
     readonly address?: Redacted<string>
+    /** How snap reached PostgreSQL, if snap opened it. */
+    readonly transport?: Transport
     readonly changes: Changes
     /** Absent for SQLite. */
     readonly server?: Server
@@ -67,6 +69,14 @@ export const TriesAgain = Context.Reference<boolean>("snap/TriesAgain", { defaul
 
 /** How often work that was not stored is tried again on a new connection. */
 export const reconnections = 3
+
+export interface Transport {
+  readonly host: string
+  /** What TLS verifies of the server's certificate; `undefined` without TLS. */
+  readonly tls: "nothing" | "authority" | "authority and name" | undefined
+  readonly poolSize: number
+  readonly isBehindPooler: boolean
+}
 
 /** Work on the database. */
 export type Stored<A, E = never> = Effect.Effect<A, E | StoreError, Database>

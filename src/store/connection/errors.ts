@@ -9,6 +9,8 @@ export class StoreError extends Data.TaggedError("StoreError")<{
   readonly contended: boolean
   /** The database works, and will not take these values: trying again is unlikely to help. */
   readonly rejected?: boolean
+  /** The role lacks a privilege, or the server is read-only. */
+  readonly denied?: boolean
   /** The connection ended before the answer came. */
   readonly lost?: boolean
   /** The database has been out of reach ever since the commit was sent, so the change may be stored or not. */
@@ -56,6 +58,7 @@ export const toStoreError = (label: string, error: SqlError): StoreError => {
     // Deno leaves the result code out of some errors.
     contended: contention.has(error.reason._tag) || message.includes("database is locked"),
     rejected: isRejection(error, message),
+    denied: /^(42501|25006)$/.test(sqlState(error) ?? ""),
     lost: isLost(error) && error.reason.operation !== "connect",
   })
 }

@@ -1,4 +1,5 @@
 /** The layers that provide {@link Database}. */
+import { existsSync } from "node:fs"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
@@ -11,19 +12,36 @@ import { Database, execute } from "./database.ts"
 import type { DefaultDatabase } from "./default-database.ts"
 import { DatabaseRefused, type StoreError } from "./errors.ts"
 import { locate } from "./location.ts"
-import { sql } from "./sql.ts"
+import { schemaName } from "./schema.ts"
+import { defaultSchema, sql } from "./sql.ts"
 import { openSqlite, sqliteDatabase } from "./sqlite.ts"
 
 export type { DatabaseOptions }
 
 const loadPostgres = Effect.promise(() => import("./postgres.ts"))
 
-const tellOf = Effect.fnUntraced(function* ({ file, isNewInRepository, warning }: DefaultDatabase) {
+const tellOf = Effect.fnUntraced(function* (
+  { file, isNewInRepository, warning }: DefaultDatabase,
+  { schema }: DatabaseOptions,
+) {
+  if (schemaName(schema) !== defaultSchema && file !== ":memory:") {
+    yield* warnOfSetUp(
+      `The schema (SNAP_SCHEMA) is ignored, because ${file} is a SQLite file. Give each environment a file of its own.`,
+    )
+  }
   if (warning !== undefined) yield* warnOfSetUp(warning)
   if (!isNewInRepository) return
   const line = Effect.logInfo(`Made a new database for this repository at ${file}`)
   yield* Effect.provideService(line, References.LogToStderr, true)
 })
+
+/** The first release took a `key=value` string for the name of a SQLite file. */
+const warnOfStrayFile = (address: string): Effect.Effect<void> =>
+  existsSync(address)
+    ? warnOfSetUp(
+        'An earlier snap made a SQLite file in this folder, with the connection string as its name. It is no longer used: rename it, and bring its tasks along with "snap import".',
+      )
+    : Effect.void
 
 /** Opens the database for as long as the layer lives. */
 export const databaseLayer = (options: DatabaseOptions = {}): Layer.Layer<Database, DatabaseRefused> =>
@@ -38,8 +56,11 @@ export const databaseLayer = (options: DatabaseOptions = {}): Layer.Layer<Databa
       }
       const opened =
         location.dialect === "sqlite"
-          ? Effect.tap(openSqlite(location.file, { ...options, durability }), tellOf(location))
-          : Effect.flatMap(loadPostgres, ({ openPostgres }) => openPostgres(location.url, options))
+          ? Effect.tap(openSqlite(location.file, { ...options, durability }), tellOf(location, options))
+          : Effect.andThen(
+              warnOfStrayFile(location.url),
+              Effect.flatMap(loadPostgres, ({ openPostgres }) => openPostgres(location.url, options)),
+            )
       const address = Redacted.make(location.dialect === "sqlite" ? location.file : location.url)
       return Effect.map(opened, (database) => ({ ...database, address }))
     }),

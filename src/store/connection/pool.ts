@@ -33,6 +33,8 @@ export interface Pool {
   readonly listen: (channel: string, signal: () => void) => Effect.Effect<never>
   /** Whether a call is overdue, and the server has not been seen working on it. */
   readonly isStalled: () => boolean
+  /** Known once a connection has been made. */
+  readonly isBehindPooler?: () => boolean
 }
 
 interface Turn {
@@ -214,5 +216,5 @@ export const makePool = Effect.fnUntraced(function* (options: PoolOptions) {
 
   const isStalled = (): boolean =>
     [...links].some((link) => [...link.calls].some((call) => silenceOf(call) > patience * 1.5))
-  return { reserve, listen, isStalled } satisfies Pool
+  return { reserve, listen, isStalled, isBehindPooler: () => behindPooler === true } satisfies Pool
 })

@@ -99,13 +99,13 @@ export const openPostgres = Effect.fnUntraced(function* (url: string, options: D
     new DatabaseRefused({ message: `Cannot use the database ${label}: ${cause.replaceAll(url, label)}.` })
 
   const about = { label, schema: yield* chooseSchema(options.schema), patience: yield* readPatience }
-  const { poolSize, ...settings } = yield* driverSettings(url, options)
+  const { settings, ...transport } = yield* driverSettings(url, options)
   const connect = PgConnection.make({
     ...settings,
     keepAlive: "10 seconds",
     preparedStatementCacheSize: 500,
   })
-  const pool = yield* makePool({ ...about, connect, size: poolSize })
+  const pool = yield* makePool({ ...about, connect, size: transport.poolSize })
   const client = yield* Effect.provideServiceEffect(
     SqlClient.make({ driver: "pg", acquirer: pool.reserve, compiler: PgClient.makeCompiler(), spanAttributes: [] }),
     Reactivity.Reactivity,
@@ -116,5 +116,5 @@ export const openPostgres = Effect.fnUntraced(function* (url: string, options: D
     Effect.provideService(Database, database),
     Effect.catchTag("StoreError", (error) => refused(error.message.replace(/^.*? failed: /, ""))),
   )
-  return database
+  return { ...database, transport: { ...transport, isBehindPooler: pool.isBehindPooler?.() === true } }
 })

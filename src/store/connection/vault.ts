@@ -81,10 +81,13 @@ const decrypt = (base64: string, key: Buffer, source: string): string => {
 }
 
 /** Encrypts the secrets of an encoded value, and any text in it that contains one of the `known` secrets. */
-export const seal = (encoded: string, known?: Scrubber): Effect.Effect<string, SecretKeyError, Database> =>
-  hasOpenSecrets(encoded) || known?.isIn(encoded)
+export const seal = (encoded: string, seen?: Scrubber): Effect.Effect<string, SecretKeyError, Database> => {
+  // A task that deals in no secret must not fail for want of a key because its result holds the database's password.
+  const known = process.env.SNAP_SECRET_KEY ? seen?.withAmbient() : seen
+  return hasOpenSecrets(encoded) || known?.isIn(encoded)
     ? withKey(true, (key) => replaceSecrets(encoded, (secret) => encrypt(secret, key), known))
     : Effect.succeed(encoded)
+}
 
 /** A name with a secret in it, encrypted so that the same name always gives the same text. Other names stay as they are. */
 export const sealName = (name: string, known: Scrubber): Effect.Effect<string, SecretKeyError, Database> =>

@@ -1,10 +1,11 @@
 /** Bringing a database up to this version's schema. */
 
 import * as Effect from "effect/Effect"
+import { migrationObstacle, missingGrants, withRemedy } from "../connection/access.ts"
 import { Database, execute, exists, now, type Stored, selectNumber } from "../connection/database.ts"
 import { DatabaseRefused } from "../connection/errors.ts"
 import { ownSchema, quotedSchema } from "../connection/schema.ts"
-import { byDialect, literal, sql } from "../connection/sql.ts"
+import { byDialect, defaultSchema, literal, sql } from "../connection/sql.ts"
 import { transaction } from "../connection/transaction.ts"
 import { graph } from "./1-graph.ts"
 import { agents } from "./2-agents.ts"
@@ -38,7 +39,8 @@ const storedVersion: Stored<number, DatabaseRefused> = Effect.gen(function* () {
   const initialised = yield* exists(
     byDialect({
       sqlite: sql`SELECT 1 FROM sqlite_master WHERE name = 'snap_migrations'`,
-      postgres: sql`SELECT 1 FROM pg_tables WHERE schemaname = ${ownSchema} AND tablename = 'migrations'`,
+      postgres: sql`SELECT 1 FROM pg_attribute a JOIN pg_class c ON c.oid = a.attrelid JOIN pg_namespace n ON n.oid = c.relnamespace
+        WHERE n.nspname = ${ownSchema} AND c.relname = 'migrations' AND a.attname = 'applied_at'`,
     }),
   )
   const version = initialised ? ((yield* selectNumber(sql`SELECT MAX(version) FROM snap.migrations`)) ?? 0) : 0
@@ -50,10 +52,19 @@ const storedVersion: Stored<number, DatabaseRefused> = Effect.gen(function* () {
 })
 
 /** Whether the schema is this version's. Refuses one from a newer snap. Writes nothing. */
-export const isCurrent: Stored<boolean, DatabaseRefused> = Effect.map(
-  storedVersion,
-  (version) => version === schemaVersion,
+export const isCurrent: Stored<boolean, DatabaseRefused> = storedVersion.pipe(
+  Effect.map((version) => version === schemaVersion),
+  withRemedy(missingGrants),
 )
+
+/** Backups and restores take every table of the schema for snap's. The first release let others into `snap`. */
+const refuseSharedSchema: Stored<void, DatabaseRefused> = Effect.gen(function* () {
+  const { label, schema = defaultSchema } = yield* Database
+  if (schema === defaultSchema || !(yield* exists(sql`SELECT 1 FROM pg_tables WHERE schemaname = ${ownSchema}`))) return
+  return yield* new DatabaseRefused({
+    message: `The schema "${schema}" of the database ${label} holds tables that are not snap's. Give SNAP_SCHEMA a schema of its own.`,
+  })
+})
 
 /** Applies what is missing in one transaction. Of many processes that start at once, one does the work. */
 export const migrate = Effect.fnUntraced(function* (allowed: boolean) {
@@ -72,6 +83,7 @@ export const migrate = Effect.fnUntraced(function* (allowed: boolean) {
         if (dialect === "postgres" && !(yield* exists(sql`SELECT 1 FROM pg_namespace WHERE nspname = ${ownSchema}`))) {
           yield* execute(sql`CREATE SCHEMA ${quotedSchema}`)
         }
+        yield* refuseSharedSchema
         yield* execute(sql`CREATE TABLE snap.migrations (version BIGINT PRIMARY KEY, applied_at BIGINT NOT NULL)`)
       }
       for (const [index, migration] of migrations.entries()) {
@@ -80,5 +92,5 @@ export const migrate = Effect.fnUntraced(function* (allowed: boolean) {
         yield* execute(sql`INSERT INTO snap.migrations (version, applied_at) VALUES (${index + 1}, ${yield* now})`)
       }
     }),
-  )
+  ).pipe(withRemedy(migrationObstacle))
 })

@@ -6,6 +6,7 @@ import * as Predicate from "effect/Predicate"
 import type { SqlError } from "effect/sql/SqlError"
 import type { DatabaseOptions } from "../../../define/database-options.ts"
 import { warnOfSetUp } from "../../../graph/warnings.ts"
+import type { Transport } from "../database.ts"
 import { DatabaseRefused, driverMessage } from "../errors.ts"
 import { BadAddress, withoutPassword } from "./parse.ts"
 import { type Route, routesTo } from "./routes.ts"
@@ -74,11 +75,15 @@ const checkSession = Effect.fnUntraced(function* (settings: PgClientConfig, kind
   if (rows.length > 0) return yield* Effect.fail(`the server is read-only, and target_session_attrs is ${kind}`)
 }, Effect.scoped)
 
+export interface DriverSettings extends Omit<Transport, "isBehindPooler"> {
+  readonly settings: PgClientConfig
+}
+
 /** What to give the driver for a URL or a `key=value` string, with the PG variables filling in what it leaves out. */
 export const driverSettings = (
   address: string,
   options: DatabaseOptions,
-): Effect.Effect<PgClientConfig & { readonly poolSize: number }, DatabaseRefused> =>
+): Effect.Effect<DriverSettings, DatabaseRefused> =>
   Effect.gen(function* () {
     const poolSize = yield* choosePoolSize(options)
     const { routes, sessionKind, warnings } = yield* Effect.try({
@@ -86,14 +91,17 @@ export const driverSettings = (
       catch: (error) => (error instanceof BadAddress ? error.message : String(error)),
     })
     yield* Effect.forEach(warnings, warnOfSetUp)
-    const tried = routes.map((route, index) =>
-      index < routes.length - 1
-        ? Effect.tap(follow(route), (settings) => Effect.mapError(tryOut(settings), explained))
-        : follow(route),
+    const tried = routes.map((route) =>
+      follow(route).pipe(
+        Effect.tap((settings) =>
+          route === routes.at(-1) ? Effect.void : Effect.mapError(tryOut(settings), explained),
+        ),
+        Effect.map((settings) => ({ settings, tls: settings.ssl ? route.tls?.verifies : undefined })),
+      ),
     )
-    const settings = yield* Effect.firstSuccessOf(tried)
+    const { settings, tls } = yield* Effect.firstSuccessOf(tried)
     yield* checkSession(settings, sessionKind)
-    return { ...settings, poolSize }
+    return { settings, tls, poolSize, host: settings.host ?? "" }
   }).pipe(
     Effect.mapError(
       (cause) => new DatabaseRefused({ message: `Cannot use the database ${withoutPassword(address)}: ${cause}.` }),
