@@ -1,6 +1,6 @@
 /** The life of one attempt, from its claim to what is recorded of it. Read it from the top. */
 import * as Effect from "effect/Effect"
-import type { Database } from "../../store/connection/database.ts"
+import type { Database, Stored } from "../../store/connection/database.ts"
 import { type SecretKeyError, seal } from "../../store/connection/vault.ts"
 import type { Settlement } from "../../store/tasks/settle.ts"
 import { currentTraceparent, sealDrafts } from "../../tasks/enqueue.ts"
@@ -29,32 +29,35 @@ export const runAttempt = (
   attempt: AttemptState,
 ): Effect.Effect<Settlement, never, Database> => {
   const { result } = attempt.claim
-  const life: Effect.Effect<Settlement, unknown, Database> =
+  const life: Stored<Settlement, unknown> =
     result === null ? runHandler(services, attempt) : collectResults(attempt, result)
   return Effect.catchCause(life, (cause) => Effect.succeed(settleFailure(attempt, failureFrom(cause))))
 }
 
-const runHandler = Effect.fnUntraced(function* (services: AttemptServices, attempt: AttemptState) {
-  const { claim, handler } = attempt
-  const job = yield* loadJob(attempt, services.metering)
-  const folder = claim.checkout === null ? undefined : yield* placeCheck(claim, handler, job)
-  if (attempt.stop !== undefined) return settleFailure(attempt, { outcome: "interrupted", error: attempt.stop.error })
+/** Every task passes through here, and a generator would make a tiny one a tenth dearer. */
+const runHandler = (services: AttemptServices, attempt: AttemptState): Stored<Settlement, unknown> =>
+  Effect.flatMapEager(loadJob(attempt, services.metering), (job) =>
+    Effect.flatMapEager(
+      attempt.claim.checkout === null ? Effect.undefined : placeCheck(attempt.claim, attempt.handler, job),
+      (folder) =>
+        Effect.flatMapEager(services.tracing ? currentTraceparent : Effect.undefined, (traceparent) => {
+          if (attempt.stop)
+            return Effect.succeed(settleFailure(attempt, { outcome: "interrupted", error: attempt.stop.error }))
+          const requests = new Requests(attempt, services.accounts, services.fork, traceparent)
+          const execution = services.executor.start(attempt.handler, job, requests, folder)
+          const ending = Effect.flatMap(execution, (started) => supervise(attempt, started))
+          return Effect.flatMap(ending, (ended) => conclude(attempt, requests, ended, folder !== undefined))
+        }),
+    ),
+  )
 
-  const traceparent = services.tracing ? yield* currentTraceparent : undefined
-  const requests = new Requests(attempt, services.accounts, services.fork, traceparent)
-  const execution = yield* services.executor.start(handler, job, requests, folder)
+/** Waits for the handler's end, and brings that about if it must. */
+const supervise = (attempt: AttemptState, execution: Execution): Effect.Effect<Ending> => {
   attempt.markLaunched(execution.pid)
-  const first = yield* awaitEndOrStop(attempt, execution)
-  const ending = "cause" in first ? yield* stopHandler(attempt, execution, first) : first
-
-  const verdict = verdictOf(attempt, ending, folder !== undefined)
-  // Before the last output is stored, as the handler may have printed what it then returned as a secret.
-  if ("result" in verdict) attempt.learnSecrets(verdict.result)
-  const refusal = "pausedBy" in verdict ? undefined : attempt.refusals?.at(-1)
-  if (refusal) attempt.warn(`A call was refused, and the handler went on without it. ${refusal.error.message}`)
-  yield* requests.close(ending.type === "finished")
-  return "result" in verdict ? yield* settleResult(attempt, verdict, ending) : settleFailure(attempt, verdict, ending)
-})
+  return Effect.flatMap(awaitEndOrStop(attempt, execution), (first) =>
+    "cause" in first ? stopHandler(attempt, execution, first) : Effect.succeed(first),
+  )
+}
 
 /** Gives how the handler ended, or why it has to be stopped: by request, or for passing a limit. */
 const awaitEndOrStop = (attempt: AttemptState, { pid }: Execution): Effect.Effect<Ending | Stop> => {
@@ -83,6 +86,19 @@ const stopHandler = (attempt: AttemptState, execution: Execution, { error, grace
   })
   const kill = Effect.andThen(Effect.raceFirst(escalate, attempt.killRequested), Effect.sync(execution.kill))
   return Effect.raceFirst(attempt.ended, Effect.andThen(kill, Effect.never))
+}
+
+const conclude = (attempt: AttemptState, requests: Requests, ending: Ending, inWorktree: boolean) => {
+  const verdict = verdictOf(attempt, ending, inWorktree)
+  // Before the last output is stored, as the handler may have printed what it then returned as a secret.
+  if ("result" in verdict) attempt.learnSecrets(verdict.result)
+  const refusal = "pausedBy" in verdict ? undefined : attempt.refusals?.at(-1)
+  if (refusal) attempt.warn(`A call was refused, and the handler went on without it. ${refusal.error.message}`)
+  return Effect.flatMapEager(requests.close(ending.type === "finished"), () =>
+    "result" in verdict
+      ? settleResult(attempt, verdict, ending)
+      : Effect.succeed(settleFailure(attempt, verdict, ending)),
+  )
 }
 
 const settleResult = (
