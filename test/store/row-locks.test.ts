@@ -61,6 +61,14 @@ test.each(["READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"])(
   },
 )
 
+test("a change to stored tasks is refused in an application's transaction that would not see others' changes", async () => {
+  await using store = await newDatabase("postgres")
+  await store.run(enqueueGraph([draft()]))
+  await expect(inApp(store.db, "REPEATABLE READ", (tasks) => tasks.cancel(1))).rejects.toThrow("or at READ COMMITTED")
+  await (await inApp(store.db, "READ COMMITTED", (tasks) => tasks.cancel(1)))()
+  expect(await statuses(store)).toEqual(["cancelled"])
+})
+
 test("while one client is stuck in a change of shape, with a task locked, all other tasks go on", async () => {
   await using snap = await newEngine(fixture("claims.ts"), { dialect: "postgres" })
   const [stuck, free] = await child.delayMany([{ log: snap.log }, { log: snap.log }])

@@ -8,13 +8,14 @@ import {
   CurrentTransaction,
   Database,
   execute,
+  exists,
   type Lock,
   type OpenTransaction,
   retryContended,
   type Stored,
   selectNumber,
 } from "./database.ts"
-import { type StoreError, toStoreError } from "./errors.ts"
+import { StoreError, toStoreError } from "./errors.ts"
 import {
   type Answers,
   begin,
@@ -64,10 +65,19 @@ const acquire = (transaction: OpenTransaction, lock: Lock): Stored<void> => {
   if (transaction.database.dialect === "sqlite" || lock === "none") return Effect.void
   if (transaction.lock === "graph" || transaction.lock === lock) return Effect.void
   transaction.lock = lock
-  return Effect.map(selectNumber(opening(lock)), (time) => {
+  const open = Effect.map(selectNumber(opening(lock)), (time) => {
     transaction.now ??= time
   })
+  return lock === "graph" ? Effect.andThen(requireFreshReads, open) : open
 }
+
+/** At a stricter level, an application's transaction would not see what others did while it waited for its turn. */
+const requireFreshReads: Stored<void> = Effect.gen(function* () {
+  if (yield* exists(sql`SELECT 1 WHERE current_setting('transaction_isolation') LIKE 'read %'`)) return
+  const message =
+    "Inside a transaction at REPEATABLE READ or SERIALIZABLE, snap can only enqueue tasks and submit runs. Make this change outside the transaction, or at READ COMMITTED."
+  return yield* new StoreError({ message, contended: false, rejected: true })
+})
 
 const notify = (database: Database["Service"]): Sql => literal(`NOTIFY "${notifyChannel(database.schema)}"`)
 

@@ -36,13 +36,14 @@ export const renewLeases = (renewals: ReadonlyArray<Renewal>, lease: number): St
             claimed_ahead: ["BIGINT", (renewal) => (renewal.waiting ? 1 : undefined)],
             progress: ["TEXT", (renewal) => renewal.progress],
           })
+          const isFree = sql`AND t.num IN (
+            SELECT free.num FROM snap.tasks free WHERE free.num ${among(renewals.map(({ num }) => num))} ${skippingLocked("touch")})`
           return yield* selectAll(
             Renewed,
             sql`
             UPDATE snap.tasks AS t SET lease_until = ${(yield* now) + lease}, pid = r.pid, progress = r.progress,
               claimed_ahead = t.claimed_ahead * r.claimed_ahead
-            FROM ${rows} r WHERE t.num = r.num AND ${holdsClaim} AND t.num IN (
-              SELECT free.num FROM snap.tasks free WHERE free.num ${among(renewals.map(({ num }) => num))} ${skippingLocked("touch")})
+            FROM ${rows} r WHERE t.num = r.num AND ${holdsClaim} ${byDialect({ sqlite: nothing, postgres: isFree })}
             RETURNING ${returned}`,
           )
         }),
