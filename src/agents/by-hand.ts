@@ -1,7 +1,7 @@
 /** What a person does to a task. Each move goes to the status of that kind in the task's own playbook. */
 
 import * as Effect from "effect/Effect"
-import type { Category } from "../graph/status.ts"
+import { type Category, hasEnded } from "../graph/status.ts"
 import type { Seeker } from "../store/agents/lists.ts"
 import { moveAgentTask } from "../store/agents/moves.ts"
 import { markStarted, recordsByNum, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
@@ -13,6 +13,7 @@ import { takeBest } from "./next.ts"
 import { wayToWork } from "./playbooks/playbook.ts"
 import { completionOf } from "./playbooks/ways.ts"
 import { Refusal } from "./refusal.ts"
+import { warnOfReopening } from "./reopening.ts"
 import { taskCommandNames, taskCommandStates } from "./statuses.ts"
 import { actorOn } from "./task-playbooks.ts"
 import { moveUnasked, requireUnblocked, transition } from "./transitions.ts"
@@ -107,6 +108,7 @@ export const restartByHand = (by: NamedActor, reference: string) =>
         dispossesses: task.leaseUntil !== null,
       })
       yield* setFields([task.num], { assignee: null })
+      if (hasEnded(task.category)) yield* warnOfReopening(task)
       return task
     }),
   )

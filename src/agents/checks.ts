@@ -34,6 +34,15 @@ export const claimantsCheckout = (actor: Actor, { checkout, workerId }: TaskReco
   return (actor.id === workerId ? ownWorktree() : null) ?? claimedIn ?? currentCheckout()
 }
 
+/** What to tell a claimant that calls from another checkout than the worktree where its task is checked. */
+export const strayedFrom = (caller: string | undefined, { id, checkout, workerId }: TaskRecord): string | undefined => {
+  if (checkout === null || caller !== workerId || ownWorktree() !== null) return undefined
+  const { folder } = currentCheckout()
+  return isHere(checkout) && !existsSync(checkout.folder)
+    ? `Task "${id}" was claimed in ${checkout.folder}, which is gone. Its checks now test ${folder}.`
+    : `Task "${id}" was claimed in ${checkout.folder}, so its checks test the files there, and not those in ${folder}. If the work has moved, give the task back and claim it again.`
+}
+
 const standingOfFiles = (actor: Actor, task: TaskRecord, check: TaskRecord, label: string, again: string): Standing => {
   const { tested } = check
   const claimants = claimantsCheckout(actor, task)
@@ -47,7 +56,7 @@ const standingOfFiles = (actor: Actor, task: TaskRecord, check: TaskRecord, labe
     }
   try {
     return digestOf(tested.folder) === tested.digest
-      ? {}
+      ? { caveat: strayedFrom(actor.id, task) }
       : {
           remedy: `files in ${tested.folder} have changed since ${label} began (if it writes some itself, have git ignore them); ${again}`,
         }

@@ -13,7 +13,7 @@ import { addEdges } from "../store/tasks/edges.ts"
 import { draftChecked, enqueueDrafts } from "../tasks/enqueue.ts"
 import { type Catalog, defaultTaskFolder, loadCatalog } from "../tasks/files/catalog.ts"
 import { type Actor, getAgentTask, requireAccess } from "./actor.ts"
-import { claimantsCheckout } from "./checks.ts"
+import { claimantsCheckout, strayedFrom } from "./checks.ts"
 import { checkedGatesOf } from "./gates.ts"
 import { Project } from "./project.ts"
 import { invalid, unknown } from "./refusal.ts"
@@ -64,6 +64,8 @@ export const enqueueCode = Effect.fnUntraced(function* (actor: Actor, catalog: C
       if (checked) {
         yield* addEdges([checkEdge(task.num, checked.num)])
         yield* saveCheckout(task.num, claimantsCheckout(actor, checked))
+        const strayed = strayedFrom(actor.id, checked)
+        if (strayed !== undefined) yield* warn(strayed)
       }
       return { task, existed: id !== drafts[0]?.id }
     }),

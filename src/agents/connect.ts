@@ -1,4 +1,5 @@
 /** Agents joining and leaving. */
+
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
 import { type AgentRow, deleteAgent, isWorkerIdTaken, saveAgent, saveOverlays } from "../store/agents/connected.ts"
@@ -10,6 +11,7 @@ import { moveAgentTask } from "../store/agents/moves.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
 import { changeAgent, changeSilentAgents } from "../store/agents/transitions.ts"
 import { type Actor, asActor, notConnected, requireAgent } from "./actor.ts"
+import { strayedFrom } from "./checks.ts"
 import { checkId, freshId } from "./ids.ts"
 import { warnUnlessConnected } from "./mistyped.ts"
 import { overlayDiff, type Playbook } from "./playbooks/playbook.ts"
@@ -84,6 +86,10 @@ export const connect = (asked: Joining) =>
       yield* saveAgent({ id, tags, overlays, playbook: joining.playbook ?? null })
       yield* heartbeat(id, leaseOf(project))
       yield* warnOfLostTasks(id, yield* lostTasksOf(id))
+      yield* Effect.forEach(
+        (yield* heldBy(id)).flatMap((task) => strayedFrom(id, task) ?? []),
+        warn,
+      )
       const agent = yield* requireAgent(id)
       return { agent, actor: yield* asActor(agent), tagWarnings, reset: resetBy(joining, before) }
     }),

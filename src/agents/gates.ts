@@ -8,7 +8,8 @@ import type { TaskRecord } from "../store/agents/records.ts"
 import { entryOf } from "../values/maps.ts"
 import type { Actor } from "./actor.ts"
 import { type Standing, standingOfCheck } from "./checks.ts"
-import type { Gate, Strictness } from "./config/schema.ts"
+import type { Gate, PlaybookFile, Strictness } from "./config/schema.ts"
+import { gatesOutOfReach } from "./kept-gates.ts"
 import { exitsOf, isChecked, type Playbook } from "./playbooks/playbook.ts"
 import { statusesGuarding } from "./playbooks/ways.ts"
 import { choosePlaybook } from "./project.ts"
@@ -37,12 +38,22 @@ const gatesIn = (playbook: Playbook, task: TaskRecord, { to, leavesPhase }: Depa
   ]
 }
 
+/** A playbook with other gates. Those of a status that it lacks cannot be placed on any way, so they guard completion. */
+const withGates = (playbook: Playbook, gates: NonNullable<PlaybookFile["gates"]>): Playbook => {
+  const isAdrift = (place: string): boolean =>
+    place === "status:completed" ||
+    (place.startsWith("status:") && !playbook.statuses.has(place.slice("status:".length)))
+  const adrift = Object.entries(gates).flatMap(([place, list]) => (isAdrift(place) ? list : []))
+  return { ...playbook, file: { ...playbook.file, gates: { ...gates, "status:completed": adrift } } }
+}
+
 /** The playbooks that have a say in a task, each with those of its gates that count. None is shed by choosing another. */
 const rulesFor = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord) {
   const binds = (gate: Gate): boolean => isChecked(gate) || enforcementOf(gate) === "reject"
   const others = [...(yield* playbooksOf(task)), ...(actor.kind === "person" ? [yield* choosePlaybook()] : [])]
+  const kept = (yield* gatesOutOfReach(task)).map((gates) => withGates(actor.playbook, gates))
   return [
-    { playbook: actor.playbook, counts: (): boolean => true },
+    ...[actor.playbook, ...kept].map((playbook) => ({ playbook, counts: (): boolean => true })),
     ...others.map((playbook) => ({ playbook, counts: binds })),
     { playbook: yield* choosePlaybook("default"), counts: isChecked },
   ]

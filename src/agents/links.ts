@@ -1,4 +1,5 @@
 /** Edges, as agents and people add, remove and follow them. */
+
 import * as Effect from "effect/Effect"
 import type { EdgeRule } from "../graph/edges.ts"
 import { TaskNotFound } from "../graph/errors.ts"
@@ -19,6 +20,7 @@ import { getTask, type TaskRow } from "../store/tasks/rows.ts"
 import { keepingBudgets } from "./budget-guard.ts"
 import { edgeTypesOf, Project } from "./project.ts"
 import { invalid, type Refusal, unknown } from "./refusal.ts"
+import { warnOfCompletedParent } from "./reopening.ts"
 
 /** The rule behind an edge type. Refuses one that the project does not know. */
 export const ruleOf = (type: string, field = "type"): Effect.Effect<EdgeRule, Refusal, Project> =>
@@ -39,6 +41,7 @@ export const linkPair = Effect.fnUntraced(function* (from: End, to: End, type: s
     return yield* invalid("parent", `The code task "${from.id}" cannot contain other tasks.`)
   if ((yield* namedEdges({ from: [from.num], to: [to.num], type })).length > 0) return false
   yield* addEdges([{ from: from.num, to: to.num, type, rule }])
+  if (rule === "parent") yield* warnOfCompletedParent(to.num)
   return true
 })
 

@@ -1,5 +1,7 @@
 /** Marks tell other agents which files are being edited. A name that starts with `lock:` is an exclusive lock. */
 
+import { existsSync } from "node:fs"
+import { resolve } from "node:path"
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
 import type { AgentRow } from "../store/agents/connected.ts"
@@ -17,13 +19,20 @@ export const isLock = (name: string): boolean => name.startsWith("lock:")
 
 const longestLockName = 1000
 
+const markName = Effect.fnUntraced(function* (file: string) {
+  const { absolute, commonName } = yield* locatePath(file, "file")
+  if (!existsSync(absolute) && existsSync(resolve(file)))
+    yield* warn(`There is no ${absolute}. Paths start at the project's root, so for ${resolve(file)} give that path.`)
+  return commonName
+})
+
 /** Files as marks store them, each once. */
 const markNames = Effect.fnUntraced(function* (files: ReadonlyArray<string>) {
   const names = new Set<string>()
   for (const file of files) {
     if (file === "lock:" || (isLock(file) && file.length > "lock:".length + longestLockName))
       return yield* invalid("file", `A lock needs a name of 1 to ${longestLockName} characters.`)
-    names.add(isLock(file) ? file : (yield* locatePath(file, "file")).commonName)
+    names.add(isLock(file) ? file : yield* markName(file))
   }
   return [...names]
 })
@@ -50,7 +59,11 @@ export const markFiles = (workerId: string, files: ReadonlyArray<string>, refere
       }
       const marked = paths.filter((path) => !taken.some((mark) => mark.path === path))
       for (const path of marked) yield* saveMark({ path, workerId, num: task?.num, reason })
-      return { marked, taken }
+      const absent = yield* Effect.filter(
+        files.filter((file) => !isLock(file)),
+        (file) => Effect.map(locatePath(file, "file"), ({ absolute }) => !existsSync(absolute)),
+      )
+      return { marked, taken, absent }
     }),
   )
 

@@ -23,6 +23,8 @@ export class Project extends Context.Service<
     readonly base: PlaybookFile
     readonly playbooks: ReadonlyMap<string, NamedFile>
     readonly overlays: ReadonlyMap<string, NamedFile>
+    /** The gates that each file which was read brings, by its name. Those of `config.yaml` are its default playbook's. */
+    readonly gatesByFile: ReadonlyMap<string, NonNullable<PlaybookFile["gates"]>>
     /** What the files say to no effect, and which of them were passed over. */
     readonly warnings: ReadonlyArray<string>
     readonly paths: {

@@ -1,9 +1,11 @@
 /** Which playbooks a task is under. It remembers them, so that its gates hold whoever moves it, from whichever face. */
+
 import * as Effect from "effect/Effect"
 import { warn } from "../graph/warnings.ts"
 import { findAgent } from "../store/agents/connected.ts"
 import { savePlaybooks, type TaskRecord } from "../store/agents/records.ts"
 import type { Actor } from "./actor.ts"
+import { keepGates } from "./kept-gates.ts"
 import type { Playbook } from "./playbooks/playbook.ts"
 import { choosePlaybook } from "./project.ts"
 
@@ -20,10 +22,10 @@ const choicesWith = Effect.fnUntraced(function* (task: Pick<TaskRecord, "playboo
   return [...task.playbooks.filter((each) => String(each) !== String(choice)), choice]
 })
 
-/** Puts a task under the playbook of the agent that holds it. */
-export const adoptPlaybook = Effect.fnUntraced(function* (task: TaskRecord, by: Actor) {
-  if (by.kind !== "agent") return
-  const choices = yield* choicesWith(task, by.id)
+/** Puts a task under the playbook of the agent that holds it, if one does, and has it keep its gates. */
+export const adoptPlaybook = Effect.fnUntraced(function* (task: TaskRecord, by: Actor | undefined) {
+  const choices = by?.kind === "agent" ? yield* choicesWith(task, by.id) : task.playbooks
+  yield* keepGates({ ...task, playbooks: choices })
   if (JSON.stringify(choices) !== JSON.stringify(task.playbooks)) yield* savePlaybooks(task.num, choices)
 })
 
@@ -31,6 +33,7 @@ export const adoptPlaybook = Effect.fnUntraced(function* (task: TaskRecord, by: 
 export const passOnPlaybook = Effect.fnUntraced(function* (num: number, by: Actor) {
   const [choice = [""]] = by.kind === "agent" ? yield* choicesWith({ playbooks: [] }, by.id) : []
   if (choice.join("") !== "") yield* savePlaybooks(num, [choice])
+  yield* keepGates({ num, playbooks: [choice], keptGates: {} })
 })
 
 /** Every playbook that a task has been under. The last is its own: its holder's, or else its last holder's or maker's. */
@@ -39,7 +42,7 @@ export const playbooksOf = Effect.fnUntraced(function* (task: TaskRecord) {
   for (const [name, ...overlays] of yield* choicesWith(task, task.leaseUntil === null ? null : task.workerId)) {
     yield* Effect.matchEffect(choosePlaybook(name || undefined, overlays), {
       onSuccess: (playbook) => Effect.sync(() => found.push(playbook)),
-      onFailure: ({ message }) => warn(`Task "${task.id}" has a playbook whose gates cannot be applied. ${message}`),
+      onFailure: ({ message }) => warn(`Task "${task.id}" has a playbook that cannot be used. ${message}`),
     })
   }
   return found

@@ -112,7 +112,7 @@ const operations = {
       parent === undefined ? [] : [parent],
       Effect.fnUntraced(function* ([found]) {
         if (parent !== undefined && found === undefined)
-          return yield* invalid("parent", `Parent task #${parent} not found`)
+          return yield* invalid("parent", `Parent task #${parent.replace(/^#/, "")} not found`)
         const given = { ...fields, priority: fields.priority ?? found?.[1].priority }
         return tracked((yield* createTask(yield* person(by.id), given, found?.[1].id)).task)
       }),

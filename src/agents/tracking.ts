@@ -23,6 +23,7 @@ import { whyWithheld } from "../tasks/blockers.ts"
 import { notConnected, refuseLateWrite } from "./actor.ts"
 import { Project, playbookFilesOf } from "./project.ts"
 import { Refusal } from "./refusal.ts"
+import { warnOfReopenedPrerequisites } from "./reopening.ts"
 import { describeLoss, warnOfLostTasks } from "./standing.ts"
 import { categoryOfStatus } from "./statuses.ts"
 
@@ -53,6 +54,7 @@ export const think = (workerId: string, thought: string, references?: ReadonlyAr
         )
       if (named === undefined) yield* requireSomeClaim(workerId, own)
       for (const task of own) {
+        yield* warnOfReopenedPrerequisites(task)
         const withheld = yield* whyWithheld(task)
         if (withheld !== undefined) yield* warn(`Task "${task.id}" may no longer be wanted. It is ${withheld}.`)
       }

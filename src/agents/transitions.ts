@@ -1,4 +1,5 @@
 /** Whether an agent task may move: the checks that every face shares. */
+
 import * as Effect from "effect/Effect"
 import { hasEnded, type State } from "../graph/status.ts"
 import { warn } from "../graph/warnings.ts"
@@ -19,6 +20,7 @@ import { passGates } from "./gates.ts"
 import { exitsOf, isTerminal, type Playbook, type PlaybookStatus, statusIn } from "./playbooks/playbook.ts"
 import { leaseOf, Project } from "./project.ts"
 import { Refusal, unknown } from "./refusal.ts"
+import { warnOfReopenedPrerequisites, warnOfReopening } from "./reopening.ts"
 import { warnOfOldResult } from "./results.ts"
 import { actorOn, adoptPlaybook } from "./task-playbooks.ts"
 
@@ -205,9 +207,10 @@ export const transition = Effect.fnUntraced(function* (
     reason: remarks.filter(Boolean).join("; ") || undefined,
     dispossesses: dispossesses || options.evicts,
   })
-  if (next !== undefined || task.workerId === actor.id) yield* adoptPlaybook(task, next ?? actor)
+  yield* adoptPlaybook(task, next ?? (task.workerId === actor.id ? actor : undefined))
   if (holder !== undefined) yield* noteWorktree(actor, task, holder)
-  if (to.category === "succeeded") yield* warnOfOldResult(task)
+  if (to.category === "succeeded") yield* Effect.andThen(warnOfOldResult(task), warnOfReopenedPrerequisites(task))
+  if (hasEnded(task.category) && !hasEnded(to.category)) yield* warnOfReopening(task)
   yield* recordWarnings(gates.caveats.map((text) => ({ num: task.num, attempt: task.attempt, text })))
   if (to.category === "active" && task.category !== "active") yield* warnOfFailedPrerequisites(task)
   return { ...(yield* announceFreed(actor, freed)), gateWarnings: gates.warnings }

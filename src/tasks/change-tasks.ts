@@ -6,6 +6,7 @@ import { type Change, changeSelections, type Selection } from "../store/tasks/co
 import type { Attribution } from "../store/tasks/moves.ts"
 import { findTask } from "../store/tasks/rows.ts"
 import { makeExplainer } from "./explain.ts"
+import { warnIfAmbiguous } from "./reference.ts"
 import { selectionOf } from "./selection.ts"
 
 /** None of the tasks that were named is in a state that allows the change. */
@@ -33,6 +34,7 @@ const rules: Record<Change, string> = {
 const whyNot = Effect.fnUntraced(function* (reference: string, selection: Selection) {
   if (!("nums" in selection)) return `The run "${reference}" has no such task`
   const task = yield* findTask(reference)
+  yield* warnIfAmbiguous(reference, task)
   if (task === undefined) return `The task "${reference}" is gone`
   const why = task.status === "skipped" ? yield* (yield* makeExplainer)(task) : null
   return `#${task.num} is ${task.name === null ? "an agent task, and " : ""}${task.status}${why ? `: it ${why}` : ""}`

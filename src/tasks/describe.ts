@@ -1,4 +1,5 @@
 /** Tasks as they are shown: plain JSON, with secrets masked. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Progress } from "../define/types.ts"
@@ -16,6 +17,7 @@ import type { ErrorRecord } from "../values/error-record.ts"
 import { storedError } from "../values/error-schema.ts"
 import { readable } from "../values/readable.ts"
 import { makeExplainer } from "./explain.ts"
+import { warnIfAmbiguous } from "./reference.ts"
 import { withResults } from "./results.ts"
 
 /** A task in a list. Times are ISO 8601. */
@@ -148,6 +150,7 @@ const neighbours = Effect.fnUntraced(function* (num: number, side: "from" | "to"
 
 export const describeTask = Effect.fnUntraced(function* (reference: string) {
   const task = yield* getTask(reference)
+  yield* warnIfAmbiguous(reference, task)
   const [payload] = yield* payloadsOf([task.num])
   const input = payload?.input ?? null
   const warnings = yield* warningsOfTask(task.num)

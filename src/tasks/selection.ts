@@ -5,6 +5,7 @@ import type { Stored } from "../store/connection/database.ts"
 import type { Selection } from "../store/tasks/control.ts"
 import { findTask } from "../store/tasks/rows.ts"
 import { findRun, type RunRow } from "../store/tasks/runs.ts"
+import { warnIfAmbiguous } from "./reference.ts"
 
 /** Neither a task nor a run has this id. */
 export class NothingFound extends Data.TaggedError("NothingFound")<{ readonly reference: string }> {
@@ -29,6 +30,7 @@ export const selectionOf = (
 ): Stored<{ readonly nums: readonly [number] } | { readonly runId: string }, NothingFound> =>
   Effect.gen(function* () {
     const task = yield* findTask(reference)
+    yield* warnIfAmbiguous(reference, task)
     if (task?.id !== reference && (yield* findRun(reference)) !== undefined) return { runId: reference }
     return task === undefined ? yield* new NothingFound({ reference }) : { nums: [task.num] as const }
   })

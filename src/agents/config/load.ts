@@ -27,14 +27,18 @@ export interface ProjectOptions {
 
 const variable = (name: string): string | undefined => process.env[`TASK_GRAPH_${name}`] || undefined
 
+/** The project that a database belongs to, if it lies in the usual place. */
+const projectOf = (db = process.env.SNAP_DB ?? ""): string | undefined =>
+  basename(dirname(db)) === ".snap" ? resolve(db, "../..") : undefined
+
 /** The nearest folder upwards that has a snap database or is a checkout, unless this one has the configuration. */
-const findRoot = (start: string, db = process.env.SNAP_DB ?? ""): string => {
+const findRoot = (start: string, db: string | undefined): string => {
   if (existsSync(join(start, "task-graph")) || existsSync(join(start, ".task-graph"))) return start
   for (let folder = start; folder !== dirname(folder); folder = dirname(folder)) {
     if (existsSync(hereOrInMainCheckout(databaseIn(folder))) || existsSync(join(folder, ".git"))) return folder
   }
   // Some clients start their servers in the home folder, or in their own.
-  return basename(dirname(db)) === ".snap" ? resolve(db, "../..") : start
+  return projectOf(db) ?? start
 }
 
 const namedFile = /^(workflow|overlay)-(.+)\.ya?ml$/
@@ -78,7 +82,8 @@ const overruled = (folder: string, mains: ReadonlyArray<string>): Array<string> 
 const findFiles = (options: ProjectOptions) => {
   const root = findRoot(process.cwd(), options.db)
   const main = variable("PROJECT_DIR") === undefined ? mainFoldersOf(root) : undefined
-  const folder = resolve(variable("PROJECT_DIR") ?? configFolderIn(root) ?? main?.nearest ?? join(root, "task-graph"))
+  const found = configFolderIn(root) ?? main?.nearest ?? configFolderIn(projectOf(options.db) ?? root)
+  const folder = resolve(variable("PROJECT_DIR") ?? found ?? join(root, "task-graph"))
   // A branch that is older than a gate, or that edits it, must not shed it.
   const mains = main?.counterpart === undefined ? [] : yamlFilesIn(main.counterpart, isPlaybookFile)
   const user = resolve(variable("USER_DIR") ?? join(process.env.HOME ?? process.env.USERPROFILE ?? root, ".task-graph"))
@@ -96,7 +101,7 @@ const findFiles = (options: ProjectOptions) => {
       .flatMap((each) => yamlFilesIn(each, isMisnamed))
       .filter((path) => path !== resolve(chosen ?? "")),
   }
-  return { root, folder, files, mains }
+  return { root, folder, user, files, mains }
 }
 
 type Schemas = typeof import("./schema.ts")
@@ -147,7 +152,7 @@ const bundled = (files: Readonly<Record<string, PlaybookFile>>): Map<string, Nam
 export const loadProject = Effect.fnUntraced(function* (
   options: ProjectOptions = {},
 ): Effect.fn.Return<Project["Service"], InputError> {
-  const { root, folder, files, mains } = findFiles(options)
+  const { root, folder, user, files, mains } = findFiles(options)
   const seen = new Map<string, YamlFile<object>>()
   const { read, readMerged } = readerInto(seen)
   const passedOver = files.misnamed.map(
@@ -160,6 +165,11 @@ export const loadProject = Effect.fnUntraced(function* (
   const base = yield* readMerged<PlaybookFile>(files.bases, configured, (schemas) => schemas.PlaybookFile)
   yield* refuseUnsound(base, [...files.bases, ...files.configs].join(" with "))
 
+  const gatesByFile = new Map<string, NonNullable<PlaybookFile["gates"]>>()
+  // A person's own file must not stand in for the project's.
+  const nameOf = (path: string, name: string): string => (dirname(path) === user ? join(user, name) : name)
+  for (const path of files.bases) gatesByFile.set(nameOf(path, "workflows.yaml"), base.gates ?? {})
+
   const [playbooks, overlays] = [bundled(bundledPlaybooks), bundled(bundledOverlays)]
   const addNamed = Effect.fnUntraced(function* (source: string) {
     const [, kind, name = ""] = namedFile.exec(basename(source)) ?? []
@@ -168,6 +178,7 @@ export const loadProject = Effect.fnUntraced(function* (
     if (kind === "workflow") yield* refuseUnsound(extend(base, file), source)
     const named = kind === "workflow" ? playbooks : overlays
     named.set(name, { file, source })
+    gatesByFile.set(`${kind}-${name}.yaml`, file.gates ?? {})
   })
   for (const source of files.named) {
     // Other tools keep files in `config/` too, and one of theirs must not stop snap.
@@ -188,6 +199,8 @@ export const loadProject = Effect.fnUntraced(function* (
     const known = [...playbooks.keys()].join(", ")
     return yield* inputError(configPath, "syntax", `server.default_workflow: there is no "${chosen}". Known: ${known}.`)
   }
+  for (const path of files.configs)
+    gatesByFile.set(nameOf(path, "config.yaml"), playbooks.get(chosen)?.file.gates ?? {})
   // What agents write must reach all who share the database, and outlast a worktree.
   const isApart = existsSync(databaseIn(root))
   const place = (given: string | undefined, set: string | undefined, usual: string, share = inMainCheckout): string => {
@@ -208,7 +221,7 @@ export const loadProject = Effect.fnUntraced(function* (
     ...passedOver,
     ...overruled(folder, mains),
   ]
-  return { config, prompts, base, playbooks, overlays, warnings, paths }
+  return { config, prompts, base, playbooks, overlays, gatesByFile, warnings, paths }
 })
 
 /** Raises the warnings of a configuration, and gives it. */
@@ -224,9 +237,20 @@ const stampOf = (options: ProjectOptions): string =>
     })
     .join("\n")
 
+/** Fails if gates would go because their file has, as when a worktree is removed. */
+const refuseLoss = (before: Project["Service"], after: Project["Service"]): Effect.Effect<void, InputError> => {
+  const [file] =
+    [...before.gatesByFile].find(
+      ([name, gates]) => Object.values(gates).flat().length > 0 && !after.gatesByFile.has(name),
+    ) ?? []
+  return file === undefined
+    ? Effect.void
+    : Effect.fail(inputError(resolve(before.paths.folder, file), "syntax", "it has gates, and can no longer be read."))
+}
+
 /**
- * For servers: reads the configuration, and gives an Effect that has the latest at each run. An edit that is wrong
- * draws a warning, and leaves the last good settings in force.
+ * For servers: reads the configuration, and gives an Effect that has the latest at each run. An edit that is wrong,
+ * or the loss of a file with gates, draws a warning and leaves the last good settings in force.
  */
 export const watchProject = Effect.fnUntraced(function* (options: ProjectOptions = {}) {
   let stamp = stampOf(options)
@@ -237,6 +261,7 @@ export const watchProject = Effect.fnUntraced(function* (options: ProjectOptions
     if (found !== stamp) {
       stamp = found
       latest = yield* loadProject(options).pipe(
+        Effect.tap((project) => refuseLoss(lastGood, project)),
         Effect.match({
           onSuccess: (project) => {
             lastGood = project

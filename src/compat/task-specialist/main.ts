@@ -10,9 +10,10 @@ import { Tracker } from "../../agents/tracker.ts"
 import { loggerLayer } from "../../cli/logging.ts"
 import { exitWhenFlushed, oneLine, plainText, printAll, showingWarnings, write } from "../../cli/output.ts"
 import { DependencyCycle, TaskNotFound } from "../../graph/errors.ts"
+import { warn } from "../../graph/warnings.ts"
 import { databaseLayer } from "../../tasks/database.ts"
 import { entryOf } from "../../values/maps.ts"
-import { indexOfDb, parseArguments, refuse, synopsis } from "./arguments.ts"
+import { type Given, indexOfDb, parseArguments, refuse, synopsis } from "./arguments.ts"
 import { changes } from "./changes.ts"
 import { type TaskCommand, warning } from "./command.ts"
 import { asInvoked, type Invocation } from "./invocation.ts"
@@ -59,6 +60,27 @@ const inNumbers = Effect.fnUntraced(function* (
   }
 })
 
+/** Lists here show numbers, so a number means that task even where another has the same digits as its id. */
+const byNumber = Effect.fnUntraced(function* (reference: string) {
+  if (!/^\d+$/.test(reference)) return reference
+  const found = yield* (yield* Tracker).names([reference, `#${reference}`])
+  const [named, numbered] = [found.get(reference), found.get(`#${reference}`)]
+  if (named === undefined || named.number === numbered?.number) return reference
+  // With #4 deleted, a repeated command must not go on to the task whose id is "4".
+  yield* warn(`${reference} is read as a task's number. The task whose id is "${reference}" is #${named.number}.`)
+  return `#${reference}`
+})
+
+const withNumbers = Effect.fnUntraced(function* (command: TaskCommand, { operands, options }: Given) {
+  const slots = command.operands.split(" ")
+  return {
+    operands: yield* Effect.forEach(operands, (operand, index) =>
+      /ID\]?$/.test(slots[index] ?? "") ? byNumber(operand) : Effect.succeed(operand),
+    ),
+    options: options.parent === undefined ? options : { ...options, parent: yield* byNumber(options.parent) },
+  }
+})
+
 const run = Effect.fnUntraced(function* ([name, ...args]: ReadonlyArray<string>, invocation: Invocation) {
   const { db } = invocation
   if (name === undefined || name === "help" || isHelp(name)) return usage(invocation)
@@ -69,7 +91,8 @@ const run = Effect.fnUntraced(function* ([name, ...args]: ReadonlyArray<string>,
   const project = yield* Effect.flatMap(loadProject({ db: given.options.db ?? db }), warnOfProject)
   const by = { kind: "person", id: given.options.agent || "cli" } as const
   return yield* Tracker.use((tracker) => tracker.begin(by)).pipe(
-    Effect.andThen(() => command.run(given, by, (message) => asInvoked(invocation, message))),
+    Effect.andThen(withNumbers(command, given)),
+    Effect.flatMap((given) => command.run(given, by, (message) => asInvoked(invocation, message))),
     Effect.catch((error) => inNumbers(error, name, given.operands[0])),
     Effect.provideService(Project, project),
     Effect.provide(Tracker.layer),

@@ -6,7 +6,7 @@ import * as Schema from "effect/Schema"
 import { Agents } from "../../agents/agents.ts"
 import { Pages } from "../../agents/pages/pages.ts"
 import { Text, verbs } from "../../agents/pages/queries.ts"
-import { gatheringWarnings, withWarnings } from "../../graph/warnings.ts"
+import { warn } from "../../graph/warnings.ts"
 import { parseJson } from "../../input/json.ts"
 import { parseUsd } from "../../input/money.ts"
 import { Budgets } from "../../spend/budgets.ts"
@@ -17,13 +17,9 @@ import type { Answers } from "./reads.ts"
 /** The name under which the history records what is done here. */
 const visitor = { kind: "person", id: "dashboard" } as const
 
-/** An endpoint whose reply lists the warnings that it raised. */
+/** An endpoint whose warnings the pages show. */
 const action = <Input, A extends object>(input: Schema.Codec<Input, unknown>, answer: (input: Input) => Answer<A>) =>
-  endpoint(
-    input,
-    (given): Answer<A & { readonly warnings?: ReadonlyArray<string> }> =>
-      answer(given).pipe(Effect.flatMap(withWarnings), gatheringWarnings()),
-  )
+  endpoint<Input, A & { readonly warnings?: ReadonlyArray<string> }>(input, answer)
 
 const Change = Schema.Struct({
   verb: Schema.Literals(verbs),
@@ -65,6 +61,13 @@ const change = action(
   Change,
   Effect.fnUntraced(function* (input) {
     if (input.result !== undefined) yield* parseJson(input.result, { name: "The result" })
+    for (const [key, verb] of [
+      ["status", "move"],
+      ["result", "complete"],
+      ["cascade", "delete"],
+    ] as const) {
+      if (input[key] && input.verb !== verb) yield* warn(`Ignored "${key}", which only ${verb} takes.`)
+    }
     const refused: Array<{ target: string; message: string }> = []
     for (const target of input.targets) {
       const outcome = yield* Effect.result(apply(target, input))

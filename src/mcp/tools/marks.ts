@@ -19,13 +19,15 @@ const markFile = defineTool({
   hint: "writes",
   input: { agent: Text, file: Refs, task: optional(Ref), reason: optional(Text) },
   *run({ agent, file, task, reason }) {
-    const [{ marked, taken }, shown] = [
+    const [{ marked, taken, absent }, shown] = [
       yield* (yield* AgentTools).markFiles(agent, listOf(file), task, reason),
       yield* showing,
     ]
     return {
       success: true,
       marked: marked.filter((name) => !isLock(name)).map(shown),
+      // Apart from `warnings`, where a new file would look like a conflict.
+      not_on_disk: unlessEmpty(absent),
       locks_acquired: unlessEmpty(marked.filter(isLock)),
       warnings: unlessEmpty(taken.map((mark) => ({ file: shown(mark.path), marked_by: mark.workerId }))),
     }

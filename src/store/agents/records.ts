@@ -39,6 +39,7 @@ const TaskRecord = Schema.Struct({
   wantedTags: ListColumn,
   metrics: Schema.fromJsonString(Schema.Array(Schema.Number)),
   playbooks: Schema.fromJsonString(Schema.Array(Schema.Array(Schema.String))),
+  keptGates: Schema.fromJsonString(Schema.Record(Schema.String, Schema.Unknown)),
   checkout: CheckoutColumn,
   tested: TestedColumn,
   nanoUsd: Schema.Number,
@@ -49,6 +50,7 @@ export type TaskRecord = typeof TaskRecord.Type
 const columns = sql`${columnsOf(Columns, "t")}, t.return_category AS "returnCategory", COALESCE(t.tags, '[]') AS tags,
   COALESCE(t.needed_tags, '[]') AS "neededTags", COALESCE(t.wanted_tags, '[]') AS "wantedTags",
   COALESCE(t.metrics, '[]') AS metrics, COALESCE(t.playbooks, '[]') AS playbooks, t.checkout, t.tested,
+  COALESCE(t.kept_gates, '{}') AS "keptGates",
   (SELECT CAST(COALESCE(SUM(c.nano_usd), 0) AS BIGINT) FROM snap.costs c WHERE c.task_num = t.num) AS "nanoUsd"`
 
 /** Tasks `t`; `rest` is the statement after the table's name. */
@@ -168,6 +170,10 @@ export const obliterate = Effect.fnUntraced(function* (nums: ReadonlyArray<numbe
 /** Replaces the playbooks that a task remembers. */
 export const savePlaybooks = (num: number, playbooks: TaskRecord["playbooks"]): Stored<unknown> =>
   execute(sql`UPDATE snap.tasks SET playbooks = ${JSON.stringify(playbooks)} WHERE num = ${num}`)
+
+/** Replaces a task's copy of its gates. */
+export const saveKeptGates = (num: number, gates: TaskRecord["keptGates"]): Stored<unknown> =>
+  execute(sql`UPDATE snap.tasks SET kept_gates = ${JSON.stringify(gates)} WHERE num = ${num}`)
 
 /** Notes that a task which had ended has just been taken up again. */
 export const markReopened = (num: number): Stored<unknown> =>

@@ -1,8 +1,10 @@
 /** The tasks at the other end of a task's edges. */
+
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { EdgeRule } from "../../graph/edges.ts"
 import { type Stored, selectAll, selectNumbers } from "../connection/database.ts"
+import { isPostgres, lockTasks } from "../connection/locks.ts"
 import { allOf, among, byDialect, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { type Edge, removeEdges, selectEdges } from "../tasks/edges.ts"
 import { stopped } from "../tasks/rows.ts"
@@ -68,13 +70,22 @@ export const neighboursOf = (
 /** In order of number. */
 export const childrenOf = (num: number): Stored<Array<TaskRecord>> => neighboursOf([num], "down", ["parent"])
 
-/** One of the tasks that wait on a task, if any has been started. */
-export const startedDependentOf = (num: number): Stored<TaskRecord | undefined> =>
-  Effect.map(
-    selectRecords(sql`
-      WHERE t.num IN (SELECT e.to_num FROM snap.edges e WHERE e.from_num = ${num} AND e.rule ${among(blockingRules)})
-        AND t.started_at IS NOT NULL AND t.deleted_at IS NULL LIMIT 1`),
-    ([dependent]) => dependent,
+const dependentsOf = (num: number): Sql =>
+  sql`SELECT e.to_num FROM snap.edges e WHERE e.from_num = ${num} AND e.rule ${among(blockingRules)}`
+
+/** One of the tasks that wait on a task, if any has been started. No engine starts another until the transition ends. */
+export const startedDependentOf = Effect.fnUntraced(function* (num: number) {
+  if (yield* isPostgres) yield* lockTasks(yield* selectNumbers(dependentsOf(num)))
+  const started = yield* selectRecords(
+    sql`WHERE t.num IN (${dependentsOf(num)}) AND t.started_at IS NOT NULL AND t.deleted_at IS NULL LIMIT 1`,
+  )
+  return started.at(0)
+})
+
+/** The tasks that wait on a task and are in progress. */
+export const activeDependentsOf = (num: number): Stored<Array<TaskRecord>> =>
+  selectRecords(
+    sql`WHERE t.num IN (${dependentsOf(num)}) AND t.category = 'active' AND t.deleted_at IS NULL ORDER BY t.num`,
   )
 
 /** The paused agent tasks that wait on a task and have no open blocker left. */

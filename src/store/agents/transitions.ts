@@ -3,27 +3,36 @@
  * reads that under its lock, and hands it to `decide`. All that `decide` writes is kept, or none of it. It may be run
  * again, so it should change nothing but the database. A transition inside another becomes part of that one.
  */
+
 import * as Effect from "effect/Effect"
 import { now } from "../connection/database.ts"
+import { lockTasks } from "../connection/locks.ts"
 import { announce, transaction, write } from "../connection/transaction.ts"
-import { findTasks, type TaskRow } from "../tasks/rows.ts"
+import { findTasks, getTask, type TaskRow } from "../tasks/rows.ts"
 import { type AgentRow, allAgents, findAgent, saveMarkCursor } from "./connected.ts"
 import { assignedTo, nextCandidates, type Seeker } from "./lists.ts"
 import { dropMarks, type MarkChoice, markEventsAfter } from "./marks.ts"
-import { findDeleted, getRecord, type TaskRecord } from "./records.ts"
+import { findDeleted, getRecord, reread, type TaskRecord } from "./records.ts"
 import { descendants } from "./relatives.ts"
 
 type Decide<Found, A, E, R> = (found: Found) => Effect.Effect<A, E, R>
 
+/** Engines change an agent task's `blocked` without the graph lock, so its row is locked before it is read. */
+const lockedRecord = Effect.fnUntraced(function* (reference: string) {
+  const task = yield* getTask(reference)
+  if (task.name === null) yield* lockTasks([task.num])
+  return yield* reread(task)
+})
+
 /** Changes a task that exists: its fields, attachments, holder or status, and what follows for its dependents. */
 export const changeTask = <A, E, R>(reference: string, decide: Decide<TaskRecord, A, E, R>) =>
-  write(Effect.flatMap(getRecord(reference), decide))
+  write(Effect.flatMap(lockedRecord(reference), decide))
 
 /** {@link changeTask} for several tasks, which must all exist. */
 export const changeEachTask = <A, E, R>(
   references: Iterable<string>,
   decide: Decide<ReadonlyArray<TaskRecord>, A, E, R>,
-) => write(Effect.flatMap(Effect.forEach(references, getRecord), decide))
+) => write(Effect.flatMap(Effect.forEach(references, lockedRecord), decide))
 
 /** Adds tasks, or adds and removes edges, among the stored tasks that are named. Those that exist are given, by reference. */
 export const changeGraphAround = <A, E, R>(

@@ -17,6 +17,7 @@ import { gates } from "./7-gates.ts"
 import { claims } from "./8-claims.ts"
 import { rechecks } from "./9-rechecks.ts"
 import { receipts } from "./10-receipts.ts"
+import { keptGates } from "./11-kept-gates.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -31,6 +32,7 @@ export const migrations: ReadonlyArray<Migration> = [
   claims,
   rechecks,
   receipts,
+  keptGates,
 ]
 
 export const schemaVersion: number = migrations.length
