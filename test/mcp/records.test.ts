@@ -111,6 +111,7 @@ describe.each(dialects)("what agents record on %s", (dialect) => {
     expect(
       await other.call("mark_file", { worker_id: "bob", file: [join(checkout.path, "src/a.ts"), "b.ts"] }),
     ).toEqual({
+      not_on_disk: [join(checkout.path, "src/a.ts"), "b.ts"],
       success: true,
       marked: ["b.ts"],
       warnings: [{ file: "src/a.ts", marked_by: "ann" }],
