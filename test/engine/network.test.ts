@@ -1,6 +1,7 @@
 /** Real workers on PostgreSQL, across a network that misbehaves. */
 import { expect, test } from "bun:test"
 import { join } from "node:path"
+import { SQL } from "bun"
 import { Engine } from "../../src/index.ts"
 import { runQuery } from "../../src/store/agents/query.ts"
 import { inlineSpender } from "../fixtures/spending.ts"
@@ -8,6 +9,7 @@ import { snap as cli } from "../support/cli.ts"
 import { connect, newDatabase } from "../support/database.ts"
 import { newEngine } from "../support/engine.ts"
 import { chatCost, startLlm } from "../support/llm.ts"
+import { outcomes, setBudget, spent } from "../support/outcomes.ts"
 import { hasPgBouncer, startPgBouncer } from "../support/pgbouncer.ts"
 import { fixture, startSnap, startWorker, until } from "../support/processes.ts"
 import { startProxy } from "../support/proxy.ts"
@@ -15,26 +17,24 @@ import { startProxy } from "../support/proxy.ts"
 const tasks = fixture("spending.ts")
 const env = { SNAP_DB_TIMEOUT: "300ms" }
 
-const outcomes = async (snap) => {
-  await until(
-    async () => (await snap.query("SELECT 1 FROM snap.tasks WHERE category IN ('waiting', 'active')")).length === 0,
-  )
-  return snap.query("SELECT status, attempt, COUNT(*) AS count FROM snap.tasks GROUP BY 1, 2")
-}
-const spent = async (snap) =>
-  (await snap.query("SELECT CAST(SUM(nano_usd) AS BIGINT) AS sum FROM snap.costs"))[0].sum / 1e9
-const setBudget = (snap, usd) => cli(["budget", "set", "month", String(usd), "--db", snap.db])
-
-test("200 slots that all spend, 10 ms from the database, lose no lease", async () => {
+test("heartbeats get through while tasks fill the pool and wait there", async () => {
   using llm = startLlm()
   await using snap = await newEngine([], { dialect: "postgres" })
   await setBudget(snap, 10)
-  await using proxy = await startProxy(snap.db, { latency: 10 })
-  await inlineSpender.delayMany(Array(200).fill({ url: llm.url, max: 0.001 }))
-  await using _ = await startWorker(proxy.url, tasks, { args: ["--workers", "200", "--heartbeat-timeout", "3s"] })
-  expect(await outcomes(snap)).toEqual([{ status: "completed", attempt: 1, count: 200 }])
-  expect(await spent(snap)).toBeCloseTo(200 * chatCost, 9)
-}, 120_000)
+  await using worker = await startWorker(snap.db, tasks, { args: ["--workers", "30"] })
+  const leasedUntil = async () => (await snap.query("SELECT MIN(lease_until) AS time FROM snap.tasks"))[0].time
+  await using blocker = new SQL(snap.db, { max: 1 })
+  await blocker.begin(async (sql) => {
+    await sql`LOCK TABLE snap.reservations IN EXCLUSIVE MODE`
+    await inlineSpender.delayMany(Array(30).fill({ url: llm.url, max: 0.001 }))
+    const waiting = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
+    await until(async () => (await snap.query(waiting)).length >= 10)
+    const before = await leasedUntil()
+    await until(async () => (await leasedUntil()) > before + 900, "two more heartbeats")
+  })
+  expect(await outcomes(snap)).toEqual([{ status: "completed", attempt: 1, count: 30 }])
+  expect(worker.printed.stderr).not.toContain("failed")
+})
 
 test("a claim whose answer is lost keeps its lease until snap has found out, and its tasks run", async () => {
   await using snap = await newEngine([], { dialect: "postgres" })

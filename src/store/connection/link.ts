@@ -20,8 +20,9 @@ export interface Call {
   readonly fail: (error: SqlError) => void
 }
 
-export const connectionError = (message: string): SqlError =>
-  new SqlError({ reason: new ConnectionError({ cause: new Error(message), message, operation: "query" }) })
+/** A failure to "connect" is not tried again at once, as a connection lost in a "query" is. */
+export const connectionError = (message: string, operation: "connect" | "query" = "query"): SqlError =>
+  new SqlError({ reason: new ConnectionError({ cause: new Error(message), message, operation }) })
 
 const givenUp = connectionError("the connection was closed")
 

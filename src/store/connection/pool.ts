@@ -106,7 +106,7 @@ export const makePool = Effect.fnUntraced(function* (options: PoolOptions) {
   const [shared, own] = [newLane(size), newLane(1)]
   const lanes = [shared, own]
   const [links, abandoned] = [new Set<Link>(), new Set<Link>()]
-  const closed = connectionError("it has been closed")
+  const closed = connectionError("it has been closed", "connect")
   let behindPooler: boolean | undefined
   let [isClosed, wasSilent] = [false, false]
 
@@ -197,7 +197,7 @@ export const makePool = Effect.fnUntraced(function* (options: PoolOptions) {
     for (const lane of lanes) {
       const still = performance.now() - lane.movedAt
       if (lane.waiting.size > 0 && still > patience * benefitOfDoubt)
-        failWaiting(lane, connectionError(`no connection came free for ${formatDuration(still)}`))
+        failWaiting(lane, connectionError(`no connection came free for ${formatDuration(still)}`, "connect"))
       for (const link of lane.idle.filter(({ idleSince }) => performance.now() - idleSince > longestIdle)) link.end()
     }
   })

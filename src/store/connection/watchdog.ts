@@ -30,6 +30,9 @@ export const benefitOfDoubt = 20
 /** Nothing shows how much of a request has arrived, so a large one gets the time that this slow a link would need. */
 const slowestBytesPerMilli = 100
 
+/** A busy machine can need this long to connect, however short the patience. */
+const leastConnectTime = 3000
+
 const Backend = Schema.Struct({ tag: Schema.String, blocker: Schema.NullOr(Schema.String) })
 type Backend = typeof Backend.Type
 const decodeBackends = Schema.decodeUnknownSync(Schema.Array(Backend))
@@ -72,7 +75,10 @@ const inquire = ({ connect, patience, abandoned }: Watched, about: ReadonlyArray
       Effect.orElseSucceed((): Answer => "unknown"),
     ),
   ).pipe(
-    Effect.timeoutOrElse({ duration: patience * 3, orElse: () => Effect.succeed<Answer>("unreachable") }),
+    Effect.timeoutOrElse({
+      duration: Math.max(patience * 3, leastConnectTime),
+      orElse: () => Effect.succeed<Answer>("unreachable"),
+    }),
     Effect.scoped,
     // A server that refuses, for instance for too many connections, is alive.
     Effect.catch((error: SqlError) => Effect.succeed<Answer>(sqlState(error) ? "unknown" : "unreachable")),
