@@ -1,6 +1,7 @@
 /** PostgreSQL without a lock that spans the database: what is locked holds up nothing else, and no wake-up is lost. */
 import { expect, test } from "bun:test"
 import * as PgClient from "@effect/sql-pg/PgClient"
+import { SQL } from "bun"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
@@ -143,7 +144,8 @@ test.each(["pg_advisory_xact_lock", "pg_advisory_xact_lock_shared"])(
     await using store = await newDatabase("postgres")
     await store.run(enqueueGraph([draft()]))
     const old = `DO $$ BEGIN PERFORM ${lock}(${0x736e6170}); UPDATE snap.tasks SET status = 'running'; END $$`
-    await expect(store.query(old)).rejects.toThrow("upgraded by a newer snap")
+    await using sql = new SQL(store.db, { max: 1 })
+    await expect(sql.unsafe(old).then(() => {})).rejects.toThrow("upgraded by a newer snap")
     expect(await statuses(store)).toEqual(["pending"])
   },
 )
