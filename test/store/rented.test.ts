@@ -53,7 +53,7 @@ const project = {
       return process.env.SNAP_DB
     })
     export const crash = task({ name: "crash", maxRetries: 0 }, () => { throw new Error(process.env.SNAP_DB) })
-    export default workflow((flow) => flow.add(crash, { after: flow.add(leak, {}) }))`,
+    export default workflow((flow) => { flow.add(leak, {}); return flow.add(crash, {}) })`,
 }
 
 test("two schemas in one database share no task, in the console and in backups either", async () => {
