@@ -100,7 +100,7 @@ const operations = {
     const [needed, subtasks] = [yield* neighboursOf([task.num], "up", blockingRules), yield* childrenOf(task.num)]
     const stored = yield* resultsOf([task, ...needed].map((each) => each.id))
     const results = [task, ...needed].flatMap((each) => {
-      const result = stored.get(each.id)
+      const result = stored.get(each.id)?.result
       return result ? [{ of: tracked(each), result: readable(result) }] : []
     })
     return { task: tracked(task), needed: needed.map(tracked), subtasks: subtasks.map(tracked), results }

@@ -5,8 +5,8 @@ import { warn } from "../graph/warnings.ts"
 import type { Stored } from "../store/connection/database.ts"
 import { isSealed, type SecretKeyError, unseal } from "../store/connection/vault.ts"
 import { resultsOf } from "../store/tasks/rows.ts"
-import { decode, encode, type Json, partOf } from "../values/codec.ts"
-import { referencesIn, replaceReferences } from "../values/references.ts"
+import { decode, encode, type Json, maxValueBytes, partOf } from "../values/codec.ts"
+import { eachReference, type FieldPath, referencesIn, referenceTo, replaceReferences } from "../values/references.ts"
 
 /** A value refers to a task that has no result: it was deleted, or its edge was removed before it succeeded. */
 export class ResultMissing extends Data.TaggedError("ResultMissing")<{ readonly task: string }> {
@@ -15,36 +15,63 @@ export class ResultMissing extends Data.TaggedError("ResultMissing")<{ readonly 
   }
 }
 
+/** The most that the results filled into one value may take. */
+const maxFilledBytes = 256 * 2 ** 20
+
+/** The results that a value refers to are too large to be filled in, from `task` on. */
+class ResultsTooLarge extends ResultMissing {
+  override get message(): string {
+    return `The results that this value refers to take over ${maxFilledBytes / 2 ** 20} MiB together. Pass on only the fields that are needed, or keep the data in files and pass their names.`
+  }
+}
+
 const noResult = encode(undefined, "result")
 
+/** Whole results are counted before any is read. Of the others, only the parts that are used stay in memory. */
 const fillIn = <E>(stored: string, read: (result: string) => Stored<string, E>): Stored<string, ResultMissing | E> => {
-  const ids = [...new Set(referencesIn(stored))]
-  if (ids.length === 0) return Effect.succeed(stored)
+  if (referencesIn(stored).length === 0) return Effect.succeed(stored)
   return Effect.gen(function* () {
-    const found = yield* resultsOf(ids)
-    const results = new Map<string, string>()
-    for (const id of ids) {
+    const uses = eachReference(stored)
+    const usesByTask = Map.groupBy(uses, ({ id }) => id)
+    const found = yield* resultsOf([...usesByTask.keys()], maxValueBytes)
+    let bytes = 0
+    for (const { id, path } of uses) {
       if (!found.has(id)) return yield* new ResultMissing({ task: id })
-      results.set(id, yield* read(found.get(id) ?? noResult))
+      if (path.length === 0) bytes += found.get(id)?.bytes ?? 0
+      if (bytes > maxFilledBytes) return yield* new ResultsTooLarge({ task: id })
     }
-    const parsed = new Map<string, Json>()
-    const absent = new Set<string>()
-    const filled = replaceReferences(stored, (id, path) => {
-      const result = results.get(id) ?? noResult
-      if (path.length === 0) return result
-      if (!parsed.has(id)) parsed.set(id, JSON.parse(result))
-      const part = partOf(parsed.get(id), path)
-      if (part === undefined)
-        absent.add(`The result of task ${id} has no ${path.join(".")}, so undefined stands for it.`)
-      return part === undefined ? noResult : JSON.stringify(part)
-    })
-    yield* Effect.forEach(absent, warn)
-    return filled
+
+    const texts = new Map<string, string>()
+    for (const [id, wanted] of usesByTask) {
+      const listed = found.get(id)
+      const row = listed?.result === null && listed.bytes > 0 ? (yield* resultsOf([id])).get(id) : listed
+      if (row === undefined) return yield* new ResultMissing({ task: id })
+      const result = yield* read(row.result ?? noResult)
+      const parsed: Json = wanted.some(({ path }) => path.length > 0) ? JSON.parse(result) : null
+      for (const { path } of wanted) {
+        const key = referenceTo(id, path)
+        const text = texts.get(key) ?? (path.length === 0 ? result : yield* partText(id, parsed, path))
+        texts.set(key, text)
+        if (path.length > 0) bytes += Buffer.byteLength(text)
+        if (bytes > maxFilledBytes) return yield* new ResultsTooLarge({ task: id })
+      }
+    }
+    return replaceReferences(stored, (id, path) => texts.get(referenceTo(id, path)) ?? noResult)
   })
 }
 
+const partText = (id: string, result: Json, path: FieldPath): Effect.Effect<string> => {
+  const part = partOf(result, path)
+  return part === undefined
+    ? Effect.as(warn(`The result of task ${id} has no ${path.join(".")}, so undefined stands for it.`), noResult)
+    : Effect.succeed(JSON.stringify(part))
+}
+
 /** Puts results in place of references. Their secrets stay sealed. */
-export const withResults = (stored: string): Stored<string, ResultMissing> => fillIn<never>(stored, Effect.succeed)
+export const withResults = (stored: string): Stored<string, ResultMissing> =>
+  Effect.tapError(fillIn<never>(stored, Effect.succeed), (error) =>
+    error instanceof ResultsTooLarge ? warn(error.message) : Effect.void,
+  )
 
 /** Whether a stored value is already as a task gets it. */
 export const isOpen = (stored: string): boolean => !isSealed(stored) && referencesIn(stored).length === 0

@@ -9,6 +9,7 @@ export const mask = "[secret]"
 
 export const maxValueBytes = 32 * 1024 * 1024
 export const maxValueDepth = 200
+const tooLargeProblem = `it is over ${maxValueBytes / 2 ** 20} MiB; keep it in a file and pass the name`
 
 /** Marks a reference to another task's result. Its value is that task's id. */
 export const nodeMark: unique symbol = Symbol.for("snap.node")
@@ -62,6 +63,18 @@ const loadRedacted = (): typeof import("effect/Redacted") =>
   process.getBuiltinModule("node:module").createRequire(import.meta.url)("effect/Redacted")
 
 const tagged = (kind: string, value: Json): Json => ({ $snap: kind, value })
+const tagBytes = '{"$snap":"","value":}'.length
+
+/** An object that takes this many bytes is encoded once, however often a value holds it. */
+const rememberedBytes = 1024
+
+interface Remembered {
+  readonly json: Json
+  /** How deep it lay. Further down, it might be nested too deep. */
+  readonly depth: number
+  bytes: number
+  isRough: boolean
+}
 
 const describePath = (root: string, keys: ReadonlyArray<string | number>): string =>
   keys
@@ -79,6 +92,9 @@ class Encoder {
   private readonly ancestors: Array<object> = []
   private readonly root: string
   private readonly references: Set<string> | undefined
+  /** The text will have at least this many bytes, so a value that is too large is refused before it is written out. */
+  private bytes = 0
+  private remembered: Map<object, Remembered> | undefined
 
   constructor(root: string, references: Set<string> | undefined) {
     this.root = root
@@ -88,37 +104,80 @@ class Encoder {
   value(value: unknown): Json {
     switch (typeof value) {
       case "string":
+        this.count(value.length + 2)
+        return value
       case "boolean":
+        this.count(4)
         return value
       case "number":
-        if (Object.is(value, -0)) return tagged("number", "-0")
-        return Number.isFinite(value) ? value : tagged("number", String(value))
+        if (Object.is(value, -0)) return this.leaf("number", "-0")
+        if (!Number.isFinite(value)) return this.leaf("number", String(value))
+        this.count(1)
+        return value
       case "bigint":
-        return tagged("bigint", String(value))
+        return this.leaf("bigint", String(value))
       case "undefined":
-        return tagged("undefined", null)
-      case "object": {
-        if (value === null) return null
-        if (this.ancestors.includes(value)) return this.refuse("it contains itself")
-        if (this.ancestors.length >= maxValueDepth) return this.refuse(`it is nested over ${maxValueDepth} deep`)
-        this.ancestors.push(value)
-        const json = this.object(value)
-        this.ancestors.pop()
-        return json
-      }
+        return this.leaf("undefined", null)
+      case "object":
+        if (value !== null) return this.again(value) ?? this.descend(value)
+        this.count(4)
+        return null
       default:
         return this.refuse(`it is a ${typeof value}`)
     }
   }
 
-  private refuse(problem: string): never {
-    const error = new UnstorableValueError(describePath(this.root, this.keys), problem)
+  private count(bytes: number): void {
+    this.bytes += bytes
+    if (this.bytes > maxValueBytes) this.refuse(tooLargeProblem, this.root)
+  }
+
+  private leaf(kind: string, text: string | null): Json {
+    this.count(tagBytes + kind.length + (text?.length ?? 0))
+    return tagged(kind, text)
+  }
+
+  private binary(kind: string, bytes: Buffer): Json {
+    this.count(Math.floor((bytes.length * 4) / 3))
+    return tagged(kind, bytes.toString("base64"))
+  }
+
+  private descend(value: object): Json {
+    const depth = this.ancestors.length
+    if (this.ancestors.includes(value)) return this.refuse("it contains itself")
+    if (depth >= maxValueDepth) return this.refuse(`it is nested over ${maxValueDepth} deep`)
+    const before = this.bytes
+    this.count(1)
+    this.ancestors.push(value)
+    const json = this.object(value)
+    this.ancestors.pop()
+    const bytes = this.bytes - before
+    if (bytes >= rememberedBytes) {
+      this.remembered ??= new Map()
+      this.remembered.set(value, { json, depth, bytes, isRough: bytes < rememberedBytes * 64 })
+    }
+    return json
+  }
+
+  private again(value: object): Json | undefined {
+    const known = this.remembered?.get(value)
+    if (known === undefined || this.ancestors.length > known.depth) return undefined
+    // The count leaves out digits and escapes, and repetition would multiply that error.
+    if (known.isRough) known.bytes = Buffer.byteLength(JSON.stringify(known.json))
+    known.isRough = false
+    this.count(known.bytes)
+    return known.json
+  }
+
+  private refuse(problem: string, path = describePath(this.root, this.keys)): never {
+    const error = new UnstorableValueError(path, problem)
     // The frames of the descent would crowd the caller's out of the stack.
     Error.captureStackTrace(error, encode)
     throw error
   }
 
   private field(key: string | number, value: unknown): Json {
+    this.count(1)
     this.keys.push(key)
     const json = this.value(value)
     this.keys.pop()
@@ -150,20 +209,23 @@ class Encoder {
     if (Object.hasOwn(value, "$snap") || Object.hasOwn(value, "__proto__"))
       return tagged("object", this.entries(Object.entries(value)))
     const json: Record<string, Json> = {}
-    for (const key of Object.keys(value)) json[key] = this.field(key, Reflect.get(value, key))
+    for (const key of Object.keys(value)) {
+      this.count(key.length + 3)
+      json[key] = this.field(key, Reflect.get(value, key))
+    }
     return json
   }
 
   private instance(value: object): Json {
-    if (value instanceof Date) return tagged("Date", Number.isNaN(value.getTime()) ? null : value.toISOString())
+    if (value instanceof Date) return this.leaf("Date", Number.isNaN(value.getTime()) ? null : value.toISOString())
     if (value instanceof Map) return tagged("Map", this.entries(value))
     if (value instanceof Set) return tagged("Set", this.object([...value]))
-    if (value instanceof URL) return tagged("URL", value.href)
-    if (value instanceof RegExp) return tagged("RegExp", [value.source, value.flags])
-    if (value instanceof ArrayBuffer) return tagged("ArrayBuffer", Buffer.from(value).toString("base64"))
+    if (value instanceof URL) return this.leaf("URL", value.href)
+    if (value instanceof RegExp) return tagged("RegExp", this.object([value.source, value.flags]))
+    if (value instanceof ArrayBuffer) return this.binary("ArrayBuffer", Buffer.from(value))
     const kind = value.constructor?.name ?? "object"
     if (ArrayBuffer.isView(value) && (kind === "Buffer" || isByteArrayKind(kind))) {
-      return tagged(kind, Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString("base64"))
+      return this.binary(kind, Buffer.from(value.buffer, value.byteOffset, value.byteLength))
     }
     if ("~effect/Redacted" in value) {
       const Redacted = loadRedacted()
@@ -190,8 +252,7 @@ export const encode = (value: unknown, root: string, references?: Set<string>): 
 export const isTooLarge = (text: string): boolean =>
   text.length * 3 > maxValueBytes && Buffer.byteLength(text) > maxValueBytes
 
-export const tooLarge = (root: string): UnstorableValueError =>
-  new UnstorableValueError(root, `it is over ${maxValueBytes / 2 ** 20} MiB; keep it in a file and pass the name`)
+export const tooLarge = (root: string): UnstorableValueError => new UnstorableValueError(root, tooLargeProblem)
 
 const pairs = (json: Json): Array<[unknown, unknown]> =>
   Array.isArray(json)

@@ -19,9 +19,14 @@ export const referenceTo = (id: string, path: FieldPath = []): string =>
 
 /** The ids of the tasks that a value refers to. */
 export const referencesIn = (encoded: string): Array<string> =>
-  encoded.includes('"$snap":"node"')
-    ? Array.from(encoded.matchAll(reference), ([, id = '""']) => String(JSON.parse(id)))
-    : []
+  encoded.includes('"$snap":"node"') ? eachReference(encoded).map(({ id }) => id) : []
+
+/** Every reference in a value, with repeats. */
+export const eachReference = (encoded: string): Array<{ readonly id: string; readonly path: FieldPath }> =>
+  Array.from(encoded.matchAll(reference), ([, id = '""', path = "[]"]) => ({
+    id: String(JSON.parse(id)),
+    path: JSON.parse(path),
+  }))
 
 /** Puts encoded text in the place of each reference. */
 export const replaceReferences = (encoded: string, replacement: (id: string, path: FieldPath) => string): string =>

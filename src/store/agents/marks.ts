@@ -73,6 +73,19 @@ export const dropMarks = Effect.fnUntraced(function* (choice: MarkChoice, reason
   return marks
 })
 
+/** Deletes up to `most` events from before a time, and gives how many. A claim stays for as long as its release does. */
+export const pruneMarkEvents = (before: number, most: number): Stored<number> =>
+  Effect.map(
+    execute(sql`
+      DELETE FROM snap.mark_events WHERE id IN (
+        SELECT m.id FROM snap.mark_events m WHERE m.at < ${before} AND (m.event = 'released' OR COALESCE(
+          (SELECT n.at < ${before} FROM snap.mark_events n WHERE n.path = m.path AND n.id > m.id ORDER BY n.id LIMIT 1),
+          NOT EXISTS (SELECT 1 FROM snap.marks held WHERE held.path = m.path)))
+        ORDER BY m.id LIMIT ${most})
+      RETURNING id`),
+    (rows) => rows.length,
+  )
+
 const MarkEvent = Schema.Struct({
   id: Schema.Number,
   path: Schema.String,

@@ -33,7 +33,30 @@ const plain = (value: unknown): unknown => {
   return value instanceof Uint8Array ? Buffer.from(value).toString("base64") : value
 }
 
-/** One row more than the limit is read, to know exactly whether any was left out. */
+const tooLarge = { problem: `The result is over ${mostBytes / 2 ** 20} MiB. Select fewer rows or columns.` }
+
+/** The database measures rows in its own text, which can be three times as long as their JSON. */
+const mostSent = mostBytes * 4
+const overflow = "snap: too large"
+const hasNext = "snap: has next"
+
+/**
+ * The drivers hold all of a result before they give any of it. So the database keeps a running total, and fails at the
+ * row that takes it too far. It also looks one row ahead, to say exactly whether any was left out.
+ */
+const bounded = (select: string, limit: number, sqliteColumns: ReadonlyArray<string> | undefined): string => {
+  const bytes =
+    sqliteColumns
+      ?.map((name) => `COALESCE(length(CAST(asked."${name.replaceAll('"', '""')}" AS BLOB)), 0)`)
+      .join(" + ") ?? "octet_length(CAST(ROW(asked.*) AS TEXT))"
+  const verdict = `CASE WHEN SUM(${bytes}) OVER so_far > ${mostSent} THEN '${overflow}' ELSE '0' END`
+  // Neither database has a function that raises an error, but both quote the text that they cannot parse.
+  const zero = sqliteColumns ? `json_extract('[0]', '$[' || ${verdict} || ']')` : `CAST(${verdict} AS INTEGER)`
+  return `SELECT asked.*, ${zero} + COUNT(*) OVER (ROWS BETWEEN CURRENT ROW AND 1 FOLLOWING) - 1 AS "${hasNext}"
+    FROM (SELECT * FROM (${select}) whole LIMIT ${limit + 1}) asked
+    WINDOW so_far AS (ROWS UNBOUNDED PRECEDING) LIMIT ${limit}`
+}
+
 export const queryRows = (
   client: SqlClient,
   { prelude, select, params, limit }: QueryRequest,
@@ -41,19 +64,22 @@ export const queryRows = (
   const run = (statement: string) =>
     client.unsafe<Record<string, unknown>>(`${prelude} ${statement}`, params).withoutTransform
   return Effect.gen(function* () {
-    const found = yield* run(`SELECT * FROM (${select}) asked LIMIT ${limit + 1}`)
     // With no rows the drivers give no column names, but a join keeps one row of nulls.
-    const [sample = {}] =
-      found.length > 0
-        ? found
-        : yield* run(
-            `SELECT asked.* FROM (SELECT 1) one LEFT JOIN (SELECT * FROM (${select}) whole LIMIT 0) asked ON TRUE`,
-          )
-    const rows = found
-      .slice(0, limit)
-      .map((row) => Object.fromEntries(Object.entries(row).map(([name, value]) => [name, plain(value)])))
+    const [sample = {}] = yield* run(
+      `SELECT asked.* FROM (SELECT 1) one LEFT JOIN (SELECT * FROM (${select}) whole LIMIT 0) asked ON TRUE`,
+    )
+    const columns = Object.keys(sample)
+    const found = yield* run(
+      bounded(select, limit, client.onDialectOrElse({ pg: () => undefined, orElse: () => columns })),
+    )
+    const rows = found.map((row) => Object.fromEntries(columns.map((name) => [name, plain(row[name])])))
     return JSON.stringify(rows).length > mostBytes
-      ? { problem: `The result is over ${mostBytes / 2 ** 20} MiB. Select fewer rows or columns.` }
-      : { columns: Object.keys(sample), rows, truncated: found.length > limit }
-  }).pipe(Effect.catch((error) => Effect.succeed({ problem: driverMessage(error) })))
+      ? tooLarge
+      : { columns, rows, truncated: Number(found.at(-1)?.[hasNext]) === 1 }
+  }).pipe(
+    Effect.catch((error) => {
+      const problem = driverMessage(error)
+      return Effect.succeed(problem.includes(overflow) ? tooLarge : { problem })
+    }),
+  )
 }

@@ -1,6 +1,7 @@
 /** Deleting finished work. The ledger is never pruned: budgets and cost reports read it. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { pruneMarkEvents } from "../agents/marks.ts"
 import { execute, exists, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
 import { among, type Sql, sql } from "../connection/sql.ts"
 import { transaction, write } from "../connection/transaction.ts"
@@ -112,6 +113,9 @@ export const prune = (options: PruneOptions): Stored<Pruned> =>
       below = found.at(-1)
       if (below === undefined) break
       tasks += (yield* write(Effect.tap(erasable(found, pruning), (nums) => erase(nums, pruning)))).length
+      yield* Effect.sleep(1)
+    }
+    while (!options.dryRun && (yield* transaction("none", pruneMarkEvents(before, batchSize))) === batchSize) {
       yield* Effect.sleep(1)
     }
     return { runs, tasks }

@@ -4,7 +4,7 @@ import * as Schema from "effect/Schema"
 import { TaskNotFound } from "../../graph/errors.ts"
 import { categories, hasEnded, hasStopped } from "../../graph/status.ts"
 import { type Stored, selectAll, selectNumbers } from "../connection/database.ts"
-import { allOf, among, columnsOf, literal, type Sql, sql } from "../connection/sql.ts"
+import { allOf, among, byDialect, columnsOf, literal, type Sql, sql } from "../connection/sql.ts"
 
 export const OptionalText = Schema.NullOr(Schema.String)
 export const OptionalNumber = Schema.NullOr(Schema.Number)
@@ -136,17 +136,27 @@ export type PayloadRow = typeof PayloadRow.Type
 export const payloadsOf = (nums: ReadonlyArray<number>): Stored<Array<PayloadRow>> =>
   selectAll(PayloadRow, sql`SELECT t.num, t.input, t.result, t.error FROM snap.tasks t WHERE t.num ${among(nums)}`)
 
-const ResultRow = Schema.Struct({ id: Schema.String, result: OptionalText })
+const ResultRow = Schema.Struct({ id: Schema.String, bytes: Schema.Number, result: OptionalText })
 
-/** The encoded results of those of the tasks that have succeeded, by id; `null` where a task gave none. */
-export const resultsOf = (ids: ReadonlyArray<string>): Stored<Map<string, string | null>> =>
-  Effect.map(
+const resultBytes = byDialect({ sqlite: sql`length(CAST(t.result AS BLOB))`, postgres: sql`octet_length(t.result)` })
+
+/**
+ * The sizes and encoded results of those of the tasks that have succeeded, by id. A result is `null` where a task gave
+ * none, and all are `null` if together they take over `mostBytes`.
+ */
+export const resultsOf = (ids: ReadonlyArray<string>, mostBytes = Number.MAX_SAFE_INTEGER) => {
+  const succeeded = sql`FROM snap.tasks t WHERE t.id ${among(ids)} AND t.category = 'succeeded'`
+  return Effect.map(
     selectAll(
       ResultRow,
-      sql`SELECT t.id, t.result FROM snap.tasks t WHERE t.id ${among(ids)} AND t.category = 'succeeded'`,
+      sql`
+        SELECT t.id, COALESCE(${resultBytes}, 0) AS bytes,
+          CASE WHEN (SELECT SUM(${resultBytes}) ${succeeded}) <= CAST(${mostBytes} AS BIGINT) THEN t.result END AS result
+        ${succeeded}`,
     ),
-    (rows) => new Map(rows.map((row) => [row.id, row.result])),
+    (rows) => new Map(rows.map((row) => [row.id, row])),
   )
+}
 
 /** Those of the tasks that exist and have not ended. */
 export const unfinishedAmong = (nums: ReadonlyArray<number>): Stored<ReadonlyArray<number>> =>
