@@ -70,6 +70,8 @@ export const routesTo = (address: string, env: Environment): Routes => {
         ssl: false,
         startupOptions: get("options"),
         applicationName: get("application_name") ?? get("fallback_application_name") ?? "snap",
+        // The driver's default is 16 MiB, and one row may hold an input and a result of 32 MiB each, encrypted.
+        maxMessageSize: 128 * 2 ** 20,
         connectTimeout: (seconds > 0 ? seconds : 10) * 1000,
       },
     }
