@@ -1,7 +1,7 @@
 /** A note of what the shims have imported, so that they need not open an old file again to find out. */
 import { appendFileSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs"
 import { dirname, join, relative, resolve } from "node:path"
-import { defaultSchema, locate, schemaName, withoutPassword } from "../tasks/database.ts"
+import { locate, unusualSchema, withoutPassword } from "../tasks/database.ts"
 
 /** Where the shims keep notes that belong to no one database. */
 export const stateFolder = (): string =>
@@ -14,8 +14,8 @@ const receiptOf = (old: string, db: string | undefined) => {
     const line = JSON.stringify(relative(dirname(location.file), old))
     return { file: `${location.file}.imported`, line, isVoid: !existsSync(location.file) }
   }
-  const schema = schemaName()
-  const line = JSON.stringify([withoutPassword(location.url), old, ...(schema === defaultSchema ? [] : [schema])])
+  const schema = unusualSchema()
+  const line = JSON.stringify([withoutPassword(location.url), old, ...(schema ? [schema] : [])])
   return { file: join(stateFolder(), "imported"), line, isVoid: false }
 }
 

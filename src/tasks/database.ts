@@ -9,6 +9,5 @@ export {
   warnOfDatabase,
 } from "../store/connection/open.ts"
 export { supervised } from "../store/connection/retry.ts"
-export { schemaName } from "../store/connection/schema.ts"
-export { defaultSchema } from "../store/connection/sql.ts"
+export { unusualSchema } from "../store/connection/schema.ts"
 export { SecretKeyError } from "../store/connection/vault.ts"

@@ -46,11 +46,14 @@ const work = Effect.fnUntraced(
   Effect.updateService(References.MinimumLogLevel, (level) => (level === "Info" ? "Warn" : level)),
 )
 
+/** Without its TLS settings an address would still connect, less safely, so it is then left to the reader. */
+const shownDatabase = (db: string): string => (!isUrl(db) ? db : /ssl\w*\s*=/.test(db) ? "…" : withoutPassword(db))
+
 const resumeCommand = (file: string, id: string, params: Record<string, string>, db: string | undefined): string =>
   [
     ...["snap", "run", file, "--id", id],
     ...Object.entries(params).flatMap(([key, value]) => ["--param", `${key}=${isSensitive(key, value) ? "…" : value}`]),
-    ...(db === undefined ? [] : ["--db", isUrl(db) ? withoutPassword(db) : db]),
+    ...(db === undefined ? [] : ["--db", shownDatabase(db)]),
   ]
     .map(shellWord)
     .join(" ")

@@ -12,8 +12,8 @@ import { Database, execute } from "./database.ts"
 import type { DefaultDatabase } from "./default-database.ts"
 import { DatabaseRefused, type StoreError } from "./errors.ts"
 import { locate } from "./location.ts"
-import { schemaName } from "./schema.ts"
-import { defaultSchema, sql } from "./sql.ts"
+import { unusualSchema } from "./schema.ts"
+import { sql } from "./sql.ts"
 import { openSqlite, sqliteDatabase } from "./sqlite.ts"
 
 export type { DatabaseOptions }
@@ -24,7 +24,7 @@ const tellOf = Effect.fnUntraced(function* (
   { file, isNewInRepository, warning }: DefaultDatabase,
   { schema }: DatabaseOptions,
 ) {
-  if (schemaName(schema) !== defaultSchema && file !== ":memory:") {
+  if (unusualSchema(schema) !== undefined && file !== ":memory:") {
     yield* warnOfSetUp(
       `The schema (SNAP_SCHEMA) is ignored, because ${file} is a SQLite file. Give each environment a file of its own.`,
     )

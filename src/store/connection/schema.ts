@@ -5,7 +5,11 @@ import { DatabaseRefused } from "./errors.ts"
 import { defaultSchema, literal, Sql, sql } from "./sql.ts"
 
 /** `schema`, else `SNAP_SCHEMA`, else the default. */
-export const schemaName = (schema?: string): string => schema || process.env.SNAP_SCHEMA || defaultSchema
+const schemaName = (schema?: string): string => schema || process.env.SNAP_SCHEMA || defaultSchema
+
+/** {@link schemaName}, unless it is the default. */
+export const unusualSchema = (schema?: string): string | undefined =>
+  schemaName(schema) === defaultSchema ? undefined : schemaName(schema)
 
 /** {@link schemaName}, checked. PostgreSQL's names have 63 bytes, and the channel's adds eight to the schema's. */
 export const chooseSchema = (given?: string): Effect.Effect<string, DatabaseRefused> =>
