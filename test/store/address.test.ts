@@ -1,9 +1,11 @@
 /** Addresses that could name another host or the machine's own socket, so nothing here connects. */
 import { expect, test } from "bun:test"
+import { readdirSync } from "node:fs"
 import * as Redacted from "effect/Redacted"
 import { passwordTexts } from "../../src/store/connection/address/parse.ts"
 import { routesTo } from "../../src/store/connection/address/routes.ts"
 import { isUrl, locate, withoutPassword } from "../../src/store/connection/location.ts"
+import { snap, tempFolder } from "../support/cli.ts"
 
 const env = { HOME: "/nonexistent", USER: "me" }
 const settingsOf = (address, extra = {}) => {
@@ -82,3 +84,16 @@ test("a password is known as written and as meant, and a common word only in its
   expect(passwordTexts("postgres://postgres:postgres@db/app")).not.toContain("postgres")
   expect(passwordTexts("postgres://postgres:postgres@db/app")).toContain(":postgres@")
 })
+
+test.each([["task", "list"], ["task", "nonsense"], ["mcp"]])(
+  "snap %s neither shows nor stores the password of an address that it refuses",
+  async (...command) => {
+    using cwd = tempFolder()
+    const { code, stdout, stderr } = await snap([...command, "--db", "host=127.0.0.1 port=none password=hush"], {
+      cwd: cwd.path,
+    })
+    expect(code).toBe(1)
+    expect(stdout + stderr).not.toContain("hush")
+    expect(readdirSync(cwd.path)).toEqual([])
+  },
+)

@@ -1,4 +1,5 @@
 /** Hints name the command that was run. Task numbers are a list's own, so any other could change another list's task. */
+import { isUrl } from "../../tasks/database.ts"
 
 /** How `snap task` was reached. */
 export interface Invocation {
@@ -10,9 +11,9 @@ export interface Invocation {
   readonly isFlag: boolean
 }
 
-/** As a shell must be given it. A URL may hold a password, and is not repeated. */
+/** As a shell must be given it. A server's address may hold a password, and is not repeated. */
 export const shellWord = (text: string): string => {
-  if (/^\w+:\/\//.test(text)) return "URL"
+  if (isUrl(text)) return "URL"
   return /^[\w./:@+-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`
 }
 
