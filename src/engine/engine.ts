@@ -7,6 +7,7 @@ import { hostName, pidSpace } from "../platform/host.ts"
 import { resumeForNewPeriod } from "../spend/budgets.ts"
 import { Database, now } from "../store/connection/database.ts"
 import { supervised, untilStored } from "../store/connection/retry.ts"
+import { foldAnyChanges } from "../store/spend/totals.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
 import { type EngineIdentity, removeEngines } from "../store/tasks/engines.ts"
 import { releaseObsoleteLanes } from "../store/tasks/limits.ts"
@@ -126,6 +127,7 @@ export const startEngine = Effect.fnUntraced(function* (
   yield* loop("reclaim", Effect.andThen(reclaimPass(heartbeat), pause))
   yield* loop("agent lease", agentLeasePass)
   yield* loop("budget period", Effect.andThen(resumeForNewPeriod, Effect.sleep("10 seconds")))
+  yield* loop("budget totals", Effect.andThen(foldAnyChanges, Effect.sleep("10 seconds")))
   if (settings.retention !== undefined) yield* loop("retention", retentionPass(settings.retention))
   if (runId === undefined) yield* startSchedules(handlers)
 

@@ -11,6 +11,10 @@ export type BudgetScope = "day" | "month" | `run:${string}` | `task:${number}`
 export const taskOfScope = (scope: BudgetScope): number | undefined =>
   scope.startsWith("task:") ? Number(scope.slice("task:".length)) : undefined
 
+/** The id of the run, if the scope is one. */
+export const runOfScope = (scope: BudgetScope): string | undefined =>
+  scope.startsWith("run:") ? scope.slice("run:".length) : undefined
+
 /** What `snap budget` takes for a scope. */
 export const scopeArgument = (scope: BudgetScope): string => scope.replace(/^(run|task):/, "")
 

@@ -9,7 +9,7 @@ import { InvalidBudget, type TaskNotFound } from "../graph/errors.ts"
 import { formatUsd } from "../input/money.ts"
 import { type Database, now, type Stored } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
-import { reserveIfClaimed, setBudget, setBudgetUnlessHigher } from "../store/spend/budget-changes.ts"
+import { setBudget, setBudgetUnlessHigher } from "../store/spend/budget-changes.ts"
 import {
   type BudgetUse,
   budgetsOf,
@@ -20,6 +20,7 @@ import {
   periodStart,
 } from "../store/spend/budgets.ts"
 import { toNanoUsd, toUsd } from "../store/spend/ledger.ts"
+import { reserveIfRoom } from "../store/spend/reservations.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
 import { getTask } from "../store/tasks/rows.ts"
 import type { Token } from "../store/tasks/settle.ts"
@@ -56,22 +57,28 @@ export class BudgetExceeded extends Data.TaggedError("BudgetExceeded")<Budget & 
   }
 }
 
-/** `wait`: it would fit if calls that are under way cost less than was reserved for them. */
-export type Allowance = "granted" | "wait"
+/** It would fit if calls that are under way cost less than was reserved for them. */
+export interface Wait {
+  readonly waitsFor: BudgetScope
+}
+
+export type Allowance = "granted" | Wait
 
 /** `needed` is undefined for a call that states no maximum, which needs only that something is left. */
 const allowance = (budgets: ReadonlyArray<BudgetUse>, needed?: number): Effect.Effect<Allowance, BudgetExceeded> => {
   const least = needed ?? 1
   const short = least === 0 ? undefined : budgets.find((budget) => cannotCover(budget, least))
   if (short !== undefined) return Effect.fail(new BudgetExceeded({ ...toBudget(short), neededUsd: toUsd(needed ?? 0) }))
-  const fits = least === 0 || budgets.every(({ limit, spent, reserved }) => spent + reserved + least <= limit)
-  return Effect.succeed(fits ? "granted" : "wait")
+  const full = budgets.find(({ limit, spent, reserved }) => least > 0 && spent + reserved + least > limit)
+  return Effect.succeed(full === undefined ? "granted" : { waitsFor: full.scope })
 }
 
 /** Whether a task may make a call with no reservation. `unlimited` if no budget covers the task. */
 export const allowCall = (num: number): Stored<Allowance | "unlimited", BudgetExceeded> =>
-  Effect.flatMap(budgetsOver(num), (budgets) =>
-    budgets.length === 0 ? Effect.succeed("unlimited" as const) : allowance(budgets),
+  Effect.flatMap(
+    budgetsOver(num),
+    (budgets): Effect.Effect<Allowance | "unlimited", BudgetExceeded> =>
+      budgets.length === 0 ? Effect.succeed("unlimited") : allowance(budgets),
   )
 
 /** For a claim of an agent task, whose spending snap learns of only afterwards. */
@@ -79,7 +86,15 @@ export const refuseIfExhausted = (num: number): Stored<void, BudgetExceeded> => 
 
 /** Sets money aside, atomically against every budget over the task. `lost` if the token no longer holds. */
 export const reserve = (token: Token, ticket: number, maxUsd: number): Stored<Allowance | "lost", BudgetExceeded> =>
-  reserveIfClaimed({ ...token, ticket }, toNanoUsd(maxUsd), (budgets) => allowance(budgets, toNanoUsd(maxUsd)))
+  Effect.gen(function* () {
+    for (;;) {
+      const outcome = yield* reserveIfRoom({ ...token, ticket }, toNanoUsd(maxUsd))
+      if (outcome !== "no room") return outcome
+      const verdict = yield* allowance(yield* budgetsOver(token.num), toNanoUsd(maxUsd))
+      // Otherwise room has been made since.
+      if (verdict !== "granted") return verdict
+    }
+  })
 
 export { type BudgetScope, InvalidBudget, scopeLabel }
 

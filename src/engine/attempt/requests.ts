@@ -7,7 +7,7 @@ import * as Exit from "effect/Exit"
 import type { Fiber } from "effect/Fiber"
 import * as Queue from "effect/Queue"
 import type { Draft } from "../../graph/draft.ts"
-import { Database, type Stored } from "../../store/connection/database.ts"
+import type { Database, Stored } from "../../store/connection/database.ts"
 import { untilStored } from "../../store/connection/retry.ts"
 import { seal, sealName } from "../../store/connection/vault.ts"
 import {
@@ -28,8 +28,6 @@ import { revoked } from "./stops.ts"
 class ClaimLost extends Data.TaggedError("ClaimLost")<{ readonly message: string }> {}
 
 const outputDelay = 200
-/** How soon an attempt that waits for money notices that it is being stopped. */
-const moneyRecheck = 250
 
 /** Runs an Effect in a fiber that ends with the engine at the latest. */
 export type Fork = <A, E>(effect: Effect.Effect<A, E, Database>) => Fiber<A, E>
@@ -160,20 +158,16 @@ export class Requests implements Host {
   /** A request that must wait for money gives up its turn meanwhile, as the attempt's own calls may free it. */
   private spend(request: SpendRequest): Stored<Answer, unknown> {
     const { attempt } = this
-    const isGranted = this.inTurn(
+    const ask = this.inTurn(
       Effect.flatMap(this.accounts.handle(attempt, request), (verdict) =>
-        verdict === "lost" ? this.claimLost() : Effect.succeed(verdict === "granted"),
+        verdict === "lost" ? this.claimLost() : Effect.succeed(verdict === "granted" ? undefined : verdict),
       ),
     )
-    return Effect.gen(function* () {
-      if (yield* isGranted) return []
-      const watcher = yield* (yield* Database).changes.watch()
-      while (!attempt.hasEnded && attempt.stop === undefined) {
-        if (yield* isGranted) return []
-        yield* watcher.next(moneyRecheck)
-      }
-      return yield* new ClaimLost({ message: (attempt.stop ?? revoked).error.message })
-    }).pipe(Effect.scoped)
+    return Effect.flatMap(
+      this.accounts.waiting.untilRoom(ask, () => !attempt.hasEnded && attempt.stop === undefined),
+      (granted) =>
+        granted ? Effect.succeed([]) : Effect.fail(new ClaimLost({ message: (attempt.stop ?? revoked).error.message })),
+    )
   }
 
   private storeOutput(): Effect.Effect<void, never, Database> {

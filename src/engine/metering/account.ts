@@ -8,7 +8,7 @@ import type { Usage } from "../../pricing/usage.ts"
 import { type Allowance, allowCall, type BudgetExceeded, reserve } from "../../spend/budgets.ts"
 import type { Database } from "../../store/connection/database.ts"
 import { untilStored } from "../../store/connection/retry.ts"
-import { budgetsOver } from "../../store/spend/budgets.ts"
+import { hasBudget } from "../../store/spend/budgets.ts"
 import { toNanoUsd } from "../../store/spend/ledger.ts"
 import { bookCall, closeReservation, wasBookedEarlier } from "../../store/spend/reservations.ts"
 import type { Callee, SpendRequest } from "../../worker/protocol.ts"
@@ -113,11 +113,9 @@ export class Account {
     const { num } = this.attempt.token
     const reserved = call.reservation !== undefined
     const verdict = yield* untilStored(
-      reserved
-        ? Effect.map(budgetsOver(num), (budgets) => (budgets.length === 0 ? "unlimited" : "granted"))
-        : allowCall(num),
+      reserved ? Effect.map(hasBudget(num), (has) => (has ? "granted" : "unlimited")) : allowCall(num),
     )
-    if (verdict === "wait") return verdict
+    if (typeof verdict === "object") return verdict
     if (verdict === "granted") {
       const lesson = reserved ? undefined : this.blindSpots.reasonToRefuse(this.lessonKey(call.callee))
       if (lesson !== undefined) return yield* new Unpriced({ message: lesson })

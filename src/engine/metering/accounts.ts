@@ -10,8 +10,10 @@ import type { AttemptState } from "../attempt/state.ts"
 import { InvalidSetting } from "../settings.ts"
 import type { Account, Unpriced } from "./account.ts"
 import { BlindSpots } from "./blind-spots.ts"
+import { WaitingLines } from "./waiting.ts"
 
 export interface Accounts {
+  readonly waiting: WaitingLines
   /** A refusal is also noted on the attempt, since SDKs wrap the error that the handler gets. */
   readonly handle: (
     attempt: AttemptState,
@@ -38,6 +40,7 @@ export const makeAccounts = Effect.fnUntraced(function* (setting: string | undef
   const blindSpots = new BlindSpots()
 
   const accounts: Accounts = {
+    waiting: new WaitingLines(),
     handle: (attempt, request) =>
       Effect.gen(function* () {
         const { Account } = yield* Effect.promise(() => import("./account.ts"))

@@ -188,15 +188,13 @@ export const selectNumber = (statement: Sql): Stored<number | undefined> =>
 export const exists = (statement: Sql): Stored<boolean> =>
   Effect.map(execute(sql`${statement} LIMIT 1`), (rows) => rows.length > 0)
 
-const readClock = Effect.map(
-  selectNumber(
-    byDialect({
-      sqlite: sql`SELECT CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS BIGINT) AS now`,
-      postgres: sql`SELECT CAST(EXTRACT(EPOCH FROM clock_timestamp()) * 1000 AS BIGINT) AS now`,
-    }),
-  ),
-  Number,
-)
+/** The database's clock within a statement, for those that are sent without asking for {@link now} first. */
+export const clock: Sql = byDialect({
+  sqlite: sql`CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS BIGINT)`,
+  postgres: sql`CAST(EXTRACT(EPOCH FROM clock_timestamp()) * 1000 AS BIGINT)`,
+})
+
+const readClock = Effect.map(selectNumber(sql`SELECT ${clock} AS now`), Number)
 
 /** The database's clock in epoch milliseconds, which all hosts share. It stands still within a transaction. */
 export const now: Stored<number> = Effect.flatMap(CurrentTransaction, (transaction) => {

@@ -18,6 +18,7 @@ import { claims } from "./8-claims.ts"
 import { rechecks } from "./9-rechecks.ts"
 import { receipts } from "./10-receipts.ts"
 import { keptGates } from "./11-kept-gates.ts"
+import { totals } from "./12-totals.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -33,6 +34,7 @@ export const migrations: ReadonlyArray<Migration> = [
   rechecks,
   receipts,
   keptGates,
+  totals,
 ]
 
 export const schemaVersion: number = migrations.length

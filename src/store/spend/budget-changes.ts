@@ -1,23 +1,27 @@
-/** Setting a budget, and setting money aside against budgets. */
+/** Setting and removing budgets. */
 
 import * as Effect from "effect/Effect"
-import { type BudgetScope, isBudgetAmount, scopeLabel } from "../../graph/budget.ts"
+import { type BudgetScope, isBudgetAmount, runOfScope, scopeLabel, taskOfScope } from "../../graph/budget.ts"
 import { InvalidBudget } from "../../graph/errors.ts"
 import type { Stored } from "../connection/database.ts"
-import { transaction, write } from "../connection/transaction.ts"
-import { isClaimed } from "../tasks/attempts.ts"
+import { write } from "../connection/transaction.ts"
 import { resumeTasks } from "../tasks/control.ts"
-import type { Token } from "../tasks/settle.ts"
-import { type BudgetUse, budgetsOf, budgetsOver, deleteBudget, storeBudget } from "./budgets.ts"
+import { budgetsOf, deleteBudget, lockBudget, storeBudget } from "./budgets.ts"
 import { toNanoUsd, toUsd } from "./ledger.ts"
-import { insertReservation, isReserved, type Reservation } from "./reservations.ts"
+import { foldChanges, noteNewBudget } from "./totals.ts"
+
+/** Within the transaction that stores a run or a task: nothing can be spending under it yet, so it needs no lock. */
+export const setFirstBudget = (scope: BudgetScope, usd: number): Stored<unknown, InvalidBudget> =>
+  isBudgetAmount(usd) ? storeBudget(scope, toNanoUsd(usd)) : Effect.fail(new InvalidBudget({ usd }))
 
 /** Sets a budget, or with `null` removes it. What it had paused tries again, and the numbers of those are given. */
 export const setBudget = (scope: BudgetScope, usd: number | null): Stored<ReadonlyArray<number>, InvalidBudget> =>
   write(
     Effect.gen(function* () {
       if (usd !== null && !isBudgetAmount(usd)) return yield* new InvalidBudget({ usd })
+      const isNew = !(yield* lockBudget(scope)) && usd !== null
       yield* usd === null ? deleteBudget(scope) : storeBudget(scope, toNanoUsd(usd))
+      if (isNew) yield* Effect.andThen(noteNewBudget(taskOfScope(scope), runOfScope(scope)), foldChanges)
       const by = { reason: `the budget of ${scopeLabel(scope)} has changed` }
       const unpriced = usd === null ? yield* resumeTasks({ name: undefined }, by, "price") : []
       return [...(yield* resumeTasks({ name: undefined }, by, scope)), ...unpriced]
@@ -35,22 +39,5 @@ export const setBudgetUnlessHigher = <E>(
       const [current] = yield* budgetsOf([scope])
       if (current !== undefined && usd > toUsd(current.limit)) return yield* Effect.fail(refuse(toUsd(current.limit)))
       return yield* setBudget(scope, usd)
-    }),
-  )
-
-/** Sets money aside if the attempt still has its claim, and `allow` grants it from the budgets over the task. */
-export const reserveIfClaimed = <E>(
-  reservation: Reservation & Token,
-  nanoUsd: number,
-  allow: (budgets: ReadonlyArray<BudgetUse>) => Effect.Effect<"granted" | "wait", E>,
-): Stored<"granted" | "wait" | "lost", E> =>
-  transaction(
-    "graph",
-    Effect.gen(function* () {
-      if (!(yield* isClaimed(reservation))) return "lost"
-      if (yield* isReserved(reservation)) return "granted"
-      const verdict = yield* allow(yield* budgetsOver(reservation.num))
-      if (verdict === "granted") yield* insertReservation(reservation, nanoUsd)
-      return verdict
     }),
   )

@@ -3,74 +3,39 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { type BudgetScope, taskOfScope } from "../../graph/budget.ts"
-import { execute, exists, now, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
+import { execute, exists, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
+import { isPostgres, locking, skippingLocked } from "../connection/locks.ts"
 import { among, type Sql, sql } from "../connection/sql.ts"
-import { theTask, withAncestors, withDescendants } from "../tasks/family.ts"
+import { withAncestors, withDescendants } from "../tasks/family.ts"
+import { over, useOf } from "./totals.ts"
 
 export type { BudgetScope }
 
-const BudgetRow = Schema.Struct({
+const BudgetUse = Schema.Struct({
   scope: Schema.Union([
     Schema.Literals(["day", "month"]),
     Schema.TemplateLiteral(["run:", Schema.String]),
     Schema.TemplateLiteral(["task:", Schema.Number]),
   ]),
   limit: Schema.Number,
+  spent: Schema.Number,
+  reserved: Schema.Number,
 })
+export type BudgetUse = typeof BudgetUse.Type
 
-export interface BudgetUse {
-  readonly scope: BudgetScope
-  readonly limit: number
-  readonly spent: number
-  readonly reserved: number
-}
+const Scoped = Schema.Struct({ scope: BudgetUse.fields.scope })
 
 export const periodStart = (period: "day" | "month", time: number): number => {
   const date = new Date(time)
   return Date.UTC(date.getUTCFullYear(), date.getUTCMonth(), period === "day" ? date.getUTCDate() : 1)
 }
 
-/** Conditions on costs `c` and on reservations `r`. */
-const covered = (scope: BudgetScope, time: number): readonly [costs: Sql, reservations: Sql] => {
-  if (scope === "day" || scope === "month") return [sql`c.at >= ${periodStart(scope, time)}`, sql`TRUE`]
-  const num = taskOfScope(scope)
-  if (num !== undefined) {
-    const family = withDescendants(theTask(num))
-    return [sql`c.task_num IN (${family})`, sql`r.task_num IN (${family})`]
-  }
-  const runId = scope.slice("run:".length)
-  return [sql`c.run_id = ${runId}`, sql`(SELECT t.run_id FROM snap.tasks t WHERE t.num = r.task_num) = ${runId}`]
-}
+const selectUse = (choice: Sql): Stored<Array<BudgetUse>> =>
+  selectAll(BudgetUse, sql`${useOf(choice)} ORDER BY b.scope`)
 
-const Sums = Schema.Struct({ spent: Schema.Number, reserved: Schema.Number })
+export const budgetsOver = (num: number): Stored<Array<BudgetUse>> => selectUse(over(num))
 
-const selectUse = Effect.fnUntraced(function* (rest: Sql) {
-  const budgets = yield* selectAll(BudgetRow, sql`SELECT b.scope, b.nano_usd AS "limit" FROM snap.budgets b ${rest}`)
-  const uses: Array<BudgetUse> = []
-  for (const budget of budgets) {
-    const [costs, reservations] = covered(budget.scope, yield* now)
-    // One statement sees one moment, so money on its way from reserved to spent is counted once.
-    const sums = yield* selectAll(
-      Sums,
-      sql`SELECT
-        (SELECT CAST(COALESCE(SUM(c.nano_usd), 0) AS BIGINT) FROM snap.costs c WHERE ${costs}) AS spent,
-        (SELECT CAST(COALESCE(SUM(r.nano_usd), 0) AS BIGINT) FROM snap.reservations r WHERE ${reservations}) AS reserved`,
-    )
-    for (const sum of sums) uses.push({ ...budget, ...sum })
-  }
-  return uses
-})
-
-/** The budgets that a task's spending counts against. */
-export const budgetsOver = (num: number): Stored<Array<BudgetUse>> =>
-  Effect.flatMap(exists(sql`SELECT 1 FROM snap.budgets`), (any) =>
-    any
-      ? selectUse(sql`WHERE b.scope IN (
-          SELECT 'day' UNION ALL SELECT 'month'
-          UNION ALL SELECT 'run:' || t.run_id FROM snap.tasks t WHERE t.num = ${num}
-          UNION ALL SELECT 'task:' || above.num FROM (${withAncestors(theTask(num))}) above)`)
-      : Effect.succeed([]),
-  )
+export const hasBudget = (num: number): Stored<boolean> => exists(sql`SELECT 1 FROM snap.budgets b ${over(num)}`)
 
 /** The budgets of the tasks' parents, and of all tasks above those. */
 export const budgetsAbove = (nums: ReadonlyArray<number>): Stored<Array<BudgetUse>> => {
@@ -85,16 +50,31 @@ export const tasksOutside = (scope: BudgetScope, nums: ReadonlyArray<number>): S
     EXCEPT SELECT below.num FROM (${withDescendants(sql`SELECT b.task_num FROM snap.budgets b WHERE b.scope = ${scope}`)}) below`)
 
 export const budgetsOf = (scopes: ReadonlyArray<BudgetScope>): Stored<Array<BudgetUse>> =>
-  selectUse(sql`WHERE b.scope ${among(scopes)}`)
+  scopes.length === 0 ? Effect.succeed([]) : selectUse(sql`WHERE b.scope ${among(scopes)}`)
 
 /** Those of the periods, then of the newest runs and of unfinished tasks. */
-export const currentBudgets = (limit: number): Stored<Array<BudgetUse>> =>
-  selectUse(sql`
-    LEFT JOIN snap.tasks t ON t.num = b.task_num
-    LEFT JOIN snap.runs r ON b.scope LIKE 'run:%' AND r.id = SUBSTR(b.scope, 5)
-    WHERE t.num IS NULL OR (t.ended_at IS NULL AND t.deleted_at IS NULL)
-    ORDER BY CASE WHEN b.scope IN ('day', 'month') THEN 0 ELSE 1 END, COALESCE(r.created_at, t.created_at) DESC, b.scope
-    LIMIT ${limit}`)
+export const currentBudgets = Effect.fnUntraced(function* (limit: number) {
+  const current = yield* selectAll(
+    Scoped,
+    sql`
+      SELECT b.scope FROM snap.budgets b
+      LEFT JOIN snap.tasks t ON t.num = b.task_num
+      LEFT JOIN snap.runs r ON b.scope LIKE 'run:%' AND r.id = SUBSTR(b.scope, 5)
+      WHERE t.num IS NULL OR (t.ended_at IS NULL AND t.deleted_at IS NULL)
+      ORDER BY CASE WHEN b.scope IN ('day', 'month') THEN 0 ELSE 1 END, COALESCE(r.created_at, t.created_at) DESC, b.scope
+      LIMIT ${limit}`,
+  )
+  const scopes = current.map(({ scope }) => scope)
+  const uses = new Map((yield* budgetsOf(scopes)).map((use) => [use.scope, use]))
+  return scopes.flatMap((scope) => uses.get(scope) ?? [])
+})
+
+/** Waits for those who reserve from a budget or pause a task for it, and keeps them out. Says whether there is one. */
+export const lockBudget = (scope: BudgetScope): Stored<boolean> =>
+  Effect.map(
+    execute(sql`SELECT 1 FROM snap.budgets b WHERE b.scope = ${scope} ${locking("change")}`),
+    (rows) => rows.length > 0,
+  )
 
 export const storeBudget = (scope: BudgetScope, limit: number): Stored<unknown> =>
   execute(sql`
@@ -117,5 +97,20 @@ export interface Shortfall {
 
 export const cannotCover = ({ limit, spent }: BudgetUse, needed: number): boolean => spent + needed > limit
 
-export const isStillShort = ({ scope, needed }: Shortfall): Stored<boolean> =>
-  Effect.map(budgetsOf([scope]), (budgets) => budgets.some((budget) => cannotCover(budget, needed)))
+/**
+ * Keeps budgets from being raised until the transaction ends, so that whoever raises one finds the tasks that were
+ * paused for it. It never waits, and gives those that are being changed right now.
+ */
+export const keepBudgets = Effect.fnUntraced(function* (scopes: ReadonlyArray<BudgetScope>) {
+  if (scopes.length === 0 || !(yield* isPostgres)) return []
+  const chosen = sql`SELECT b.scope FROM snap.budgets b WHERE b.scope ${among(scopes)}`
+  const busy = yield* selectAll(
+    Scoped,
+    sql`WITH kept AS MATERIALIZED (${chosen} ${skippingLocked("keep")}) ${chosen} EXCEPT SELECT scope FROM kept`,
+  )
+  return busy.map(({ scope }) => scope)
+})
+
+/** Whether the budget, if it is among these, still lacks what it was asked for. */
+export const isStillShort = (budgets: ReadonlyArray<BudgetUse>, { scope, needed }: Shortfall): boolean =>
+  budgets.some((budget) => budget.scope === scope && cannotCover(budget, needed))

@@ -1,8 +1,9 @@
 /** The one ledger of what tasks cost. Money is stored in billionths of a dollar. */
 import * as Effect from "effect/Effect"
-import { execute, now, type Stored, selectNumber } from "../connection/database.ts"
+import { clock, now, type Stored, selectNumber } from "../connection/database.ts"
 import { type Sql, sql } from "../connection/sql.ts"
-import { write } from "../connection/transaction.ts"
+import { batch, transaction } from "../connection/transaction.ts"
+import { foldChanges, foldIsDue } from "./totals.ts"
 
 export const toNanoUsd = (usd: number): number => Math.round(usd * 1e9)
 export const toUsd = (nanoUsd: number): number => nanoUsd / 1e9
@@ -28,20 +29,28 @@ export interface CostEntry {
   readonly cacheWriteTokens?: number | undefined
 }
 
+/** The statement that books an entry, if `condition` holds. */
+export const insertCost = (entry: CostEntry, condition: Sql = sql`TRUE`): Sql => sql`
+  INSERT INTO snap.costs (at, task_num, attempt, task_name, run_id, worker_id, origin, nano_usd, model, provider,
+    price_source, input_tokens, output_tokens, cache_read_tokens, cache_write_tokens, booking_id, reply_id, estimate_id)
+  SELECT ${entry.at ?? clock}, ${entry.taskNum}, ${entry.attempt},
+    (SELECT t.name FROM snap.tasks t WHERE t.num = ${entry.taskNum}),
+    (SELECT t.run_id FROM snap.tasks t WHERE t.num = ${entry.taskNum}),
+    ${entry.workerId}, ${entry.origin}, ${entry.nanoUsd}, ${entry.model}, ${entry.provider}, ${entry.priceSource},
+    ${entry.inputTokens}, ${entry.outputTokens}, ${entry.cacheReadTokens}, ${entry.cacheWriteTokens},
+    ${entry.bookingId}, ${entry.replyId}, ${entry.estimateId}
+  WHERE ${condition}`
+
+/** Runs statements that change the ledger as one transition, and keeps the budgets' totals close behind. */
+export const book = (statements: ReadonlyArray<Sql>): Stored<void> =>
+  Effect.flatMap(batch([...statements, foldIsDue], { announces: true }), (answers) =>
+    answers?.at(-1)?.length ? foldChanges : Effect.void,
+  )
+
 export const bookCost = (entry: CostEntry): Stored<void> =>
-  write(
-    Effect.gen(function* () {
-      yield* execute(sql`
-        INSERT INTO snap.costs (at, task_num, attempt, task_name, run_id, worker_id, origin, nano_usd, model, provider,
-          price_source, input_tokens, output_tokens, cache_read_tokens, cache_write_tokens, booking_id, reply_id,
-          estimate_id)
-        VALUES (${entry.at ?? (yield* now)}, ${entry.taskNum}, ${entry.attempt},
-          (SELECT t.name FROM snap.tasks t WHERE t.num = ${entry.taskNum}),
-          (SELECT t.run_id FROM snap.tasks t WHERE t.num = ${entry.taskNum}),
-          ${entry.workerId}, ${entry.origin}, ${entry.nanoUsd}, ${entry.model}, ${entry.provider}, ${entry.priceSource},
-          ${entry.inputTokens}, ${entry.outputTokens}, ${entry.cacheReadTokens}, ${entry.cacheWriteTokens},
-          ${entry.bookingId}, ${entry.replyId}, ${entry.estimateId})`)
-    }),
+  transaction(
+    "rows",
+    Effect.flatMap(now, (time) => book([insertCost({ ...entry, at: entry.at ?? time })])),
   )
 
 const spentUsd = (condition: Sql): Stored<number> =>

@@ -33,7 +33,7 @@ export const attemptsOf = (num: number): Stored<Array<AttemptRow>> =>
   )
 
 /** Whether a token still holds. Inside a transaction, it then holds to the end of it. */
-export const isClaimed = (token: Token): Stored<boolean> =>
+const isClaimed = (token: Token): Stored<boolean> =>
   Effect.map(
     execute(sql`
       SELECT 1 FROM snap.tasks t WHERE t.num = ${token.num}

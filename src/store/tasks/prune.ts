@@ -5,6 +5,7 @@ import { pruneMarkEvents } from "../agents/marks.ts"
 import { execute, exists, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
 import { among, type Sql, sql } from "../connection/sql.ts"
 import { transaction, write } from "../connection/transaction.ts"
+import { foldAnyChanges } from "../spend/totals.ts"
 import { selectEdges } from "./edges.ts"
 import { withAncestors, withDescendants, withWaitingAncestors } from "./family.ts"
 import { eraseTasks } from "./moves.ts"
@@ -118,5 +119,6 @@ export const prune = (options: PruneOptions): Stored<Pruned> =>
     while (!options.dryRun && (yield* transaction("none", pruneMarkEvents(before, batchSize))) === batchSize) {
       yield* Effect.sleep(1)
     }
+    if (!options.dryRun) yield* foldAnyChanges
     return { runs, tasks }
   })

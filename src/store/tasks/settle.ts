@@ -7,7 +7,7 @@ import { execute, now, type Stored, selectAll } from "../connection/database.ts"
 import { lockTasks, tryTurn } from "../connection/locks.ts"
 import { rowsOf, sql, thenJoin } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
-import { isStillShort, type Shortfall } from "../spend/budgets.ts"
+import { budgetsOf, isStillShort, keepBudgets, type Shortfall } from "../spend/budgets.ts"
 import { forfeitReservationsOf } from "../spend/reservations.ts"
 import { addEdges, type Edge, insertEdges } from "./edges.ts"
 import { dependenciesOf, enqueueGraph, numbersById } from "./enqueue.ts"
@@ -151,16 +151,20 @@ const settleAll = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settle
   const postponed = new Set(yield* lockTasks(settlements.map(({ num }) => num)))
   const reshaping = settlements.filter(changesShape)
   if (reshaping.length > 0 && !(yield* tryTurn("graph"))) for (const { num } of reshaping) postponed.add(num)
+  const scopes = settlements.flatMap(({ shortfall }) => shortfall?.scope ?? [])
+  const changing = yield* keepBudgets(scopes)
+  for (const { num, shortfall } of settlements) if (shortfall && changing.includes(shortfall.scope)) postponed.add(num)
   const claimed = new Map((yield* stillClaimed(settlements)).map((task) => [task.num, task]))
   for (const num of postponed) if (!claimed.delete(num)) postponed.delete(num)
   const current = settlements.filter((each) => claimed.get(each.num)?.attempt === each.attempt)
   if (current.length === 0) return { settled: current, postponed }
 
+  const budgets = yield* budgetsOf(scopes)
   const settled: Array<Settlement> = []
   for (const each of current) {
     if (each.added !== undefined) settled.push(yield* expand(each, each.added))
     // The budget may have been raised while the handler was giving up.
-    else if (each.shortfall === undefined || (yield* isStillShort(each.shortfall))) settled.push(each)
+    else if (each.shortfall === undefined || isStillShort(budgets, each.shortfall)) settled.push(each)
     else settled.push({ ...each, status: "pending", pausedBy: undefined })
   }
   yield* record(settled)

@@ -4,7 +4,7 @@ import type { InvalidBudget } from "../../graph/errors.ts"
 import type { Stored } from "../connection/database.ts"
 import { takeTurn } from "../connection/locks.ts"
 import { transaction } from "../connection/transaction.ts"
-import { setBudget } from "../spend/budget-changes.ts"
+import { setBudget, setFirstBudget } from "../spend/budget-changes.ts"
 import { type EnqueueError, enqueueGraph } from "./enqueue.ts"
 import { findRun, insertRun, type RunRow } from "./runs.ts"
 
@@ -27,7 +27,8 @@ export const startRunIfAbsent = <E>(
       yield* takeTurn(`run ${run.id}`)
       const stored = yield* findRun(run.id)
       if (stored !== undefined && stored.fingerprint !== run.fingerprint) return stored
-      if (budgetUsd !== undefined) yield* setBudget(`run:${run.id}`, budgetUsd)
+      if (budgetUsd !== undefined)
+        yield* (stored === undefined ? setFirstBudget : setBudget)(`run:${run.id}`, budgetUsd)
       if (stored !== undefined) return stored
       const { drafts, params, result } = yield* contents
       yield* enqueueGraph(drafts, { runId: run.id, localKeys: true, traceparent })

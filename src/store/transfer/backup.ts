@@ -10,6 +10,7 @@ import { ownSchema } from "../connection/schema.ts"
 import { joined, literal, type Sql, sql } from "../connection/sql.ts"
 import { openSqlite } from "../connection/sqlite.ts"
 import { snapshot, transaction } from "../connection/transaction.ts"
+import { forgetTotals } from "../spend/totals.ts"
 import { continueAfter, lastSerial } from "./columns.ts"
 
 /** The copy could not be written. */
@@ -53,6 +54,7 @@ const copyFromPostgres = Effect.fnUntraced(function* (file: string) {
         SELECT CAST(tablename AS TEXT) AS name FROM pg_tables WHERE schemaname = ${ownSchema} AND tablename <> 'migrations'
         ORDER BY tablename <> 'tasks', tablename`)
       for (const table of tables) yield* copyTable(table)
+      yield* onCopy(forgetTotals)
       // The ledger outlives tasks, so the numbers of erased ones must not be given out again.
       yield* onCopy(continueAfter("tasks", "num", yield* lastSerial("tasks", "num")))
     }),

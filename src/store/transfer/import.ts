@@ -5,6 +5,7 @@ import type { StoreError } from "../connection/errors.ts"
 import { write } from "../connection/transaction.ts"
 import { storeAlias, storedAliases } from "../spend/estimates/aliases.ts"
 import { type EstimateRow, insertEstimates } from "../spend/estimates/records.ts"
+import { foldChanges } from "../spend/totals.ts"
 import { recordEvents } from "../tasks/events.ts"
 import { afterEdgesChanged, afterTasksChanged } from "../tasks/readiness.ts"
 import { type Column, carriedColumns, continueAfter } from "./columns.ts"
@@ -110,6 +111,7 @@ export const importTasks = <Seen, L extends Load<Seen>, E>(
     const changed = load.overwritten.map(({ num }) => Number(num))
     yield* afterEdgesChanged([...new Set([...rowsIn(load, "edges").map(({ to_num }) => Number(to_num)), ...changed])])
     yield* afterTasksChanged(changed)
+    yield* foldChanges
     return { load, seen, added, interrupted: yield* interruptRunning(tasks) }
   }).pipe(rehearsing(dryRun))
 

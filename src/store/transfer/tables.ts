@@ -51,6 +51,8 @@ export const transientTables: ReadonlyArray<string> = [
   "held_lanes",
   "rate_starts",
   "rechecks",
+  "budget_totals",
+  "cost_changes",
 ]
 
 /** The content of a database, whichever tool or file it came from. */
