@@ -109,6 +109,7 @@ describe.each(dialects)("on %s", (dialect) => {
     await using store = await newDatabase(dialect)
     const change = randomChanges(store, Number(process.env.SEED ?? 7))
     for (let step = 0; step < 200; step++) await expectTrueTotals(store, `step ${step}: ${await change()}`)
+    for (const scope of ["day", "month", "run:r0", "run:r1"]) await store.run(setBudget(scope, 1))
     await store.run(foldChanges)
     await store.run(bookCost({ origin: "reported", nanoUsd: 5 }))
     const shown = await expectTrueTotals(store)
