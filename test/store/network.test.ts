@@ -6,7 +6,7 @@ import * as Layer from "effect/Layer"
 import * as Logger from "effect/Logger"
 import * as ManagedRuntime from "effect/ManagedRuntime"
 import * as Redacted from "effect/Redacted"
-import { execute, onOwnConnection } from "../../src/store/connection/database.ts"
+import { Database, execute, onOwnConnection } from "../../src/store/connection/database.ts"
 import { databaseLayer, databaseLayerFromSqlClient } from "../../src/store/connection/open.ts"
 import { untilStored } from "../../src/store/connection/retry.ts"
 import { sql } from "../../src/store/connection/sql.ts"
@@ -163,6 +163,21 @@ test.each([
     expect.stringContaining("has not answered for"),
     expect.stringContaining("answers again"),
   ])
+})
+
+test("a silent LISTEN connection is replaced, and changes are heard again", async () => {
+  await using bad = await connectBadly()
+  const listen = Effect.gen(function* () {
+    // It would not poll for an hour. Each new LISTEN wakes it once.
+    const watcher = yield* (yield* Database).changes.watch(3_600_000)
+    yield* watcher.next()
+    bad.proxy.silence()
+    yield* watcher.next()
+    yield* Effect.promise(() => direct.run(write(execute(bad.note))))
+    yield* watcher.next()
+  })
+  await bad.run(Effect.scoped(listen))
+  expect(bad.logged).toContainEqual(expect.stringContaining("has not answered for"))
 })
 
 test("long work is not cut off, and a long wait for a lock is logged once", async () => {

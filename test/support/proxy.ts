@@ -101,8 +101,10 @@ export const startProxy = async (url, { latency = 0 } = {}) => {
     })
     upstream.on("data", (chunk) => {
       if (link.silent || isHeld) return
-      if (onReply) return onReply()
-      if (chunk.subarray(-idle.length).equals(idle)) transaction = ""
+      const isOver = chunk.subarray(-idle.length).equals(idle)
+      // The reply to a commit can come in pieces, and the server is to finish before it is cut off.
+      if (onReply) return (isOver || !transaction.endsWith("COMMIT\n")) && onReply()
+      if (isOver) transaction = ""
       if (pieces.length > 0 || (pieceTime > 0 && chunk.length > pieceSize)) trickle(chunk)
       else toClient(() => link.silent || client.write(chunk))
     })

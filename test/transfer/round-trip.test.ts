@@ -52,7 +52,9 @@ const everyRow = async (store) => {
 test.each(dialects)("each table on %s either travels or is listed as transient", async (dialect) => {
   await using store = await newStore(dialect)
   const columns = await store.run(allColumns)
-  const listed = [...Object.keys(carriedTables), ...transientTables]
+  // SQLite crosses no network, and needs no receipts.
+  const transient = transientTables.filter((table) => dialect === "postgres" || table !== "receipts")
+  const listed = [...Object.keys(carriedTables), ...transient]
   expect([...new Set(columns.map(({ owner }) => owner))].sort()).toEqual(listed.sort())
 
   const carried = columns.filter(({ owner }) => owner in carriedTables)

@@ -3,12 +3,13 @@ import { Duplex } from "node:stream"
 import type { BatchStatement, PgConnection, Result } from "@effect/sql-pg/PgConnection"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import { ConnectionError, SqlError } from "effect/sql/SqlError"
 import { isLost } from "./errors.ts"
 
-/** Opens a connection, within a time limit. */
+/** Opens a connection with `multiplex` on, within a time limit. */
 export type Connect = Effect.Effect<PgConnection, SqlError, Scope.Scope>
 
 /** A request that has no answer yet. Times are those of `performance.now`. */
@@ -115,9 +116,26 @@ export class Link {
 
   /** Sends the statements in one round trip. */
   batch(statements: ReadonlyArray<BatchStatement>): Effect.Effect<ReadonlyArray<Result>, SqlError> {
-    const request = this.driver.batch(statements.map(({ sql, params }) => ({ sql: this.tag + sql, params })))
+    const tagged = statements.map(({ sql, params }) => ({ sql: this.tag + sql, params }))
+    // Only inside a transaction are statements that are sent apart all or nothing.
+    const isAtomic = this.inTransaction || statements[0]?.sql.startsWith("BEGIN")
+    const request = this.prepares && isAtomic ? this.pipeline(tagged) : this.driver.batch(tagged)
     const bytes = statements.reduce((sum, { params }) => sum + sizeOf(params), 0)
     return this.run(statements[0]?.sql ?? "", statements.at(-1)?.sql ?? "", request, bytes)
+  }
+
+  /** The driver's batch plans each statement anew. Queries that are started together are prepared, and share a write. */
+  private pipeline(statements: ReadonlyArray<BatchStatement>): Effect.Effect<ReadonlyArray<Result>, SqlError> {
+    return Effect.suspend(() => {
+      const sent: Array<Fiber.Fiber<Result, SqlError>> = []
+      for (const { sql, params } of statements) {
+        const query = Effect.runFork(this.driver.query(sql, params))
+        sent.push(query)
+        // It could not be sent, so no COMMIT may follow it.
+        if (query.pollUnsafe() !== undefined) break
+      }
+      return Effect.flatMap(Fiber.awaitAll(sent), (exits) => Effect.all(exits))
+    })
   }
 
   private run<A>(first: string, last: string, request: Effect.Effect<A, SqlError>, bytes: number) {

@@ -87,7 +87,7 @@ export const adoptPostgres = Effect.fnUntraced(function* (client: SqlClient.SqlC
   const about = { label: "of the application", schema: yield* chooseSchema(), patience: yield* readPatience }
   if (!isPgClient(client) || client.config.onAcquire !== undefined || client.config.stream !== undefined)
     return yield* postgresDatabase(client, borrowPool(client), about)
-  const connect = PgConnection.make({ ...client.config, multiplex: false })
+  const connect = PgConnection.make({ ...client.config, multiplex: true })
   const pool = yield* makePool({ ...about, connect, size: connectionsBesideApplication })
   return yield* postgresDatabase(client, pool, about)
 })
@@ -104,6 +104,7 @@ export const openPostgres = Effect.fnUntraced(function* (url: string, options: D
     ...settings,
     keepAlive: "10 seconds",
     preparedStatementCacheSize: 500,
+    multiplex: true,
   })
   const pool = yield* makePool({ ...about, connect, size: transport.poolSize })
   const client = yield* Effect.provideServiceEffect(
