@@ -10,6 +10,7 @@ import type { StoreError } from "../store/connection/errors.ts"
 import { type Playbook, roleFor } from "./playbooks/playbook.ts"
 import { choosePlaybook, Project } from "./project.ts"
 import { Refusal } from "./refusal.ts"
+import type { Caller } from "./views.ts"
 
 /** Work under the rules of a project. */
 export type Ruled<A, E = never> = Effect.Effect<A, E | Refusal | StoreError, Database | Project>
@@ -40,7 +41,7 @@ export const asActor = (agent: AgentRow): Ruled<NamedActor> =>
   }))
 
 /** The agent of this id, or else a guest. */
-export const actorFor = Effect.fnUntraced(function* (
+const actorFor = Effect.fnUntraced(function* (
   id: string | undefined,
 ): Effect.fn.Return<Actor, Refusal | StoreError, Database | Project> {
   const agent = id === undefined ? undefined : yield* findAgent(id)
@@ -48,7 +49,7 @@ export const actorFor = Effect.fnUntraced(function* (
 })
 
 /** The refusal of a worker that has not connected. */
-export const notConnected = (id: string | undefined, field = "worker_id"): Refusal =>
+export const notConnected = (id: string | undefined, field = "by"): Refusal =>
   new Refusal({
     code: "AGENT_NOT_FOUND",
     field,
@@ -67,6 +68,9 @@ export const connectedActor = (id: string, field?: string): Ruled<NamedActor> =>
 /** A person, under the project's default playbook. */
 export const person = (id: string): Ruled<NamedActor> =>
   Effect.map(choosePlaybook(), (playbook) => ({ kind: "person", id, tags: [], playbook }))
+
+/** Whoever calls a service. */
+export const actorOf = (by: Caller): Ruled<Actor> => (by.kind === "person" ? person(by.id) : actorFor(by.id))
 
 /** What `max_claims` reads where nothing sets a limit. */
 export const unlimited = 2147483647

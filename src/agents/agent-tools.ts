@@ -1,5 +1,5 @@
 /**
- * The `AgentTools` service: what MCP's tools need beyond `Agents`. It is not exported from the package, so its shapes
+ * The `AgentTools` service: what MCP's tools and the dashboard need beyond `Agents`. It is not exported from the package, so its shapes
  * may change. Its operations run under the `Project` of the request.
  */
 
@@ -13,7 +13,7 @@ import { Database } from "../store/connection/database.ts"
 import { warningsOfTask } from "../store/tasks/warnings.ts"
 import { liveEngines } from "../tasks/explain.ts"
 import { onDatabase } from "../tasks/operations.ts"
-import { actorFor, claimLimitOf } from "./actor.ts"
+import { actorOf, claimLimitOf } from "./actor.ts"
 import { type Agents, beginRequest, provideAgents } from "./agents.ts"
 import { type CodeRequest, definedTasks, enqueueCode } from "./code-tasks.ts"
 import { connect, evictSilent, type Joining, switchOverlay } from "./connect.ts"
@@ -38,10 +38,9 @@ import { describeTables, query } from "./query.ts"
 import { pageOfTasks } from "./reading.ts"
 import { renameTask } from "./remove.ts"
 import { holdersNear, listAgents } from "./roster.ts"
-import { type SearchOptions, search } from "./search.ts"
 import { describeLoss, outlookFor } from "./standing.ts"
 import { logMetrics, metricsOf, projectHistory, taskHistory, think } from "./tracking.ts"
-import { type AgentCaller, type AgentTask, toAgentTask } from "./views.ts"
+import { type AgentTask, type Caller, toAgentTask } from "./views.ts"
 
 const make = onDatabase({
   /** Returns silent agents' tasks to the queue, and counts a request as a sign of life from its agent. */
@@ -98,12 +97,6 @@ const make = onDatabase({
   edges: namedEdges,
   /** The edge from each task's parent, by number. */
   parentEdgesInto,
-  /** A page of the tasks that have some words, best first. */
-  search: (words: string, options: SearchOptions) =>
-    Effect.map(search(words, options), ({ hits, hasMore }) => ({
-      hits: hits.map((hit) => ({ ...hit, task: toAgentTask(hit.task) })),
-      hasMore,
-    })),
   /** Runs one read-only SELECT. */
   query,
   /** The tables that `query` sees. */
@@ -114,8 +107,8 @@ const make = onDatabase({
   warnUnlessConnected,
 
   /** Adds a whole tree of tasks or none of it. */
-  createTree: (by: AgentCaller, tree: TreeNode, shape: TreeShape) =>
-    Effect.flatMap(actorFor(by.id), (actor) => createTree(actor, tree, shape)).pipe(
+  createTree: (by: Caller, tree: TreeNode, shape: TreeShape) =>
+    Effect.flatMap(actorOf(by), (actor) => createTree(actor, tree, shape)).pipe(
       Effect.map((made) => ({ ...made, root: toAgentTask(made.root), tasks: made.tasks.map(({ id }) => id) })),
     ),
   /** Gives a task another id, and gives the old one. */
@@ -130,8 +123,8 @@ const make = onDatabase({
   /** The code tasks that agents may enqueue. */
   definedTasks,
   /** Enqueues one of them, perhaps as the check for a gate. */
-  enqueue: (by: AgentCaller, catalog: Parameters<typeof enqueueCode>[1], request: CodeRequest) =>
-    Effect.flatMap(actorFor(by.id), (actor) => enqueueCode(actor, catalog, request)).pipe(
+  enqueue: (by: Caller, catalog: Parameters<typeof enqueueCode>[1], request: CodeRequest) =>
+    Effect.flatMap(actorOf(by), (actor) => enqueueCode(actor, catalog, request)).pipe(
       Effect.map(({ task, existed }) => ({ task: toAgentTask(task), existed })),
     ),
   /** Whether a running engine takes code tasks of a name. */
@@ -143,8 +136,8 @@ const make = onDatabase({
   /** Marks the files that nobody else has, and says who has the others. */
   markFiles,
   /** Removes an agent's marks on files, or those tied to a task. */
-  unmarkFiles: (by: AgentCaller, choice: Parameters<typeof unmarkFiles>[1], reason?: string) =>
-    Effect.flatMap(actorFor(by.id), (actor) => unmarkFiles(actor, choice, reason)),
+  unmarkFiles: (by: Caller, choice: Parameters<typeof unmarkFiles>[1], reason?: string) =>
+    Effect.flatMap(actorOf(by), (actor) => unmarkFiles(actor, choice, reason)),
   /** The marks on files, of an agent or tied to a task. */
   listMarks,
   /** What has been marked and unmarked since an agent last asked. */

@@ -6,42 +6,52 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { type DependencyCycle, type SecondParent, TaskNotFound } from "../graph/errors.ts"
+import { type DependencyCycle, type SecondParent, TaskNotFound, type UnknownDependency } from "../graph/errors.ts"
 import { warn } from "../graph/warnings.ts"
 import type { InputError } from "../input/error.ts"
+import { toIso } from "../input/time.ts"
 import type { BudgetExceeded } from "../spend/budgets.ts"
 import { expireAgentLeases, heartbeat } from "../store/agents/leases.ts"
 import { getRecord, reread, type TaskRecord } from "../store/agents/records.ts"
 import { Database } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
 import type { SecretKeyError } from "../store/connection/vault.ts"
-import { type Actor, actorFor, type NamedActor, person, requireAgent } from "./actor.ts"
+import type { InvalidInput } from "../tasks/enqueue.ts"
+import type { TaskFileError } from "../tasks/files/catalog.ts"
+import { lazily } from "../tasks/operations.ts"
+import { type Actor, actorOf, type NamedActor, person, requireAgent } from "./actor.ts"
 import { attach, detach, type NewAttachment } from "./attachments.ts"
 import { blockByHand, claimByHand, completeByHand, restartByHand, startByHand, unblockByHand } from "./by-hand.ts"
 import { type ProjectOptions, watchProject } from "./config/load.ts"
 import { connect, disconnect, warnOfReset } from "./connect.ts"
-import { createTask } from "./create.ts"
+import { createTask, splitTask } from "./create.ts"
 import { pendingGates } from "./gates.ts"
 import { addLink, unlink } from "./links.ts"
 import { claimNext, resolveClaimFilter } from "./next.ts"
 import { leaseOf, Project } from "./project.ts"
-import { type AttachmentChoice, listTasks, readAttachments } from "./reading.ts"
+import { type AttachmentChoice, describeTask, listTasks, readAttachments } from "./reading.ts"
 import { invalid, type Refusal } from "./refusal.ts"
 import { type Deletion, deleteTask } from "./remove.ts"
+import { search } from "./search.ts"
 import { actorOn } from "./task-playbooks.ts"
+import { taskHistory } from "./tracking.ts"
 import { type Change, claimTask, completeTask, updateTask } from "./update.ts"
 import {
   type Agent,
   type AgentCaller,
   type AgentTask,
   type AgentTaskChanged,
+  type AgentTaskDetails,
   type AgentTaskFields,
   type AgentTaskFilter,
+  type AgentTaskHistory,
   type Caller,
   type ChangeWarnings,
   type ClaimFilter,
   type NewAgentTask,
   type Person,
+  type SearchHit,
+  type SearchOptions,
   type TaskAttachment,
   type TaskLink,
   toAgentTask,
@@ -55,6 +65,7 @@ type Outcome<A, E = never> = Effect.Effect<A, E | Refusal | TaskNotFound | Store
 
 /** Starting a task needs room in its budgets, and storing a result that has secrets needs their key. */
 type MoveError = BudgetExceeded | SecretKeyError
+type CheckError = TaskFileError | InvalidInput | UnknownDependency | LinkError | SecretKeyError
 type LinkError = DependencyCycle | SecondParent
 
 interface Forcing {
@@ -79,14 +90,23 @@ export interface AgentsService {
   }) => Outcome<Agent>
   /** Keeps a connected agent's claims alive, as every other call in its name does. */
   readonly heartbeat: (agent: AgentCaller & { readonly id: string }) => Outcome<void>
-  /** Removes an agent and its marks. Its tasks go to `status`, or else back to the queue. */
+  /** Removes an agent and its marks. Its tasks go to `finalStatus`, or else back to the queue. */
   readonly disconnect: (
     agent: string,
-    options?: { readonly status?: string | undefined },
+    options?: { readonly finalStatus?: string | undefined },
   ) => Outcome<{ readonly tasks: number; readonly marks: number; readonly status: string }, MoveError>
 
   /** A task as it is now. */
   readonly get: (task: string) => Outcome<AgentTask>
+  /** A task with its parent, prerequisites and subtasks, and the results that it can build on. */
+  readonly describe: (task: string) => Outcome<AgentTaskDetails>
+  /** A task's moves and edits, and where its time went. */
+  readonly history: (task: string) => Outcome<AgentTaskHistory>
+  /** A page of the agent tasks that match, best first. A query has words, "phrases", `pre*`, AND, OR and NOT. */
+  readonly search: (
+    query: string,
+    options?: SearchOptions,
+  ) => Outcome<{ readonly hits: ReadonlyArray<SearchHit>; readonly hasMore: boolean }>
   /** A page of tasks. */
   readonly list: (
     filter?: AgentTaskFilter,
@@ -95,7 +115,7 @@ export interface AgentsService {
   readonly attachments: (
     task: string,
     choice?: AttachmentChoice,
-  ) => Outcome<ReadonlyArray<TaskAttachment & { readonly createdAt: number; readonly content: string | undefined }>>
+  ) => Outcome<ReadonlyArray<TaskAttachment & { readonly createdAt: string; readonly content: string | undefined }>>
   /** What a task still needs before the caller can take it out of its status and phase. */
   readonly unmetGates: (by: Caller, task: string) => Outcome<ReadonlyArray<UnmetGate>, SecretKeyError>
 
@@ -110,6 +130,20 @@ export interface AgentsService {
     },
     LinkError
   >
+  /** Adds subtasks with the task's priority and project, each depending on the one before. */
+  readonly split: (
+    by: Caller,
+    task: string,
+    titles: ReadonlyArray<string>,
+  ) => Outcome<ReadonlyArray<AgentTask>, LinkError>
+  /** Adds a note, which is an attachment of the type `note`. */
+  readonly note: (by: Caller, task: string, text: string) => Outcome<{ readonly sequence: number }, SecretKeyError>
+  /** Enqueues the code tasks that a task's unmet gates ask for, and gives them. `paths` define them; default: `workflows/`. */
+  readonly check: (
+    by: Caller,
+    task: string,
+    options?: { readonly paths?: ReadonlyArray<string> | undefined },
+  ) => Outcome<ReadonlyArray<AgentTask>, CheckError>
   /** Changes a task's fields, attachments, holder and status at once, if its playbook and gates allow. */
   readonly update: (by: Caller, task: string, change: AgentTaskChange) => Outcome<AgentTaskChanged, MoveError>
   /** Hides a task, or with `obliterate` erases it. Gives the ids of all that went. */
@@ -159,8 +193,6 @@ export interface AgentsService {
 /** Runs an operation on a database and under a project's configuration. */
 type Run = <A, E>(operation: Effect.Effect<A, E, Database | Project>, by?: Caller) => Effect.Effect<A, E | StoreError>
 
-const actorOf = (by: Caller) => (by.kind === "person" ? person(by.id) : actorFor(by.id))
-
 /** A stored task has more fields, such as its result, that only their own rules may write. */
 const settable = (fields: AgentTaskFields): Required<AgentTaskFields> => {
   const { title, description, phase, priority, points, timeEstimateMs, project, dueDate, verifyCommand } = fields
@@ -170,6 +202,7 @@ const settable = (fields: AgentTaskFields): Required<AgentTaskFields> => {
 }
 
 const idsOf = (tasks: ReadonlyArray<TaskRecord>): Array<string> => tasks.map(({ id }) => id)
+const toViews = Effect.map((tasks: ReadonlyArray<TaskRecord>) => tasks.map(toAgentTask))
 const current = (task: TaskRecord) => Effect.map(reread(task), toAgentTask)
 
 const toChanged = (changed: Effect.Success<ReturnType<typeof updateTask>>): AgentTaskChanged => ({
@@ -178,6 +211,17 @@ const toChanged = (changed: Effect.Success<ReturnType<typeof updateTask>>): Agen
   unblocked: idsOf(changed.unblocked),
   advanced: idsOf(changed.advanced),
 })
+
+const toHistory = (history: Effect.Success<ReturnType<typeof taskHistory>>): AgentTaskHistory => ({
+  events: [...history.intervals, ...history.edits.map((edit) => ({ ...edit, status: null }))]
+    .sort((a, b) => a.at - b.at)
+    .map(({ at, status, phase, workerId, reason }) => ({ at: toIso(at), status, phase, by: workerId, reason })),
+  timeByStatusMs: history.millisByStatus,
+  timeByWorkerMs: history.millisByWorker,
+})
+
+/** Nothing else here loads task files, and nothing should pay for the means to. */
+const enqueueChecks = lazily(async () => (await import("./code-tasks.ts")).enqueueChecks)
 
 const asJson = (result: unknown): Effect.Effect<string | undefined, Refusal> =>
   Effect.try({
@@ -202,15 +246,18 @@ const make = (run: Run): AgentsService => {
         ),
       ),
     heartbeat: (agent) => run(Effect.asVoid(requireAgent(agent.id)), agent),
-    disconnect: (agent, { status } = {}) =>
+    disconnect: (agent, { finalStatus } = {}) =>
       run(
-        Effect.map(disconnect(agent, { finalStatus: status }), ({ tasks, marks, finalStatus }) => ({
+        Effect.map(disconnect(agent, { finalStatus }), ({ tasks, marks, finalStatus }) => ({
           tasks,
           marks,
           status: finalStatus,
         })),
       ),
     get: (task) => run(Effect.map(getRecord(task), toAgentTask)),
+    describe: (task) => run(describeTask(task)),
+    history: (task) => run(Effect.map(taskHistory(task), toHistory)),
+    search: (query, options) => run(search(query, options)),
     list: (filter) => run(listTasks(filter)),
     attachments: (task, choice) => run(readAttachments(task, choice)),
     unmetGates: (by, reference) =>
@@ -228,6 +275,12 @@ const make = (run: Run): AgentsService => {
           warnings: { phase: phaseWarnings, tags: tagWarnings, title: titleWarning ? [titleWarning] : [] },
         })),
       ),
+    split: (by, task, titles) => as(by, (actor) => toViews(splitTask(actor, task, titles))),
+    note: (by, task, content) =>
+      as(by, (actor) => attach(actor, [task], { type: "note", content, mode: "append" })).pipe(
+        Effect.map(([note]) => ({ sequence: note?.sequence ?? 0 })),
+      ),
+    check: (by, task, { paths = [] } = {}) => as(by, (actor) => toViews(enqueueChecks(actor, task, paths))),
     update: (by, task, change) =>
       as(by, (actor) => updateTask(actor, task, { ...change, fields: settable(change.fields ?? {}) })).pipe(
         Effect.map(toChanged),

@@ -14,7 +14,6 @@ import { wayToWork } from "./playbooks/playbook.ts"
 import { completionOf } from "./playbooks/ways.ts"
 import { Refusal } from "./refusal.ts"
 import { warnOfReopening } from "./reopening.ts"
-import { taskCommandNames, taskCommandStates } from "./statuses.ts"
 import { actorOn } from "./task-playbooks.ts"
 import { moveUnasked, requireUnblocked, transition } from "./transitions.ts"
 
@@ -30,11 +29,10 @@ export const legalFrom = {
 const requireLegal = Effect.fnUntraced(function* (verb: keyof typeof legalFrom, task: TaskRecord) {
   const legal: ReadonlyArray<Category> = legalFrom[verb]
   if (legal.includes(task.category)) return
-  const names = legal.map((category) => taskCommandNames[category]).join(" or ")
-  const status = `${task.category === "succeeded" ? "already " : ""}${taskCommandNames[task.category]}`
   return yield* new Refusal({
     code: "INVALID_STATE",
-    message: `Task #${task.num} is ${status}; ${verb} takes a task that is ${names}`,
+    field: "task",
+    message: `Task "${task.id}" is ${task.status}, and ${verb} takes a task that is ${legal.join(" or ")}.`,
   })
 })
 
@@ -42,7 +40,7 @@ const begin = Effect.fnUntraced(function* (person: NamedActor, task: TaskRecord,
   const by = yield* actorOn(person, task)
   const to = wayToWork(by.playbook, task).at(-1) ?? wayToWork(by.playbook, by.playbook.initial).at(-1)
   const holder = { ...by, id: name ?? task.assignee ?? by.id }
-  return yield* transition(by, task, to ?? taskCommandStates.in_progress, { force, holder })
+  return yield* transition(by, task, to ?? { status: "working", category: "active" }, { force, holder })
 })
 
 /** Starts a task that nothing blocks. The claim has no lease. */
@@ -76,7 +74,7 @@ export const blockByHand = (by: NamedActor, reference: string, reason: string, f
     Effect.fnUntraced(function* (task: TaskRecord) {
       yield* requireLegal("block", task)
       yield* addNote(by, task, `BLOCKED: ${reason}`)
-      yield* transition(yield* actorOn(by, task), task, taskCommandStates.blocked, { reason, force })
+      yield* transition(yield* actorOn(by, task), task, { status: "blocked", category: "paused" }, { reason, force })
       return task
     }),
   )

@@ -1,4 +1,5 @@
 /** Agents enqueue the code tasks that the project's own files define, and nothing else. */
+
 import { existsSync } from "node:fs"
 import { join } from "node:path"
 import { isDeepStrictEqual } from "node:util"
@@ -14,9 +15,11 @@ import { draftChecked, enqueueDrafts } from "../tasks/enqueue.ts"
 import { type Catalog, defaultTaskFolder, loadCatalog } from "../tasks/files/catalog.ts"
 import { type Actor, getAgentTask, requireAccess } from "./actor.ts"
 import { claimantsCheckout, strayedFrom } from "./checks.ts"
-import { checkedGatesOf } from "./gates.ts"
+import { checkedGatesOf, pendingGates } from "./gates.ts"
+import { completionOf } from "./playbooks/ways.ts"
 import { Project } from "./project.ts"
 import { invalid, unknown } from "./refusal.ts"
+import { actorOn } from "./task-playbooks.ts"
 
 /** The code tasks that some files define; by default, those in the project's `workflows/`. */
 export const definedTasks = Effect.fnUntraced(function* (paths: ReadonlyArray<string>) {
@@ -70,4 +73,21 @@ export const enqueueCode = Effect.fnUntraced(function* (actor: Actor, catalog: C
       return { task, existed: id !== drafts[0]?.id }
     }),
   )
+})
+
+/** Enqueues the code tasks that a task's unmet gates ask for, from the files under `paths`. */
+export const enqueueChecks = Effect.fnUntraced(function* (
+  caller: Actor,
+  reference: string,
+  paths: ReadonlyArray<string>,
+) {
+  const task = yield* getAgentTask(reference)
+  const actor = yield* actorOn(caller, task)
+  const names = new Set(
+    (yield* pendingGates(actor, task, completionOf(actor.playbook))).flatMap((gate) => gate.task ?? []),
+  )
+  if (names.size === 0) return []
+  const catalog = yield* definedTasks(paths)
+  const checks = yield* Effect.forEach(names, (name) => enqueueCode(actor, catalog, { name, forTask: task.id }))
+  return checks.map((check) => check.task)
 })

@@ -74,11 +74,11 @@ export const connect = (asked: Joining) =>
       const tagWarnings = yield* vetTags(yield* choosePlaybook(joining.playbook, overlays), tags)
       const { agent_id_words = 2, agent_id_case = "pascal-case" } = project.config.ids ?? {}
       const id = joining.id ?? (yield* freshId(agent_id_words, agent_id_case, isWorkerIdTaken))
-      yield* checkId("worker_id", id)
+      yield* checkId("id", id)
       if ((yield* isWorkerIdTaken(id)) && before === undefined) {
         return yield* new Refusal({
           code: "ALREADY_EXISTS",
-          field: "worker_id",
+          field: "id",
           message: `A worker "${id}" is already connected.`,
           suggestion: "Choose another id, or pass force to carry on as that worker.",
         })
@@ -97,9 +97,9 @@ export const connect = (asked: Joining) =>
 
 const finalStatusIn = (playbook: Playbook, status: string | undefined) => {
   const final = status === undefined ? playbook.onDisconnect : playbook.statuses.get(status)
-  if (final === undefined) return Effect.fail(unknown("final_status", "status", status ?? "", playbook.statuses.keys()))
+  if (final === undefined) return Effect.fail(unknown("finalStatus", "status", status ?? "", playbook.statuses.keys()))
   return final.category === "active"
-    ? Effect.fail(invalid("final_status", `final_status must be untimed, and ${status} is timed.`))
+    ? Effect.fail(invalid("finalStatus", `finalStatus must be untimed, and ${status} is timed.`))
     : Effect.succeed(final)
 }
 

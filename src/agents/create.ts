@@ -8,6 +8,7 @@ import { type Fields, getRecord, insertAgentTask, isIdTaken, reread, type TaskRe
 import { changeGraphAround } from "../store/agents/transitions.ts"
 import { recordEvents } from "../store/tasks/events.ts"
 import type { Actor, Ruled } from "./actor.ts"
+import { changeAgentTask } from "./actor.ts"
 import { checkId, freshId } from "./ids.ts"
 import { linkPair, ruleOf } from "./links.ts"
 import { Project, vetPhase, vetTags } from "./project.ts"
@@ -103,6 +104,20 @@ export const createTask = (actor: Actor, given: NewTask, parent?: string) =>
     }),
   )
 
+/** Adds subtasks with their parent's priority and project, each depending on the one before. */
+export const splitTask = (actor: Actor, reference: string, titles: ReadonlyArray<string>) =>
+  changeAgentTask(
+    reference,
+    Effect.fnUntraced(function* ({ id, priority, project }) {
+      const made: Array<TaskRecord> = []
+      for (const title of titles) {
+        const dependsOn = made.slice(-1).map((previous) => previous.id)
+        made.push((yield* createTask(actor, { title, priority, project, dependsOn }, id)).task)
+      }
+      return made
+    }),
+  )
+
 /** A new task, or with `ref` an existing one, and what goes under it. */
 export interface TreeNode extends NewTask {
   readonly ref?: string | undefined
@@ -126,8 +141,8 @@ export const createTree = (actor: Actor, tree: TreeNode, { parent, childType, si
   changeGraphAround(
     storedTasksIn(tree, parent),
     Effect.fnUntraced(function* () {
-      if (childType !== null) yield* ruleOf(childType, "child_type")
-      if (siblingType !== null) yield* ruleOf(siblingType, "sibling_type")
+      if (childType !== null) yield* ruleOf(childType, "childType")
+      if (siblingType !== null) yield* ruleOf(siblingType, "siblingType")
       const added: Array<readonly [TaskRecord, TreeNode]> = []
       const [phaseWarnings, tagWarnings] = [new Set<string>(), new Set<string>()]
 

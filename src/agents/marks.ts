@@ -42,7 +42,7 @@ export const markFiles = (workerId: string, files: ReadonlyArray<string>, refere
   changeAgent(
     workerId,
     Effect.fnUntraced(function* (agent: AgentRow | undefined) {
-      if (agent === undefined) return yield* notConnected(workerId, "agent")
+      if (agent === undefined) return yield* notConnected(workerId)
       const task = reference === undefined ? undefined : yield* getRecord(reference)
       if (task) yield* refuseLateWrite({ kind: "agent", id: workerId }, task)
       const paths = yield* markNames(files)
@@ -108,5 +108,5 @@ const mostUpdates = 1000
 /** What has been marked and unmarked since the agent last asked. */
 export const takeMarkUpdates = (workerId: string) =>
   Effect.flatMap(takeMarkEventsIfConnected(workerId, mostUpdates), (updates) =>
-    updates === undefined ? Effect.fail(notConnected(workerId, "agent")) : Effect.succeed(updates),
+    updates === undefined ? Effect.fail(notConnected(workerId)) : Effect.succeed(updates),
   )

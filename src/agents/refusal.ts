@@ -26,7 +26,7 @@ export type RefusalCode =
 export class Refusal extends Data.TaggedError("Refusal")<{
   readonly code: RefusalCode
   readonly message: string
-  /** The argument at fault. */
+  /** The parameter or option at fault, such as `by` or `priority`, or what is in the way: `parent` or `children`. */
   readonly field?: string
   readonly details?: string
   /** The ids of the tasks in the way. */

@@ -70,8 +70,8 @@ export const renameTask = (reference: string, id: string) =>
   changeAgentTask(
     reference,
     Effect.fnUntraced(function* (task: TaskRecord) {
-      yield* checkId("new_id", id)
-      yield* requireFreeId("new_id", id)
+      yield* checkId("newId", id)
+      yield* requireFreeId("newId", id)
       yield* changeId(task, id)
       return task.id
     }),

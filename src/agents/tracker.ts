@@ -5,28 +5,24 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { type Category, hasEnded } from "../graph/status.ts"
+import type { Category } from "../graph/status.ts"
 import { attachmentsOf } from "../store/agents/attachments.ts"
 import { expireAgentLeases, heartbeat } from "../store/agents/leases.ts"
 import { listRecords, type RecordFilter } from "../store/agents/lists.ts"
 import { type Fields, getRecord, setFields, type TaskRecord } from "../store/agents/records.ts"
-import { blockingRules, childrenOf, neighboursOf, parentEdgesInto } from "../store/agents/relatives.ts"
+import { childrenOf, parentEdgesInto } from "../store/agents/relatives.ts"
 import { changeGraphAround, changeSubtree } from "../store/agents/transitions.ts"
 import { now } from "../store/connection/database.ts"
-import { findTasks, getTask, resultsOf, taskLabel } from "../store/tasks/rows.ts"
-import { warnIfWithheld, warnOfFailedPrerequisites, warnOfWithheldTasks } from "../tasks/blockers.ts"
+import { findTasks, getTask, taskLabel } from "../store/tasks/rows.ts"
+import { warnOfWithheldTasks } from "../tasks/blockers.ts"
 import { onDatabase } from "../tasks/operations.ts"
-import { readable } from "../values/readable.ts"
 import { changeAgentTask, getAgentTask, person } from "./actor.ts"
 import { addNote, claimByHand, completeByHand } from "./by-hand.ts"
 import { createTask, vetFields } from "./create.ts"
-import { pendingGates } from "./gates.ts"
-import { addNeed, linkPair } from "./links.ts"
-import { completionOf } from "./playbooks/ways.ts"
+import { addNeed } from "./links.ts"
 import { leaseOf, Project } from "./project.ts"
 import { invalid } from "./refusal.ts"
 import { deleteTask } from "./remove.ts"
-import { actorOn } from "./task-playbooks.ts"
 import { type AgentTask, type Person, toAgentTask } from "./views.ts"
 
 /** A task on the list. */
@@ -92,20 +88,6 @@ const operations = {
     }))
   }),
 
-  /** A task, its neighbours and the results that it can build on. Warns if it cannot be reached. */
-  describe: Effect.fnUntraced(function* (reference: string) {
-    const task = yield* getRecord(reference)
-    yield* warnIfWithheld(task)
-    if (!hasEnded(task.category)) yield* warnOfFailedPrerequisites(task)
-    const [needed, subtasks] = [yield* neighboursOf([task.num], "up", blockingRules), yield* childrenOf(task.num)]
-    const stored = yield* resultsOf([task, ...needed].map((each) => each.id))
-    const results = [task, ...needed].flatMap((each) => {
-      const result = stored.get(each.id)?.result
-      return result ? [{ of: tracked(each), result: readable(result) }] : []
-    })
-    return { task: tracked(task), needed: needed.map(tracked), subtasks: subtasks.map(tracked), results }
-  }),
-
   /** Adds a task. A subtask has its parent's priority unless it is given one. */
   create: (by: Person, fields: TrackedFields & { readonly title: string }, parent?: string) =>
     changeGraphAround(
@@ -115,23 +97,6 @@ const operations = {
           return yield* invalid("parent", `Parent task #${parent.replace(/^#/, "")} not found`)
         const given = { ...fields, priority: fields.priority ?? found?.[1].priority }
         return tracked((yield* createTask(yield* person(by.id), given, found?.[1].id)).task)
-      }),
-    ),
-
-  /** Adds subtasks like their parent, each depending on the one before. */
-  breakUp: (by: Person, task: string, titles: ReadonlyArray<string>) =>
-    changeAgentTask(
-      task,
-      Effect.fnUntraced(function* ({ id, priority, project }) {
-        const actor = yield* person(by.id)
-        const made: Array<TaskRecord> = []
-        for (const title of titles) {
-          const { task } = yield* createTask(actor, { title, priority, project }, id)
-          const previous = made.at(-1)
-          if (previous) yield* linkPair(previous, task, "needs")
-          made.push(task)
-        }
-        return made.map(tracked)
       }),
     ),
 
@@ -145,11 +110,6 @@ const operations = {
         if (note !== undefined) yield* addNote(actor, task, note)
       }),
     ),
-
-  /** Adds a note to a task of either kind. */
-  note: Effect.fnUntraced(function* (by: Person, task: string, note: string) {
-    yield* addNote(yield* person(by.id), yield* getRecord(task), note)
-  }),
 
   /** Makes a task wait until another has succeeded. */
   depend: (task: string, on: string) =>
@@ -166,20 +126,6 @@ const operations = {
   complete: Effect.fnUntraced(function* (by: Person, reference: string, how: Parameters<typeof completeByHand>[2]) {
     const { task, freed } = yield* completeByHand(yield* person(by.id), reference, how)
     return { task: tracked(task), freed: freed.map(tracked) }
-  }),
-
-  /** Enqueues the code tasks that the gates on a task's completion ask for, from the files under `paths`. */
-  check: Effect.fnUntraced(function* (by: Person, reference: string, paths: ReadonlyArray<string>) {
-    const task = yield* getAgentTask(reference)
-    const actor = yield* actorOn(yield* person(by.id), task)
-    const unmet = yield* pendingGates(actor, task, completionOf(actor.playbook))
-    const names = new Set(unmet.flatMap((gate) => gate.task ?? []))
-    if (names.size === 0) return { task: tracked(task), checks: [] }
-    // Nothing else here loads task files, and nothing should pay for the means to.
-    const { definedTasks, enqueueCode } = yield* Effect.promise(() => import("./code-tasks.ts"))
-    const catalog = yield* definedTasks(paths)
-    const checks = yield* Effect.forEach(names, (name) => enqueueCode(actor, catalog, { name, forTask: task.id }))
-    return { task: tracked(task), checks: checks.map(({ task: { name, num } }) => ({ name, number: num })) }
   }),
 
   /** Marks a task as alive if it is active, and renews its lease if it has one. */

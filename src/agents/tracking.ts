@@ -44,7 +44,7 @@ export const think = (workerId: string, thought: string, references?: ReadonlyAr
   changeAgent(
     workerId,
     Effect.fnUntraced(function* (agent: AgentRow | undefined) {
-      if (agent === undefined) return yield* notConnected(workerId, "agent")
+      if (agent === undefined) return yield* notConnected(workerId)
       const named = references && (yield* Effect.forEach(references, getRecord))
       for (const task of named ?? []) yield* refuseLateWrite({ kind: "agent", id: workerId }, task)
       const own = (yield* heldBy(workerId)).filter((task) => named?.some(({ num }) => num === task.num) ?? true)

@@ -1,5 +1,7 @@
-/** What the `Agents` service takes and gives. Times are epoch milliseconds. */
+/** What the `Agents` service takes and gives. Times are ISO 8601 text, in UTC. */
+
 import type { Category } from "../graph/status.ts"
+import { toIso } from "../input/time.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
 import { toUsd } from "../store/spend/ledger.ts"
 import { taskLabel } from "../store/tasks/rows.ts"
@@ -67,12 +69,14 @@ export interface AgentTask {
   readonly dueDate: string | null
   /** For a person to run. snap never runs it. */
   readonly verifyCommand: string | null
-  readonly createdAt: number
-  readonly updatedAt: number
-  readonly claimedAt: number | null
-  readonly startedAt: number | null
-  readonly endedAt: number | null
+  readonly createdAt: string
+  readonly updatedAt: string
+  readonly claimedAt: string | null
+  readonly startedAt: string | null
+  readonly endedAt: string | null
 }
+
+const isoOrNull = (time: number | null): string | null => (time === null ? null : toIso(time))
 
 export const toAgentTask = (task: TaskRecord): AgentTask => ({
   id: task.id,
@@ -100,11 +104,11 @@ export const toAgentTask = (task: TaskRecord): AgentTask => ({
   project: task.project,
   dueDate: task.dueDate,
   verifyCommand: task.verifyCommand,
-  createdAt: task.createdAt,
-  updatedAt: task.updatedAt,
-  claimedAt: task.endedAt === null ? task.claimedAt : null,
-  startedAt: task.startedAt,
-  endedAt: task.endedAt,
+  createdAt: toIso(task.createdAt),
+  updatedAt: toIso(task.updatedAt),
+  claimedAt: task.endedAt === null ? isoOrNull(task.claimedAt) : null,
+  startedAt: isoOrNull(task.startedAt),
+  endedAt: isoOrNull(task.endedAt),
 })
 
 /** The fields of a task that a caller sets. `undefined` leaves one as it is, and `null` clears it. */
@@ -184,6 +188,56 @@ export interface TaskAttachment {
   readonly mime: string
   /** The file that holds it, if one does. */
   readonly file: string | null
+}
+
+/** A task with what is around it. */
+export interface AgentTaskDetails {
+  readonly task: AgentTask
+  readonly parent: AgentTask | undefined
+  /** What it waits or waited for. */
+  readonly prerequisites: ReadonlyArray<AgentTask>
+  readonly subtasks: ReadonlyArray<AgentTask>
+  /** Its own result and those of its prerequisites, with secrets masked. */
+  readonly results: ReadonlyArray<{ readonly of: AgentTask; readonly result: unknown }>
+}
+
+/** A line of a task's history. */
+export interface AgentTaskEvent {
+  readonly at: string
+  /** The status that the task went to, or `null` for an edit that left it where it was. */
+  readonly status: string | null
+  readonly phase: string | null
+  /** The agent or person. */
+  readonly by: string | null
+  readonly reason: string | null
+}
+
+/** What happened to a task, and where its time went. */
+export interface AgentTaskHistory {
+  /** Oldest first. */
+  readonly events: ReadonlyArray<AgentTaskEvent>
+  readonly timeByStatusMs: Readonly<Record<string, number>>
+  /** Only time in an active status. */
+  readonly timeByWorkerMs: Readonly<Record<string, number>>
+}
+
+/** What to search, and which page to give. */
+export interface SearchOptions {
+  readonly status?: string | undefined
+  /** Default: false. */
+  readonly includeAttachments?: boolean | undefined
+  /** Default: 20. */
+  readonly limit?: number | undefined
+  readonly offset?: number | undefined
+}
+
+/** A task that a search found. Snippets have their matches in `<mark>`, and are otherwise users' raw text. */
+export interface SearchHit {
+  readonly task: AgentTask
+  /** The lower, the better. */
+  readonly score: number
+  readonly snippets: { readonly title: string | null; readonly description: string | null }
+  readonly attachments: ReadonlyArray<Pick<TaskAttachment, "type" | "sequence" | "name"> & { readonly snippet: string }>
 }
 
 /** A gate that is not met. */

@@ -25,3 +25,6 @@ export const parseTime = (text: string, zoneless: "local" | "utc" = "local"): nu
 
 /** An instant in UTC as `YYYY-MM-DD HH:MM:SS`. */
 export const toDateTime = (time: number): string => new Date(time).toISOString().slice(0, 19).replace("T", " ")
+
+/** Epoch milliseconds as ISO 8601 text, in UTC. */
+export const toIso = (time: number): string => new Date(time).toISOString()

@@ -23,13 +23,33 @@ const codesOfTags: Readonly<Record<string, string>> = {
   TaskFileError: "INTERNAL_ERROR",
 }
 
-const describeError = (error: ToolError): object => ({
+/** The arguments that stand for the services' parameters, where their names differ. */
+const argumentNames: Readonly<Record<string, string>> = {
+  by: "worker_id",
+  playbook: "workflow",
+  finalStatus: "final_status",
+  childType: "child_type",
+  siblingType: "sibling_type",
+  newId: "new_id",
+  "connect id": "worker_id",
+  "thinking by": "agent",
+  "mark_file by": "agent",
+  "mark_updates by": "agent",
+}
+
+const inToolsWords = (tool: string, { field, message }: Refusal) => {
+  const name = field && (entryOf(argumentNames, `${tool} ${field}`) ?? entryOf(argumentNames, field))
+  if (!name) return { field }
+  // A message starts with its parameter, or speaks of a playbook before any name that it quotes.
+  const isNamed = field === "playbook" || message.startsWith(`${field} `)
+  return { field: name, message: isNamed ? message.replace(field, name) : message }
+}
+
+const describeError = (tool: string, error: ToolError): object => ({
   code: error.code ?? entryOf(codesOfTags, error._tag) ?? error._tag.replace(/(?<=[a-z])(?=[A-Z])/g, "_").toUpperCase(),
   message: error.message,
   ...(error instanceof Refusal && {
-    field: error.field,
-    // MCP's arguments call a playbook a workflow. Such a message uses the word before any name that it quotes.
-    ...(error.field === "playbook" && { field: "workflow", message: error.message.replace("playbook", "workflow") }),
+    ...inToolsWords(tool, error),
     details: error.details,
     blocked_by: error.blockedBy,
     suggestion: error.suggestion,
@@ -70,7 +90,7 @@ export const callTool = (
     yield* (yield* AgentTools).beginRequest(yield* signOfLifeIn(tool, args))
     return yield* reply(yield* tool.call(args), false)
   }).pipe(
-    Effect.catch((error) => reply(describeError(error), true)),
+    Effect.catch((error) => reply(describeError(name, error), true)),
     Effect.catchDefect((defect) =>
       Effect.andThen(
         Effect.logError(`The tool ${name} hit a bug. ${Cause.pretty(Cause.die(defect))}`),

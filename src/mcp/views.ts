@@ -14,6 +14,9 @@ export const unlessEmpty = <A>(list: ReadonlyArray<A>): ReadonlyArray<A> | undef
 export const cut = (text: string, length: number): string =>
   text.length <= length ? text : `${text.slice(0, length).toWellFormed()}…`
 
+/** Replies give times as epoch milliseconds. */
+export const millisOf = (time: string | null): number | null => (time === null ? null : Date.parse(time))
+
 /** How much of a description a list shows. */
 export const briefLength = 500
 
@@ -28,15 +31,15 @@ export const taskView = (task: AgentTask) => ({
   phase: task.phase ?? undefined,
   priority: task.priority === agentPriority.usual ? undefined : task.priority,
   worker_id: task.worker || undefined,
-  claimed_at: task.claimedAt || undefined,
+  claimed_at: millisOf(task.claimedAt) || undefined,
   needed_tags: unlessEmpty(task.neededTags),
   wanted_tags: unlessEmpty(task.wantedTags),
   tags: unlessEmpty(task.tags),
   points: task.points ?? undefined,
   time_estimate_ms: task.timeEstimateMs ?? undefined,
   time_actual_ms: task.timeActualMs ?? undefined,
-  started_at: task.startedAt ?? undefined,
-  completed_at: (task.category === "succeeded" && task.endedAt) || undefined,
+  started_at: millisOf(task.startedAt) ?? undefined,
+  completed_at: (task.category === "succeeded" && millisOf(task.endedAt)) || undefined,
   current_thought: task.thought ?? undefined,
   cost_usd: task.costUsd || undefined,
   metrics: unlessEmpty(task.metrics.slice(0, task.metrics.findLastIndex((value) => value !== 0) + 1)),
@@ -45,8 +48,8 @@ export const taskView = (task: AgentTask) => ({
   project: task.project ?? undefined,
   due_date: task.dueDate ?? undefined,
   verify_command: task.verifyCommand ?? undefined,
-  created_at: task.createdAt,
-  updated_at: task.updatedAt,
+  created_at: Date.parse(task.createdAt),
+  updated_at: Date.parse(task.updatedAt),
 })
 
 /** A task in a list, where a long description is cut. */
@@ -85,6 +88,6 @@ export const attachmentView = (attachment: Effect.Success<ReturnType<Agents["Ser
   name: attachment.name,
   mime_type: attachment.mime,
   file_path: attachment.file ?? undefined,
-  created_at: attachment.createdAt,
+  created_at: Date.parse(attachment.createdAt),
   content: attachment.content,
 })

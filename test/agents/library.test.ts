@@ -115,3 +115,45 @@ describe.each(dialects)("on %s", (dialect) => {
     })
   })
 })
+
+test("a program splits, notes, searches and follows a task, and is refused in its own words", async () => {
+  await using project = await newProject()
+  const outcome = await runProgram(
+    project,
+    `const ann = { kind: "person", id: "ann" }
+    const { task } = yield* agents.create(ann, { id: "house", title: "Build a house", priority: 8 })
+    const [walls, roof] = yield* agents.split(ann, "house", ["Walls", "Roof"])
+    yield* agents.note(ann, walls.id, "Use bricks")
+    yield* agents.complete(ann, walls.id, { result: { height: 3 } })
+    const { parent, prerequisites, results } = yield* agents.describe(roof.id)
+    const { hits } = yield* agents.search("bricks", { includeAttachments: true })
+    yield* agents.connect({ id: "bot" })
+    return {
+      createdAt: task.createdAt,
+      around: [roof.priority, parent.id, prerequisites.map(({ title }) => title), results.map(({ result }) => result)],
+      found: hits.map(({ task, attachments }) => [task.title, attachments[0].snippet]),
+      history: (yield* agents.history(walls.id)).events.map(({ status, by }) => [status, by]),
+      checks: yield* agents.check(ann, roof.id),
+      fields: (yield* Effect.forEach(
+        [
+          agents.connect({ id: "bot" }),
+          agents.heartbeat({ kind: "agent", id: "nobody" }),
+          agents.disconnect("bot", { finalStatus: "working" }),
+          agents.start(ann, walls.id),
+        ],
+        refusalOf,
+      )).map(({ field }) => field),
+    }`,
+  )
+  expect(outcome).toEqual({
+    createdAt: expect.stringMatching(/^\d{4}-.*T.*Z$/),
+    around: [8, "house", ["Walls"], [{ height: 3 }]],
+    found: [["Walls", "Use <mark>bricks</mark>"]],
+    history: [
+      ["pending", "ann"],
+      ["completed", "ann"],
+    ],
+    checks: [],
+    fields: ["id", "by", "finalStatus", "task"],
+  })
+})

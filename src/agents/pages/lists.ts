@@ -44,7 +44,7 @@ const textChoice = Effect.fnUntraced(function* (part: string) {
     () => Effect.succeed({ hits: [] }),
   )
   const named = yield* findTask(part)
-  return { part, nums: [...hits.map(({ task }) => task.num), ...(named ? [named.num] : [])] }
+  return { part, nums: [...hits.map(({ task }) => task.number), ...(named ? [named.num] : [])] }
 })
 
 const choiceOf = Effect.fnUntraced(function* (filters: Query<"board">, time: number) {

@@ -1,23 +1,16 @@
 /** The commands of `snap task` that change tasks. */
 
 import * as Effect from "effect/Effect"
-import type { Agents } from "../../agents/agents.ts"
 import { Tracker } from "../../agents/tracker.ts"
 import { oneLine, plainText } from "../../cli/output.ts"
 import { parseJson } from "../../input/json.ts"
 import { splitTags } from "../../input/tags.ts"
 import { toDateTime } from "../../input/time.ts"
 import { dayOf, type Given, priorityOf, refuse } from "./arguments.ts"
-import { done, type TaskCommand, warning } from "./command.ts"
+import { done, type TaskCommand, warning, withAgents } from "./command.ts"
 import { stalledTable } from "./layout.ts"
 import { stalledTasks } from "./reports.ts"
 import { rowOf } from "./rows.ts"
-
-/** Loaded on demand, as the other commands need none of an agent's own rules. */
-const withAgents = Effect.fnUntraced(function* <A, E>(move: (agents: Agents["Service"]) => Effect.Effect<A, E>) {
-  const { Agents, provideAgents } = yield* Effect.promise(() => import("../../agents/agents.ts"))
-  return yield* provideAgents(Agents.use(move))
-})
 
 const cleared = (text: string | undefined): string | null | undefined =>
   ["", "none", "null", "NULL"].includes(text ?? "-") ? null : text
@@ -141,10 +134,12 @@ const check: TaskCommand = {
   operands: "ID",
   options: ["tasks=PATH"],
   run: Effect.fnUntraced(function* ({ operands: [id = ""], options }, by, hint) {
-    const { task, checks } = yield* (yield* Tracker).check(by, id, options.tasks === undefined ? [] : [options.tasks])
+    const task = yield* (yield* Tracker).getChangeable(id)
+    const paths = options.tasks === undefined ? [] : [options.tasks]
+    const checks = yield* withAgents((agents) => agents.check(by, id, { paths }))
     if (checks.length === 0) return [done(`Task #${task.number} needs no check`)]
     return [
-      ...checks.map(({ name, number }) => done(`Enqueued ${name} #${number} to check task #${task.number}`)),
+      ...checks.map(({ title, number }) => done(`Enqueued ${title} #${number} to check task #${task.number}`)),
       hint('If no worker is running, start one with "snap worker --until-idle".'),
     ]
   }),
@@ -185,7 +180,8 @@ const note: TaskCommand = {
   operands: "ID WORDS...",
   run: Effect.fnUntraced(function* ({ operands: [id = "", ...words] }, by) {
     const task = yield* (yield* Tracker).get(id)
-    yield* (yield* Tracker).note(by, id, yield* datedNote(words.join(" ")))
+    const text = yield* datedNote(words.join(" "))
+    yield* withAgents((agents) => agents.note(by, id, text))
     return [done(`Added a note to Task #${task.number}.`)]
   }),
 }
@@ -196,7 +192,7 @@ const breakUp: TaskCommand = {
   run: Effect.fnUntraced(function* ({ operands: [id = "", ...titles] }, by) {
     const parent = yield* (yield* Tracker).getChangeable(id)
     if (titles.some((title) => title.trim() === "")) return yield* refuse("A subtask's text must not be empty")
-    const made = yield* (yield* Tracker).breakUp(by, id, titles)
+    const made = yield* withAgents((agents) => agents.split(by, id, titles))
     return [
       ...made.map((task) => plainText(`  → Created subtask #${task.number}: ${task.title}`)),
       done(

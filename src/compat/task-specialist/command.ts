@@ -1,6 +1,7 @@
 /** What the commands of `snap task` have in common. */
 
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
+import type { Agents } from "../../agents/agents.ts"
 import type { Project } from "../../agents/project.ts"
 import type { Tracker } from "../../agents/tracker.ts"
 import type { Person } from "../../agents/views.ts"
@@ -27,3 +28,9 @@ export const done = (text: string): string => `${paint("green", "✓")} ${plainT
 
 /** A line that asks for attention. */
 export const warning = (text: string): string => `${paint("yellow", "⚠")} ${plainText(text)}`
+
+/** Loaded on demand, as lists need none of an agent's own rules. */
+export const withAgents = Effect.fnUntraced(function* <A, E>(move: (agents: Agents["Service"]) => Effect.Effect<A, E>) {
+  const { Agents, provideAgents } = yield* Effect.promise(() => import("../../agents/agents.ts"))
+  return yield* provideAgents(Agents.use(move))
+})

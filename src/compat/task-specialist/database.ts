@@ -1,7 +1,6 @@
 /** Reading the tables of task-specialist's `.tasks.db` as a dump. It checked little, so nothing here is trusted. */
 
 import { createHash } from "node:crypto"
-import { taskCommandStates } from "../../agents/statuses.ts"
 import { agentPriority, isAgentPriority } from "../../graph/priority.ts"
 import { inputError } from "../../input/error.ts"
 import { splitTags } from "../../input/tags.ts"
@@ -9,6 +8,7 @@ import { isDay, parseTime } from "../../input/time.ts"
 import { type Dump, type Row, rowsIn } from "../../store/transfer/tables.ts"
 import type { Flaw } from "../../transfer/findings.ts"
 import type { DatabaseReader } from "../../transfer/importers.ts"
+import { taskCommandStates } from "./statuses.ts"
 
 const states = new Map<Row[string], { status: string; category: string }>(Object.entries(taskCommandStates))
 

@@ -3,6 +3,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { legalFrom } from "../../agents/by-hand.ts"
 import { loadProject, warnOfProject } from "../../agents/config/load.ts"
 import { Project } from "../../agents/project.ts"
 import { Refusal } from "../../agents/refusal.ts"
@@ -10,6 +11,7 @@ import { Tracker } from "../../agents/tracker.ts"
 import { loggerLayer } from "../../cli/logging.ts"
 import { exitWhenFlushed, oneLine, plainText, printAll, showingWarnings, write } from "../../cli/output.ts"
 import { DependencyCycle, TaskNotFound } from "../../graph/errors.ts"
+import type { Category } from "../../graph/status.ts"
 import { warn } from "../../graph/warnings.ts"
 import { databaseLayer } from "../../tasks/database.ts"
 import { entryOf } from "../../values/maps.ts"
@@ -18,6 +20,7 @@ import { changes } from "./changes.ts"
 import { type TaskCommand, warning } from "./command.ts"
 import { asInvoked, type Invocation } from "./invocation.ts"
 import { reports } from "./reports.ts"
+import { taskCommandNames } from "./statuses.ts"
 
 /** The commands of `snap task`, by name. */
 export const commands: Readonly<Record<string, TaskCommand>> = { ...changes, ...reports }
@@ -39,7 +42,7 @@ const usage = ({ program }: Invocation): Array<string> => [
 
 const isHelp = (arg: string | undefined): boolean => arg === "--help" || arg === "-h"
 
-/** People here know tasks by their numbers, so what is in the way is named by them. */
+/** People here know tasks by their numbers, and statuses by four words, so refusals are put in those. */
 const inNumbers = Effect.fnUntraced(function* (
   error: { readonly message: string },
   name: string,
@@ -48,6 +51,13 @@ const inNumbers = Effect.fnUntraced(function* (
   if (error instanceof DependencyCycle) {
     const tasks = yield* (yield* Tracker).names(error.path)
     return yield* new DependencyCycle({ path: error.path.map((step) => `#${tasks.get(step)?.number ?? step}`) })
+  }
+  const legal = entryOf<ReadonlyArray<Category>>(legalFrom, name)
+  if (error instanceof Refusal && error.field === "task" && legal !== undefined && id !== undefined) {
+    const { number, category } = yield* (yield* Tracker).get(id)
+    const status = `${category === "succeeded" ? "already " : ""}${taskCommandNames[category]}`
+    const names = legal.map((each) => taskCommandNames[each]).join(" or ")
+    return yield* refuse(`Task #${number} is ${status}; ${name} takes a task that is ${names}`)
   }
   if (!(error instanceof Refusal) || error.blockedBy === undefined || error.field === "parent")
     return yield* Effect.fail(error)
@@ -92,8 +102,12 @@ const run = Effect.fnUntraced(function* ([name, ...args]: ReadonlyArray<string>,
   const by = { kind: "person", id: given.options.agent || "cli" } as const
   return yield* Tracker.use((tracker) => tracker.begin(by)).pipe(
     Effect.andThen(withNumbers(command, given)),
-    Effect.flatMap((given) => command.run(given, by, (message) => asInvoked(invocation, message))),
-    Effect.catch((error) => inNumbers(error, name, given.operands[0])),
+    Effect.flatMap((given) =>
+      Effect.catch(
+        command.run(given, by, (message) => asInvoked(invocation, message)),
+        (error) => inNumbers(error, name, given.operands[0]),
+      ),
+    ),
     Effect.provideService(Project, project),
     Effect.provide(Tracker.layer),
     Effect.provide(databaseLayer({ db: given.options.db ?? db })),

@@ -1,17 +1,18 @@
 /** The commands of `snap task` that only read. */
 
 import * as Effect from "effect/Effect"
-import { taskCommandNames } from "../../agents/statuses.ts"
 import { type TrackedTask, Tracker } from "../../agents/tracker.ts"
+import type { AgentTask } from "../../agents/views.ts"
 import { oneLine, paint, plainText } from "../../cli/output.ts"
 import { categories, hasEnded } from "../../graph/status.ts"
 import { withWarnings } from "../../graph/warnings.ts"
 import { splitTags } from "../../input/tags.ts"
 import { parseTime } from "../../input/time.ts"
 import { dayOf, type Given, refuse } from "./arguments.ts"
-import { done, type TaskCommand, warning } from "./command.ts"
+import { done, type TaskCommand, warning, withAgents } from "./command.ts"
 import { board, chatLine, exportTable, listTable, start } from "./layout.ts"
 import { rowOf, wholeRows } from "./rows.ts"
+import { taskCommandNames } from "./statuses.ts"
 
 const folded = (text: string): string => text.normalize().toLowerCase()
 
@@ -74,7 +75,7 @@ const exportTasks: TaskCommand = {
 const section = (title: string, lines: ReadonlyArray<string>): Array<string> =>
   lines.length === 0 ? [] : ["", paint("bold", `── ${title} ──`), ...lines.map(plainText)]
 
-const relativeLine = (task: TrackedTask): string =>
+const relativeLine = (task: AgentTask): string =>
   `  - ${task.number} (${taskCommandNames[task.category]}): ${start(task.title, 40)}`
 
 const show: TaskCommand = {
@@ -82,7 +83,8 @@ const show: TaskCommand = {
   operands: "ID",
   options: ["json"],
   run: Effect.fnUntraced(function* ({ operands: [id = ""], options }) {
-    const { task, needed, subtasks, ...found } = yield* (yield* Tracker).describe(id)
+    const task = yield* (yield* Tracker).get(id)
+    const { prerequisites: needed, subtasks, ...found } = yield* withAgents((agents) => agents.describe(id))
     const [whole] = yield* wholeRows([task])
     const results = found.results.map(({ of, result }) => ({ id: of.number, task: of.title, result }))
     if (options.json !== undefined) {
@@ -135,7 +137,7 @@ const showBoard: TaskCommand = {
 }
 
 const minute = 60_000
-const byLastUpdate = (a: TrackedTask, b: TrackedTask): number => a.updatedAt - b.updatedAt
+const byLastUpdate = (a: TrackedTask, b: TrackedTask): number => Date.parse(a.updatedAt) - Date.parse(b.updatedAt)
 
 /** Tasks in progress that have been silent for half an hour, oldest first. One with a lease has its own clock. */
 export const stalledTasks = Effect.gen(function* () {

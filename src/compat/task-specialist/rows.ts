@@ -1,12 +1,12 @@
 /** Tasks in the terms of `snap task`. */
 
 import * as Effect from "effect/Effect"
-import { taskCommandNames } from "../../agents/statuses.ts"
 import { type TrackedTask, Tracker } from "../../agents/tracker.ts"
 import { splitTags } from "../../input/tags.ts"
 import { toDateTime } from "../../input/time.ts"
+import { taskCommandNames } from "./statuses.ts"
 
-const utc = (time: number | null): string | null => (time === null ? null : toDateTime(time))
+const utc = (time: string | null): string | null => (time === null ? null : toDateTime(Date.parse(time)))
 
 const tagsOf = ({ tags, typedTags }: TrackedTask): string | null =>
   (typedTags !== null && splitTags(typedTags).join() === tags.join() ? typedTags : tags.join(",")) || null

@@ -3,6 +3,7 @@
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
+import { AgentTools } from "../../agents/agent-tools.ts"
 import { Agents } from "../../agents/agents.ts"
 import { Pages } from "../../agents/pages/pages.ts"
 import { Text, verbs } from "../../agents/pages/queries.ts"
@@ -101,7 +102,7 @@ const save = action(
 )
 
 const note = action(Schema.Struct({ task: Schema.String, content: Schema.NonEmptyString }), ({ task, content }) =>
-  Pages.use((pages) => pages.addNote(visitor, task, content)),
+  Agents.use((agents) => agents.note(visitor, task, content)),
 )
 
 /** Sets a budget, or without `usd` removes it. */
@@ -123,15 +124,17 @@ export const actions = {
     Pages.use((pages) => pages.evict(worker, "disconnected from the dashboard")),
   ),
   evict: action(Schema.Struct({ seconds: Schema.Finite.check(Schema.isGreaterThanOrEqualTo(0)) }), ({ seconds }) =>
-    Pages.use((pages) => pages.evictSilent(seconds)),
+    AgentTools.use((tools) => tools.evictSilent(seconds)),
   ),
   unmark: endpoint(Schema.Struct({ path: Schema.String }), ({ path }) =>
-    Pages.use((pages) => pages.unmark(visitor, path, "removed from the dashboard")),
+    AgentTools.use((tools) => tools.unmarkFiles(visitor, { files: [path] }, "removed from the dashboard")),
   ),
   resumeName: endpoint(Schema.Struct({ name: Schema.String }), ({ name }) =>
     Pages.use((pages) => pages.resumeName(name)),
   ),
-  query: endpoint(Schema.Struct({ sql: Schema.String }), ({ sql }) => Pages.use((pages) => pages.query(sql))),
+  query: endpoint(Schema.Struct({ sql: Schema.String }), ({ sql }) =>
+    AgentTools.use((tools) => tools.query(sql, [], 1000)),
+  ),
 }
 
 /** What each action answers. */

@@ -3,6 +3,7 @@
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import type { AgentTools } from "../../agents/agent-tools.ts"
 import type { Agents } from "../../agents/agents.ts"
 import type { Pages } from "../../agents/pages/pages.ts"
 import type { Project } from "../../agents/project.ts"
@@ -12,14 +13,14 @@ import type { Budgets } from "../../spend/budgets.ts"
 import type { Tasks } from "../../tasks/tasks.ts"
 import { isMap } from "../../values/maps.ts"
 
-/** Those that last as long as the server. `Agents` and `Project` follow the configuration, and come with each request. */
+/** Those that last as long as the server. The others follow the configuration, and come with each request. */
 type Services = Pages | Tasks | Budgets
 
 /** Work that fails only with a message that is fit to show. */
 export type Answer<A> = Effect.Effect<
   A,
   { readonly _tag: string; readonly message: string },
-  Services | Agents | Project
+  Services | Agents | AgentTools | Project
 >
 
 /** Takes what a request gave, unchecked. */

@@ -1,6 +1,8 @@
 /** Everything that the pages read, each at `GET /api/NAME`. */
+
 import * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
+import { AgentTools } from "../../agents/agent-tools.ts"
 import { Pages } from "../../agents/pages/pages.ts"
 import { queries } from "../../agents/pages/queries.ts"
 import { version } from "../../version.ts"
@@ -17,7 +19,7 @@ export const reads = {
     queries.health,
     (pages) => () => Effect.map(pages.health, (health) => ({ status: "healthy", version, ...health })),
   ),
-  tables: read(queries.tables, (pages) => pages.tables),
+  tables: endpoint(queries.tables, () => AgentTools.use((tools) => tools.describeTables())),
   tasks: read(queries.tasks, (pages) => pages.tasks),
   board: read(queries.board, (pages) => pages.board),
   activity: read(queries.activity, (pages) => pages.activity),

@@ -5,7 +5,7 @@ import { AgentTools } from "../../agents/agent-tools.ts"
 import { Agents } from "../../agents/agents.ts"
 import type { AgentTask, AgentTaskFilter } from "../../agents/views.ts"
 import { longestList } from "../tools/reading.ts"
-import { briefView, taskView, waitsView } from "../views.ts"
+import { briefView, millisOf, taskView, waitsView } from "../views.ts"
 import type { Resource } from "./resource.ts"
 
 const page = (filter: AgentTaskFilter) =>
@@ -31,7 +31,15 @@ const readyView = (task: AgentTask) => {
 }
 
 const claimedView = ({ id, title, status, priority, worker, claimedAt, thought }: AgentTask) =>
-  Effect.succeed({ id, title, status, priority, worker_id: worker, claimed_at: claimedAt, current_thought: thought })
+  Effect.succeed({
+    id,
+    title,
+    status,
+    priority,
+    worker_id: worker,
+    claimed_at: millisOf(claimedAt),
+    current_thought: thought,
+  })
 
 const blockedView = (task: AgentTask) =>
   Effect.map(waitsView(task), (waits) => ({

@@ -111,7 +111,7 @@ const disconnectTool = defineTool({
   hint: "writes",
   input: { worker_id: Text, final_status: optional(Text) },
   *run(args) {
-    const left = yield* (yield* Agents).disconnect(args.worker_id, { status: args.final_status })
+    const left = yield* (yield* Agents).disconnect(args.worker_id, { finalStatus: args.final_status })
     ;(yield* Session).connected?.delete(args.worker_id)
     return { success: true, tasks_released: left.tasks, files_released: left.marks, final_status: left.status }
   },

@@ -49,7 +49,7 @@ const createdView = ({ id, number, kind, title, description, status, phase, prio
   status,
   phase,
   priority,
-  created_at: createdAt,
+  created_at: Date.parse(createdAt),
 })
 
 const create = defineTool({

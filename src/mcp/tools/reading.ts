@@ -150,13 +150,12 @@ const searchTool = defineTool({
   },
   *run({ query, offset = 0, ...args }) {
     const limit = Math.min(100, args.limit ?? 20)
-    const { hits, hasMore } = yield* (yield* AgentTools).search(query, {
+    const { hits, hasMore } = yield* (yield* Agents).search(query, {
       limit,
       offset,
       status: args.status_filter,
       includeAttachments: args.include_attachments,
     })
-    yield* (yield* AgentTools).warnOfUnknownStatuses(filterOf(args.status_filter))
     const results = hits.map(({ task, score, snippets, attachments }) => ({
       task_id: task.id,
       title: task.title,
