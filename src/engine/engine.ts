@@ -2,10 +2,13 @@
 import type * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Scope from "effect/Scope"
 import { agentLeasePass } from "../agents/leases.ts"
 import { hostName, pidSpace } from "../platform/host.ts"
 import { resumeForNewPeriod } from "../spend/budgets.ts"
 import { Database, now } from "../store/connection/database.ts"
+import type { StoreError } from "../store/connection/errors.ts"
 import { supervised, untilStored } from "../store/connection/retry.ts"
 import { foldAnyChanges } from "../store/spend/totals.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
@@ -37,6 +40,8 @@ export interface RunningEngine {
   readonly idle: Effect.Effect<void>
   /** Fails once a task file has failed to load several times in a row. The engine itself keeps trying. */
   readonly stuck: Effect.Effect<never, TaskFileError>
+  /** Fails once the engine has stopped by itself, because its SQLite file was deleted or replaced. */
+  readonly lost: Effect.Effect<never, StoreError>
   /**
    * Claims no more, gives running attempts `grace` milliseconds, and returns the rest to pending. Calling it again
    * with 0 stops them at once. Closing the scope does this too.
@@ -82,7 +87,7 @@ export const startEngine = Effect.fnUntraced(function* (
   settings: Settings,
   { runId, services }: Assignment = {},
 ) {
-  const { changes } = yield* Database
+  const { changes, checkFile } = yield* Database
   const identity = identify(catalog, runId)
   const handlers = [...catalog.values()]
   const watcher = yield* changes.watch(settings.loopInterval)
@@ -118,8 +123,9 @@ export const startEngine = Effect.fnUntraced(function* (
   yield* takeUpStalledWork(handlers, runId)
 
   const failures = new LoopFailures()
+  const loops = yield* Scope.fork(yield* Effect.scope)
   const loop = <R>(name: string, pass: Effect.Effect<unknown, unknown, R>) =>
-    Effect.forkScoped(supervised(name, failures.noting(name, pass)))
+    Effect.forkIn(supervised(name, failures.noting(name, pass)), loops)
   const pause = Effect.sleep(settings.heartbeatInterval)
   yield* loop("dispatch", dispatcher.pass)
   yield* loop("heartbeat", Effect.andThen(pause, heartbeat.pass))
@@ -129,7 +135,7 @@ export const startEngine = Effect.fnUntraced(function* (
   yield* loop("budget period", Effect.andThen(resumeForNewPeriod, Effect.sleep("10 seconds")))
   yield* loop("budget totals", Effect.andThen(foldAnyChanges, Effect.sleep("10 seconds")))
   if (settings.retention !== undefined) yield* loop("retention", retentionPass(settings.retention))
-  if (runId === undefined) yield* startSchedules(handlers)
+  if (runId === undefined) yield* Scope.provide(startSchedules(handlers), loops)
 
   let drainedOnce = false
   const drain = (grace: number): Effect.Effect<void> =>
@@ -142,6 +148,15 @@ export const startEngine = Effect.fnUntraced(function* (
       ),
     )
   yield* Effect.addFinalizer(() => (drainedOnce ? Effect.void : Effect.interruptible(drain(settings.stopTimeout))))
+
+  const lost = yield* Deferred.make<never, StoreError>()
+  const giveUp = Effect.fnUntraced(function* (error: StoreError) {
+    yield* Effect.logError(`The engine stops. ${error.message}`)
+    yield* drain(0)
+    yield* Scope.close(loops, Exit.void)
+    yield* Deferred.fail(lost, error)
+  })
+  if (checkFile) yield* Effect.forkScoped(Effect.catch(Effect.forever(Effect.andThen(pause, checkFile)), giveUp))
 
   const database = yield* Effect.context<Database>()
   const idle = Effect.gen(function* () {
@@ -160,8 +175,9 @@ export const startEngine = Effect.fnUntraced(function* (
     id: identity.id,
     activeWorkerCount: dispatcher.running,
     problem: () => failures.problem ?? (heartbeat.isOverdue() ? "Its heartbeats are not getting through." : undefined),
-    idle,
+    idle: Effect.raceFirst(idle, Effect.orDie(Deferred.await(lost))),
     stuck: Deferred.await(stuck),
+    lost: Deferred.await(lost),
     drain,
   }
   return engine

@@ -6,6 +6,7 @@ import type { Draft } from "../graph/draft.ts"
 import { hasEnded } from "../graph/status.ts"
 import { Database, now } from "../store/connection/database.ts"
 import { timeIfAnswering } from "../store/connection/health.ts"
+import { adoptKey } from "../store/connection/vault.ts"
 import { type OutputRow, outputOf } from "../store/tasks/attempts.ts"
 import { getTask, tasksByNum } from "../store/tasks/rows.ts"
 import { statusOfRun, type Tally, tallyOfRun } from "../store/tasks/runs.ts"
@@ -84,6 +85,8 @@ const operations = {
   watchRun: lazily(async () => (await import("./run-progress.ts")).watchRun),
   /** The graph of a run, or around a task. */
   draw: lazily(async () => (await import("./drawing.ts")).drawStored),
+  /** Makes the key in use the one for new secrets, and gives where it is. */
+  adoptKey,
   /** The checks of `snap doctor`. */
   findings: Effect.flatten(Effect.promise(async () => (await import("./diagnosis.ts")).databaseFindings)),
   /** As `now`, but it fails within a few seconds unless the database answers. */

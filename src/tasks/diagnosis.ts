@@ -3,8 +3,8 @@ import { statfsSync, statSync } from "node:fs"
 import { dirname } from "node:path"
 import * as Effect from "effect/Effect"
 import { Database, type Stored } from "../store/connection/database.ts"
-import { newestSealedInput, serverVersion, sqliteIntegrity } from "../store/connection/health.ts"
-import { keyFileOf, unseal } from "../store/connection/vault.ts"
+import { serverVersion, sqliteIntegrity } from "../store/connection/health.ts"
+import { keyFileOf, keyStanding } from "../store/connection/vault.ts"
 import { schemaVersion } from "../store/migrations/migrate.ts"
 import { abandonedClaims } from "../store/tasks/leases.ts"
 import { type Finding, finding, orProblem } from "./finding.ts"
@@ -63,14 +63,7 @@ const fileFindings = Effect.fnUntraced(function* (file: string) {
   ]
 })
 
-const secretsFinding = Effect.gen(function* () {
-  const sealed = yield* newestSealedInput
-  if (sealed === undefined) return finding("secrets", "ok", "no input holds one")
-  return yield* Effect.match(unseal(sealed), {
-    onSuccess: () => finding("secrets", "ok", "the key opens the newest"),
-    onFailure: (error) => finding("secrets", "problem", error.message),
-  })
-})
+const secretsFinding = Effect.map(keyStanding, ({ level, message }) => finding("secrets", level, message))
 
 const workFindings = Effect.gen(function* () {
   const { workers, waiting } = yield* overallStatus

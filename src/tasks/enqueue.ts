@@ -6,7 +6,7 @@ import { draftAll } from "../define/drafts.ts"
 import type { Registered } from "../define/registry.ts"
 import type { EnqueueOptions } from "../define/types.ts"
 import type { Draft } from "../graph/draft.ts"
-import type { Database, Stored } from "../store/connection/database.ts"
+import type { Stored } from "../store/connection/database.ts"
 import { type SecretKeyError, seal } from "../store/connection/vault.ts"
 import { type EnqueueError, enqueueGraph, type Origin } from "../store/tasks/enqueue.ts"
 import { hasOpenSecrets, type Scrubber } from "../values/secrets.ts"
@@ -32,11 +32,11 @@ export const draftChecked = (
 export const sealDrafts = (
   drafts: ReadonlyArray<Draft>,
   known?: Scrubber,
-): Effect.Effect<ReadonlyArray<Draft>, SecretKeyError, Database> =>
+): Stored<ReadonlyArray<Draft>, SecretKeyError> =>
   (known === undefined || known.isEmpty) &&
   !drafts.some((draft) => draft.name !== undefined && hasOpenSecrets(draft.input))
     ? Effect.succeed(drafts)
-    : Effect.forEach(drafts, (draft): Effect.Effect<Draft, SecretKeyError, Database> => {
+    : Effect.forEach(drafts, (draft): Stored<Draft, SecretKeyError> => {
         const scrub = (text: string): string => known?.scrub(text) ?? text
         const warnings = draft.warnings?.map(scrub)
         if (draft.name !== undefined)

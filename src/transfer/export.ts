@@ -7,6 +7,7 @@ import { createGzip } from "node:zlib"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { Database } from "../store/connection/database.ts"
+import { modeOfCopies } from "../store/transfer/backup.ts"
 import { readDump } from "../store/transfer/dump.ts"
 import { isSqlite, openingOf } from "./private-copy.ts"
 import { snapshotTables, snapshotText, withoutDeleted } from "./to-snapshot.ts"
@@ -35,7 +36,7 @@ const isLongerThan = (pieces: Iterable<string>, bytes: number): boolean => {
 }
 
 /** An earlier export stays whole until the new one is. A device or a pipe is written to as it is. */
-const save = async (content: Readable, target: string): Promise<void> => {
+const save = async (content: Readable, target: string, mode: number): Promise<void> => {
   const found = existsSync(target) ? statSync(target) : undefined
   if (found?.isDirectory()) throw new Error("it is a folder, and a file's name is needed")
   if (found?.isFile() === false) return pipeline(content, createWriteStream(target))
@@ -44,7 +45,7 @@ const save = async (content: Readable, target: string): Promise<void> => {
   mkdirSync(dirname(file), { recursive: true })
   const partial = `${file}.${process.pid}.partial`
   try {
-    await pipeline(content, createWriteStream(partial, { mode: found?.mode }))
+    await pipeline(content, createWriteStream(partial, { mode: mode & (found?.mode ?? mode) }))
     renameSync(partial, file)
   } finally {
     rmSync(partial, { force: true })
@@ -82,8 +83,9 @@ export const exportSnapshot = Effect.fnUntraced(function* (options: ExportOption
   const content = gzip ? Readable.from(text()).pipe(createGzip()) : Readable.from(text())
 
   if (file !== undefined) {
+    const mode = yield* modeOfCopies
     yield* Effect.tryPromise({
-      try: () => save(content, file),
+      try: () => save(content, file, mode),
       catch: (error) =>
         new ExportFailed({ message: `Cannot export to ${file}: ${error instanceof Error ? error.message : error}.` }),
     })

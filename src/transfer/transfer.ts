@@ -22,6 +22,9 @@ const make = onDatabase({
     return { bytes: statSync(file).size, keyFile: keyFile && existsSync(keyFile) ? keyFile : undefined }
   }),
 
+  /** Replaces all that the database holds, and keeps that. `readBackup` and `makeWayFor` need no database, and come first. */
+  restore: lazily(async () => (await import("./restore.ts")).restoreBackup),
+
   /** Takes a snapshot of one moment, and saves it if a file is named. */
   export: lazily(async () => (await import("./export.ts")).exportSnapshot),
 
@@ -35,7 +38,7 @@ const make = onDatabase({
   }),
 })
 
-/** Backups, exports, imports and comparisons. */
+/** Backups, restores, exports, imports and comparisons. */
 export class Transfer extends Context.Service<Transfer, Effect.Success<typeof make>>()("snap/Transfer") {
   static readonly layer = Layer.effect(Transfer, make)
 }

@@ -54,6 +54,7 @@ const ofStoredTasks = async (replies) => {
     "pause limited",
     "resume limited",
     "prune --older-than 1s --dry-run",
+    "restore backup.db",
   )
 }
 

@@ -26,5 +26,7 @@ export const command = Command.make(
     }).pipe(withExistingDatabase(db)),
 ).pipe(
   Command.withDescription("Copy the database to a SQLite file, while engines go on"),
-  Command.withExamples([{ command: "snap backup backups/monday.db", description: "Open it later with --db" }]),
+  Command.withExamples([
+    { command: "snap backup backups/monday.db", description: "Put it back later with snap restore" },
+  ]),
 )

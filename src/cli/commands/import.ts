@@ -73,6 +73,6 @@ export const command = Command.make(
   Command.withExamples([
     { command: "snap import task-graph/tasks.db", description: "Move from task-graph-mcp" },
     { command: "snap import plan.json --remap-ids --parent 12", description: "Add a copy of a plan under task 12" },
-    { command: "snap import monday.db --db postgres://host/app", description: "Restore a backup into PostgreSQL" },
+    { command: "snap import monday.db --db postgres://host/app", description: "Move a SQLite database to PostgreSQL" },
   ]),
 )

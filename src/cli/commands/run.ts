@@ -33,6 +33,7 @@ const work = Effect.fnUntraced(
       Effect.as((yield* Runs).wait(runId), undefined),
       requests.first,
       engine.stuck,
+      engine.lost,
     ])
     if (signal === undefined) return undefined
     yield* note(

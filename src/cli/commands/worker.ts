@@ -61,8 +61,8 @@ export const command = Command.make(
         `Worker ${engine.id} is ready on ${yield* (yield* Admin).label} for: ${[...catalog.keys()].join(", ")}`,
       )
       const signal = yield* flags.untilIdle
-        ? Effect.raceAllFirst([requests.first, Effect.as(engine.idle, undefined), engine.stuck])
-        : requests.first
+        ? Effect.raceAllFirst([engine.lost, requests.first, Effect.as(engine.idle, undefined), engine.stuck])
+        : Effect.raceFirst(engine.lost, requests.first)
       yield* Effect.logInfo(
         signal === undefined ? "Idle; stopping." : `${signal}: stopping. A second signal stops at once.`,
       )

@@ -1,6 +1,7 @@
 /** The life of one attempt, from its claim to what is recorded of it. Read it from the top. */
 import * as Effect from "effect/Effect"
 import type { Database, Stored } from "../../store/connection/database.ts"
+import { untilStored } from "../../store/connection/retry.ts"
 import { type SecretKeyError, seal } from "../../store/connection/vault.ts"
 import type { Settlement } from "../../store/tasks/settle.ts"
 import { currentTraceparent, sealDrafts } from "../../tasks/enqueue.ts"
@@ -106,12 +107,15 @@ const settleResult = (
   { result, added }: Returned,
   facts: ProcessFacts,
 ): Effect.Effect<Settlement, SecretKeyError, Database> => {
-  const completion = Effect.mapEager(seal(result, attempt.secrets), (sealed) =>
-    settleCompletion(attempt, sealed, facts),
+  const sealing = seal(result, attempt.secrets)
+  // Most results hold no secret, and need neither the database nor a schedule of retries.
+  const completion = Effect.mapEager(
+    Effect.catchEager(sealing, () => untilStored(sealing)),
+    (sealed) => settleCompletion(attempt, sealed, facts),
   )
   if (!added?.length) return completion
   return Effect.map(
-    Effect.all([completion, sealDrafts(added, attempt.secrets), currentTraceparent]),
+    Effect.all([completion, untilStored(sealDrafts(added, attempt.secrets)), currentTraceparent]),
     ([settlement, sealed, traceparent]) => ({
       ...settlement,
       outcome: "expanded",

@@ -115,7 +115,11 @@ export class Requests implements Host {
     return Effect.gen({ self: this }, function* () {
       const { token, secrets } = this.attempt
       this.attempt.learnSecrets(state)
-      const sealed = { kind, state: yield* seal(state, secrets), step: yield* sealName(step, secrets) }
+      const sealed = {
+        kind,
+        state: yield* untilStored(seal(state, secrets)),
+        step: yield* untilStored(sealName(step, secrets)),
+      }
       return (yield* untilStored(saveCheckpointIfClaimed(token, sealed))) ? [] : yield* this.claimLost()
     })
   }
@@ -125,7 +129,7 @@ export class Requests implements Host {
       const { claim, token, secrets } = this.attempt
       const keyed = yield* Effect.forEach(drafts, (draft) => this.withRepeatableKey(place, draft))
       const origin = { runId: claim.runId ?? undefined, traceparent: this.traceparent }
-      const ids = yield* untilStored(enqueueIfClaimed(token, yield* sealDrafts(keyed, secrets), origin))
+      const ids = yield* untilStored(enqueueIfClaimed(token, yield* untilStored(sealDrafts(keyed, secrets)), origin))
       if (ids === undefined) return yield* this.claimLost()
       const added = keyed.flatMap((draft, index) =>
         draft !== drafts[index] && draft.id === ids[index] ? draft.id : [],
@@ -146,7 +150,7 @@ export class Requests implements Host {
     if (draft.key !== undefined || draft.name === undefined) return Effect.succeed(draft)
     this.attempt.learnSecrets(draft.input)
     // A plain digest would let a weak secret be guessed.
-    return Effect.map(sealName(`${place} ${draft.name} ${draft.input}`, this.attempt.secrets), (call) => {
+    return Effect.map(untilStored(sealName(`${place} ${draft.name} ${draft.input}`, this.attempt.secrets)), (call) => {
       const digest = shortDigest(call)
       this.enqueued ??= new Map()
       const nth = (this.enqueued.get(digest) ?? 0) + 1

@@ -30,6 +30,8 @@ export class Database extends Context.Service<
     readonly address?: Redacted<string>
     /** How snap reached PostgreSQL, if snap opened it. */
     readonly transport?: Transport
+    /** Fails once the SQLite file that was opened is no longer the one under its name. */
+    readonly checkFile?: Effect.Effect<void, StoreError>
     readonly changes: Changes
     /** Absent for SQLite. */
     readonly server?: Server

@@ -15,11 +15,6 @@ export const serverVersion: Stored<string | undefined> = firstText(
 /** SQLite's first complaint about the file, or "ok". */
 export const sqliteIntegrity: Stored<string | undefined> = firstText(sql`PRAGMA quick_check(1)`)
 
-/** The newest input that has a secret, to try the key on. */
-export const newestSealedInput: Stored<string | undefined> = firstText(
-  sql`SELECT t.input FROM snap.tasks t WHERE t.input LIKE ${'%"$snap":"sealed"%'} ORDER BY t.num DESC LIMIT 1`,
-)
-
 const patienceWithFile = 3000
 
 /** The database's clock. Fails within a few seconds if it does not answer, or if another call waits on it in vain. */

@@ -1,5 +1,5 @@
 /** Opening SQLite. */
-import { accessSync, constants, existsSync, mkdirSync, statSync, writeFileSync } from "node:fs"
+import { accessSync, constants, existsSync, mkdirSync, realpathSync, statSync, writeFileSync } from "node:fs"
 import { basename, dirname, join } from "node:path"
 import * as Effect from "effect/Effect"
 import type { SqlClient } from "effect/sql/SqlClient"
@@ -8,7 +8,7 @@ import { isCurrent, migrate } from "../migrations/migrate.ts"
 import { makeChanges } from "./changes.ts"
 import { Database, execute, exists } from "./database.ts"
 import { signNewDatabase } from "./default-database.ts"
-import { DatabaseRefused, driverMessage, type StoreError } from "./errors.ts"
+import { DatabaseRefused, driverMessage, StoreError } from "./errors.ts"
 import { isUrl, withoutPassword } from "./location.ts"
 import type { DatabaseOptions } from "./open.ts"
 import { literal, sql } from "./sql.ts"
@@ -59,6 +59,21 @@ const folderProblems: Record<string, string> = {
 const describeFolderProblem = (error: unknown): string =>
   error instanceof Error ? ("code" in error && folderProblems[String(error.code)]) || error.message : String(error)
 
+/** An open file keeps its number to itself, even once it is deleted. */
+const numberOf = (file: string): bigint | undefined => statSync(file, { bigint: true, throwIfNoEntry: false })?.ino
+
+/** SQLite goes on writing to a file that has lost its name, where nobody will ever read it. */
+const watchFile = (file: string): Effect.Effect<void, StoreError> => {
+  const opened = [file, `${realpathSync(file)}-wal`].map((path) => ({ path, number: numberOf(path) }))
+  return Effect.suspend(() => {
+    const lost = opened.find(({ path, number }) => number !== undefined && numberOf(path) !== number)
+    if (lost === undefined) return Effect.void
+    const fate = existsSync(lost.path) ? "replaced" : "deleted or moved"
+    const message = `The database file ${lost.path} was ${fate} while this process had it open. Start the process again. To put a backup in place, use "snap restore".`
+    return Effect.fail(new StoreError({ message, contended: false }))
+  })
+}
+
 /** Opens a SQLite file, after making sure that it is snap's: a file that is not stays untouched. */
 export const openSqlite = Effect.fnUntraced(function* (file: string, options: DatabaseOptions) {
   if (isUrl(file)) return yield* refused(withoutPassword(file), "only a file path or a postgres:// URL is supported")
@@ -97,9 +112,11 @@ export const openSqlite = Effect.fnUntraced(function* (file: string, options: Da
       yield* execute(literal(`PRAGMA ${setting}`))
     }
     if (!current) yield* migrate(create)
+    // The log is opened by the first read after the journal mode was set.
+    yield* execute(sql`PRAGMA schema_version`)
   }).pipe(
     Effect.provideService(Database, database),
     Effect.catchTag("StoreError", (error: StoreError) => refused(file, error.message.replace(/^.*? failed: /, ""))),
   )
-  return database
+  return inMemory ? database : { ...database, checkFile: watchFile(file) }
 })

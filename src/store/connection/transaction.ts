@@ -98,7 +98,7 @@ const followCommit = (open: OpenTransaction): Effect.Effect<void> =>
 const throughClient = <A, E, R>(database: Database["Service"], lock: Lock, body: Effect.Effect<A, E, R>) =>
   Effect.suspend(() => {
     const open = newTransaction(database, "none")
-    return acquire(open, lock).pipe(
+    return (database.checkFile ?? acquire(open, lock)).pipe(
       Effect.andThen(body),
       Effect.tap(() => (open.announced && isRemote(database) ? execute(notify(database)) : Effect.void)),
       Effect.tap(() =>

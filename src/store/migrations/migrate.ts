@@ -19,6 +19,7 @@ import { rechecks } from "./9-rechecks.ts"
 import { receipts } from "./10-receipts.ts"
 import { keptGates } from "./11-kept-gates.ts"
 import { totals } from "./12-totals.ts"
+import { secretKey } from "./13-secret-key.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -35,6 +36,7 @@ export const migrations: ReadonlyArray<Migration> = [
   receipts,
   keptGates,
   totals,
+  secretKey,
 ]
 
 export const schemaVersion: number = migrations.length

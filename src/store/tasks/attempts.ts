@@ -119,8 +119,8 @@ export interface OutputChanges {
   readonly drop?: readonly [after: number, before: number] | undefined
 }
 
-/** Needs no token: an attempt's output is its own, and worth keeping even after it has lost its claim. */
-export const saveOutput = ({ num, attempt }: Token, { write, drop }: OutputChanges): Stored<void> =>
+/** An attempt's output is worth keeping even after it has lost its claim, unless a restore has undone the attempt. */
+export const saveOutput = ({ num, attempt, workerId }: Token, { write, drop }: OutputChanges): Stored<void> =>
   transaction(
     "none",
     Effect.gen(function* () {
@@ -134,7 +134,9 @@ export const saveOutput = ({ num, attempt }: Token, { write, drop }: OutputChang
           position: ["BIGINT", (chunk) => chunk.position],
           stream: ["TEXT", (chunk) => chunk.stream],
           text: ["TEXT", (chunk) => chunk.text],
-        })} r JOIN snap.tasks t ON t.num = ${num} WHERE TRUE
+        })} r JOIN snap.tasks t ON t.num = ${num}
+        WHERE (t.attempt = ${attempt} AND t.worker_id = ${workerId})
+          OR EXISTS (SELECT 1 FROM snap.attempts a WHERE a.task_num = ${num} AND a.attempt = ${attempt} AND a.worker_id = ${workerId})
         ON CONFLICT (task_num, attempt, position) DO UPDATE SET text = excluded.text`)
       yield* announce
     }),

@@ -1,17 +1,18 @@
 /** A consistent copy of the database as a SQLite file, made while engines go on working. */
 
-import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs"
+import { existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { Database, execute, type Stored, selectAll } from "../connection/database.ts"
+import { CurrentTransaction, Database, execute, type Stored, selectAll } from "../connection/database.ts"
 import { ownSchema } from "../connection/schema.ts"
 import { joined, literal, type Sql, sql } from "../connection/sql.ts"
 import { openSqlite } from "../connection/sqlite.ts"
 import { snapshot, transaction } from "../connection/transaction.ts"
 import { forgetTotals } from "../spend/totals.ts"
 import { continueAfter, lastSerial } from "./columns.ts"
+import { inForeignFile } from "./foreign.ts"
 
 /** The copy could not be written. */
 export class BackupFailed extends Data.TaggedError("BackupFailed")<{ readonly message: string }> {}
@@ -20,6 +21,11 @@ const Name = Schema.Struct({ name: Schema.String })
 const namesIn = (statement: Sql): Stored<Array<string>> =>
   Effect.map(selectAll(Name, statement), (rows) => rows.map((row) => row.name))
 const decodeCell = Schema.decodeUnknownSync(Schema.Union([Schema.String, Schema.Number, Schema.Null]))
+
+/** The permissions for a copy of the data: no wider than its SQLite file's, and for a server's, the owner's alone. */
+export const modeOfCopies: Effect.Effect<number, never, Database> = Database.useSync(
+  ({ file }) => ((file === undefined ? 0 : (statSync(file, { throwIfNoEntry: false })?.mode ?? 0)) & 0o666) | 0o600,
+)
 
 /** Both databases have the same tables, apart from their search indexes, which fill themselves. */
 const copyFromPostgres = Effect.fnUntraced(function* (file: string) {
@@ -45,24 +51,31 @@ const copyFromPostgres = Effect.fnUntraced(function* (file: string) {
       })
       yield* onCopy(transaction("none", Effect.all(inserts, { discard: true })))
     }
+    yield* execute(sql`CLOSE ${cursor}`)
   })
 
   yield* onCopy(execute(sql`PRAGMA foreign_keys = OFF`))
-  yield* snapshot(
-    Effect.gen(function* () {
-      const tables = yield* namesIn(sql`
+  const copyTables = Effect.gen(function* () {
+    const tables = yield* namesIn(sql`
         SELECT CAST(tablename AS TEXT) AS name FROM pg_tables WHERE schemaname = ${ownSchema} AND tablename <> 'migrations'
         ORDER BY tablename <> 'tasks', tablename`)
-      for (const table of tables) yield* copyTable(table)
-      yield* onCopy(forgetTotals)
-      // The ledger outlives tasks, so the numbers of erased ones must not be given out again.
-      yield* onCopy(continueAfter("tasks", "num", yield* lastSerial("tasks", "num")))
-    }),
-  )
+    for (const table of tables) yield* copyTable(table)
+    yield* onCopy(forgetTotals)
+    // The ledger outlives tasks, so the numbers of erased ones must not be given out again.
+    yield* onCopy(continueAfter("tasks", "num", yield* lastSerial("tasks", "num")))
+  })
+  yield* (yield* CurrentTransaction) === undefined ? snapshot(copyTables) : copyTables
   yield* onCopy(execute(sql`PRAGMA journal_mode = DELETE`))
 }, Effect.scoped)
 
-/** Never overwrites, and leaves no file unless the copy is whole. */
+/** On a connection of its own, since SQLite cannot do this inside a transaction. */
+const copyFromSqlite = (source: string, file: string) =>
+  inForeignFile(source, execute(sql`VACUUM INTO ${file}`), { readonly: true })
+
+/**
+ * Never overwrites, and leaves no file unless the copy is whole. A caller's transaction must keep all writers out, and
+ * have changed nothing yet.
+ */
 export const backUp = Effect.fnUntraced(function* (file: string) {
   const failed = (cause: string): BackupFailed => new BackupFailed({ message: `Cannot back up to ${file}: ${cause}` })
   const onDisk = (act: () => unknown) =>
@@ -72,8 +85,9 @@ export const backUp = Effect.fnUntraced(function* (file: string) {
 
   const partial = `${file}.${process.pid}.partial`
   yield* Effect.gen(function* () {
-    const { dialect } = yield* Database
-    const copy = dialect === "sqlite" ? execute(sql`VACUUM INTO ${partial}`) : copyFromPostgres(partial)
+    const [{ file: source }, mode] = [yield* Database, yield* modeOfCopies]
+    yield* onDisk(() => writeFileSync(partial, "", { mode }))
+    const copy = source === undefined ? copyFromPostgres(partial) : copyFromSqlite(source, partial)
     yield* Effect.mapError(copy, (error) => failed(error.message))
     yield* onDisk(() => renameSync(partial, file))
   }).pipe(

@@ -8,9 +8,13 @@ import { sqliteDatabase } from "../connection/sqlite.ts"
 import { selectRows } from "./dump.ts"
 import type { Row } from "./tables.ts"
 
-/** Runs `body` on a file, whatever it holds. Opening may replay its log, so give it a copy. */
-export const inForeignFile = <A, E>(file: string, body: Stored<A, E>): Effect.Effect<A, E | StoreError> =>
-  connectSqlite({ filename: file, busyTimeout: 10 }).pipe(
+/** Runs `body` on a file, whatever it holds. Opening may replay its log, so give it a copy, or ask only to read. */
+export const inForeignFile = <A, E>(
+  file: string,
+  body: Stored<A, E>,
+  { readonly = false } = {},
+): Effect.Effect<A, E | StoreError> =>
+  connectSqlite({ filename: file, readonly, busyTimeout: 10 }).pipe(
     Effect.mapError((error) => toStoreError(file, error)),
     Effect.flatMap((client) => Effect.provideService(body, Database, sqliteDatabase(client, file))),
     Effect.scoped,

@@ -38,7 +38,7 @@ export const wouldErase = (dump: Dump): Stored<boolean> =>
 
 /** Erases every task, and each other table that the dump has its own rows for. */
 export const makeRoomFor = Effect.fnUntraced(function* (dump: Dump) {
-  for (const table of [...replacedTables(dump).reverse(), "held_lanes"])
+  for (const table of [...replacedTables(dump).reverse(), "held_lanes", "secret_key"])
     yield* execute(sql`DELETE FROM ${named(table)}`)
   if ((yield* Database).dialect === "sqlite") yield* execute(sql`DELETE FROM snap.tasks_fts`)
   yield* execute(sql`DELETE FROM snap.budgets WHERE scope LIKE 'run:%'`)

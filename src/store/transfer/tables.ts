@@ -44,6 +44,8 @@ export const carriedTables: Readonly<Record<string, Carried>> = {
 /** Tables about who is connected and what they hold now, which mean nothing in another place or time. */
 export const transientTables: ReadonlyArray<string> = [
   "migrations",
+  // The secrets that travel say which key they need.
+  "secret_key",
   "receipts",
   "workers",
   "marks",
