@@ -1,5 +1,5 @@
 /** Restoring a backup: checking it, making way for it, and saying what became of what was there. */
-import { existsSync, mkdirSync, realpathSync, renameSync, statSync, writeFileSync } from "node:fs"
+import { chmodSync, existsSync, mkdirSync, realpathSync, renameSync, statSync, writeFileSync } from "node:fs"
 import { writeFile } from "node:fs/promises"
 import { dirname, resolve } from "node:path"
 import * as Data from "effect/Data"
@@ -85,7 +85,7 @@ export const makeWayFor = Effect.fnUntraced(function* (
   if (found !== undefined && !(found.isFile() && (yield* isDamaged(file)))) return undefined
 
   const aside = placeToKeep(file, keep)
-  return yield* Effect.try({
+  const moved = yield* Effect.try({
     try: () => {
       const parts = ["", "-wal", "-shm", "-journal"].filter((suffix) => existsSync(file + suffix))
       if (parts.some((suffix) => existsSync(aside + suffix))) throw new Error("it exists already")
@@ -99,6 +99,12 @@ export const makeWayFor = Effect.fnUntraced(function* (
         message: `Cannot move the damaged database to ${aside}: ${error instanceof Error ? error.message : error}.`,
       }),
   })
+  if (found === undefined) {
+    // A new database is as private as the backup that is about to fill it.
+    yield* Effect.scoped(openSqlite(file, {}))
+    chmodSync(file, statSync(file).mode & (backup.file === undefined ? 0o600 : statSync(backup.file).mode | 0o600))
+  }
+  return moved
 })
 
 /** Replaces all that the open database holds, and keeps that in a new SQLite file. */

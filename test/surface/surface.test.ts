@@ -69,7 +69,7 @@ test("bash completes commands, subcommands, flags and their values", async () =>
       .trim()
   }
   expect(["snap re", "snap budget s", "snap worker --unt", "snap mcp --tools co"].map(complete)).toEqual([
-    "retry resume",
+    "retry resume restore",
     "set",
     "--until-idle",
     "core cost",

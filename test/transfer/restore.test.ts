@@ -2,6 +2,7 @@ import { describe, expect, test } from "bun:test"
 import { chmodSync, copyFileSync, existsSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import * as Effect from "effect/Effect"
+import { catchUpIndex } from "../../src/store/agents/search.ts"
 import { enqueueIfClaimed, saveCheckpointIfClaimed, saveOutput } from "../../src/store/tasks/attempts.ts"
 import { enqueueGraph } from "../../src/store/tasks/enqueue.ts"
 import { settle } from "../../src/store/tasks/settle.ts"
@@ -131,6 +132,19 @@ describe.each(dialects)("on %s", (dialect) => {
     const { kept } = await restore(store, backup)
     expect([backup, fresh, earlier, kept].map(modeOf)).toEqual(Array(4).fill(0o600))
   })
+})
+
+test("a new database is as private as its backup, and a restored task can be searched for", async () => {
+  await using store = await newStore()
+  await store.import(snapshot({ tasks: [task("plan", { title: "Plan the harvest" })] }))
+  await store.run(catchUpIndex)
+  const [backup, db] = [await backupOf(store), join(store.folder, "new/snap.db")]
+  chmodSync(backup, 0o400)
+  expect((await snap(["restore", backup, "--db", db])).stdout).toContain("nothing to keep")
+  expect(modeOf(db)).toBe(0o600)
+  await using restored = connect(db)
+  await restored.run(catchUpIndex)
+  expect(await restored.query("SELECT 1 FROM snap_tasks_fts WHERE snap_tasks_fts MATCH 'harvest'")).toHaveLength(1)
 })
 
 test("a file that is damaged, or no backup, changes nothing", async () => {
