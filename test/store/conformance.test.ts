@@ -10,7 +10,7 @@ import { cancelTasks, retryTasks } from "../../src/store/tasks/control.ts"
 import { addEdges, openBlockers } from "../../src/store/tasks/edges.ts"
 import { enqueueGraph } from "../../src/store/tasks/enqueue.ts"
 import { makeEventReader } from "../../src/store/tasks/event-reader.ts"
-import { reclaim, renewLeases } from "../../src/store/tasks/leases.ts"
+import { reclaim, recordHeartbeat } from "../../src/store/tasks/leases.ts"
 import { eraseTasks } from "../../src/store/tasks/moves.ts"
 import { prune } from "../../src/store/tasks/prune.ts"
 import { findTask } from "../../src/store/tasks/rows.ts"
@@ -23,6 +23,9 @@ import { claim, completed, draft, failed, jobs, statuses } from "../support/stor
 
 const expired = { expired: true, deadWorkers: [] }
 const many = (count, make = () => draft()) => Array.from({ length: count }, (_, index) => make(index))
+
+const engine = { id: "w", host: "here", pidSpace: null, pid: 1, taskNames: {}, runId: null }
+const renewLeases = (tokens, lease) => Effect.map(recordHeartbeat(engine, tokens, lease), ({ renewed }) => renewed)
 
 describe.each(dialects)("on %s", (dialect) => {
   test("text arrives as it is in rows of any width, except for what PostgreSQL cannot hold", async () => {

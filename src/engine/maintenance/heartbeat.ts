@@ -36,7 +36,7 @@ export const makeHeartbeat = (
 
   const pass = Effect.gen(function* () {
     const held = [...attempts]
-    const { time, renewed } = yield* recordHeartbeat(
+    const { time, held: stillHeld } = yield* recordHeartbeat(
       engine,
       held.map((attempt) => attempt.renewal),
       lease,
@@ -45,7 +45,7 @@ export const makeHeartbeat = (
     lastBeat = time
     lastBeatHere = performance.now()
 
-    const kept = new Set(renewed.map(({ num, attempt }) => `${num} ${attempt}`))
+    const kept = new Set(stillHeld.map(({ num, attempt }) => `${num} ${attempt}`))
     for (const attempt of held)
       if (!kept.has(`${attempt.token.num} ${attempt.token.attempt}`)) attempt.requestStop(revoked)
 

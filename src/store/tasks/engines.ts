@@ -1,8 +1,8 @@
 /** The engines that are running, as each reports itself. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { execute, now, type Stored, selectAll } from "../connection/database.ts"
-import { among, columnsOf, sql } from "../connection/sql.ts"
+import { clock, execute, type Stored, selectAll } from "../connection/database.ts"
+import { among, columnsOf, type Sql, sql } from "../connection/sql.ts"
 import { OptionalText } from "./rows.ts"
 
 /** Each name that an engine knows, with its limits in words if it has any. */
@@ -23,16 +23,13 @@ export type EngineRow = typeof EngineRow.Type
 
 export type EngineIdentity = Pick<EngineRow, "id" | "host" | "pidSpace" | "pid" | "taskNames" | "runId">
 
-/** Says that an engine is alive. One that was given up for dead is thereby registered again. */
-export const reportEngine = (engine: EngineIdentity, lease: number): Stored<void> =>
-  Effect.gen(function* () {
-    const time = yield* now
-    yield* execute(sql`
-      INSERT INTO snap.workers (id, kind, host, pid_space, pid, task_names, run_id, registered_at, heartbeat_at, alive_until)
-      VALUES (${engine.id}, 'engine', ${engine.host}, ${engine.pidSpace}, ${engine.pid}, ${JSON.stringify(engine.taskNames)},
-        ${engine.runId}, ${time}, ${time}, ${time + lease})
-      ON CONFLICT (id) DO UPDATE SET heartbeat_at = excluded.heartbeat_at, alive_until = excluded.alive_until`)
-  })
+/** Notes that an engine is alive, and selects the `time`. One that was given up for dead is thereby registered again. */
+export const engineIsAlive = (engine: EngineIdentity, lease: number): Sql => sql`
+  INSERT INTO snap.workers (id, kind, host, pid_space, pid, task_names, run_id, registered_at, heartbeat_at, alive_until)
+  VALUES (${engine.id}, 'engine', ${engine.host}, ${engine.pidSpace}, ${engine.pid}, ${JSON.stringify(engine.taskNames)},
+    ${engine.runId}, ${clock}, ${clock}, ${clock} + ${lease})
+  ON CONFLICT (id) DO UPDATE SET heartbeat_at = excluded.heartbeat_at, alive_until = excluded.alive_until
+  RETURNING heartbeat_at AS time`
 
 /** All that are registered, including any that have died and not been noticed yet. */
 export const listEngines: Stored<Array<EngineRow>> = selectAll(

@@ -3,12 +3,12 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { backoffDelay, defaultBackoff } from "../../graph/backoff.ts"
 import { statusAfter } from "../../graph/status.ts"
-import { execute, now, type Stored, selectAll } from "../connection/database.ts"
+import { clock, now, type Stored, selectAll } from "../connection/database.ts"
 import { skippingLocked } from "../connection/locks.ts"
 import { among, byDialect, limitTo, nothing, rowsOf, type Sql, sql } from "../connection/sql.ts"
-import { transaction } from "../connection/transaction.ts"
-import { type EngineIdentity, type EngineRow, listEngines, removeEngines, reportEngine } from "./engines.ts"
-import { holdsClaim, type Settlement, settle, stillClaimed, type Token, tokenColumns } from "./settle.ts"
+import { batch, transaction } from "../connection/transaction.ts"
+import { type EngineIdentity, type EngineRow, engineIsAlive, listEngines, removeEngines } from "./engines.ts"
+import { claimsHeld, holdsClaim, type Settlement, settle, type Token, tokenColumns } from "./settle.ts"
 
 export interface Renewal extends Token {
   readonly pid?: number | undefined
@@ -21,59 +21,59 @@ export interface Renewal extends Token {
 /** SQLite's RETURNING sees only the changed table and takes no alias; PostgreSQL's sees both and needs one. */
 const returned = byDialect({ sqlite: sql`num, attempt`, postgres: sql`t.num, t.attempt` })
 
-const Renewed = Schema.Struct({ num: Schema.Number, attempt: Schema.Number })
+const Claims = Schema.Array(Schema.Struct({ num: Schema.Number, attempt: Schema.Number }))
+const decodeHeartbeat = Schema.decodeUnknownSync(
+  Schema.Tuple([Schema.Tuple([Schema.Struct({ time: Schema.Number })]), Claims, Claims]),
+)
 
-/** Extends the leases whose tokens still hold, and gives those. One whose row is locked is extended next time. */
-export const renewLeases = (renewals: ReadonlyArray<Renewal>, lease: number): Stored<Array<typeof Renewed.Type>> =>
-  renewals.length === 0
-    ? Effect.succeed([])
-    : transaction(
-        "rows",
-        Effect.gen(function* () {
-          const rows = rowsOf(renewals, {
-            ...tokenColumns,
-            pid: ["BIGINT", (renewal) => renewal.pid],
-            claimed_ahead: ["BIGINT", (renewal) => (renewal.waiting ? 1 : undefined)],
-            progress: ["TEXT", (renewal) => renewal.progress],
-          })
-          const isFree = sql`AND t.num IN (
-            SELECT free.num FROM snap.tasks free WHERE free.num ${among(renewals.map(({ num }) => num))} ${skippingLocked("touch")})`
-          return yield* selectAll(
-            Renewed,
-            sql`
-            UPDATE snap.tasks AS t SET lease_until = ${(yield* now) + lease}, pid = r.pid, progress = r.progress,
-              claimed_ahead = t.claimed_ahead * r.claimed_ahead
-            FROM ${rows} r WHERE t.num = r.num AND ${holdsClaim} ${byDialect({ sqlite: nothing, postgres: isFree })}
-            RETURNING ${returned}`,
-          )
-        }),
-      )
+const renewal = (renewals: ReadonlyArray<Renewal>, lease: number): Sql => {
+  const rows = rowsOf(renewals, {
+    ...tokenColumns,
+    pid: ["BIGINT", (each) => each.pid],
+    claimed_ahead: ["BIGINT", (each) => (each.waiting ? 1 : undefined)],
+    progress: ["TEXT", (each) => each.progress],
+  })
+  const isFree = sql`AND t.num IN (
+    SELECT free.num FROM snap.tasks free WHERE free.num ${among(renewals.map(({ num }) => num))} ${skippingLocked("touch")})`
+  return sql`
+    UPDATE snap.tasks AS t SET lease_until = ${clock} + ${lease}, pid = r.pid, progress = r.progress,
+      claimed_ahead = t.claimed_ahead * r.claimed_ahead
+    FROM ${rows} r WHERE t.num = r.num AND ${holdsClaim} ${byDialect({ sqlite: nothing, postgres: isFree })}
+    RETURNING ${returned}`
+}
 
-/** A claim whose row was locked is not lost for that. */
-const renewOrConfirm = (renewals: ReadonlyArray<Renewal>, lease: number) =>
-  Effect.flatMap(renewLeases(renewals, lease), (renewed) =>
-    renewed.length === renewals.length ? Effect.succeed(renewed) : stillClaimed(renewals),
-  )
+export interface Heartbeat {
+  /** By the database's clock. */
+  readonly time: number
+  readonly renewed: typeof Claims.Type
+  /** Also those whose rows were locked, and that the next heartbeat extends. */
+  readonly held: typeof Claims.Type
+}
 
-/** Says that an engine is alive and renews its leases. Gives the database's time, and the claims that still hold. */
-export const recordHeartbeat = (engine: EngineIdentity, renewals: ReadonlyArray<Renewal>, lease: number) =>
-  transaction(
-    "rows",
-    Effect.andThen(reportEngine(engine, lease), Effect.all({ time: now, renewed: renewOrConfirm(renewals, lease) })),
-  )
+/**
+ * Says that an engine is alive, and extends the leases whose tokens still hold. It takes one round trip, since an
+ * engine that froze in the middle would keep its tasks locked against those who come to take them over.
+ */
+export const recordHeartbeat = (
+  engine: EngineIdentity,
+  renewals: ReadonlyArray<Renewal>,
+  lease: number,
+): Stored<Heartbeat> =>
+  Effect.flatMap(batch([engineIsAlive(engine, lease), renewal(renewals, lease), claimsHeld(renewals)]), (answers) => {
+    if (answers === undefined) return recordHeartbeat(engine, renewals, lease)
+    const [[{ time }], renewed, held] = decodeHeartbeat(answers)
+    return Effect.succeed({ time, renewed, held })
+  })
 
 /** Extends the leases of all that an engine has claimed, including claims whose answer has not reached it yet. */
 export const renewAllClaims = (workerId: string, lease: number): Stored<unknown> =>
-  transaction(
-    "rows",
-    Effect.flatMap(now, (time) =>
-      execute(sql`
-        UPDATE snap.tasks SET lease_until = ${time + lease} WHERE num IN (
-          SELECT t.num FROM snap.tasks t
-          WHERE t.lease_until < ${time + Math.ceil(lease * 0.75)} AND t.status = 'running' AND t.worker_id = ${workerId}
-          ${skippingLocked("touch")})`),
-    ),
-  )
+  batch([
+    sql`
+      UPDATE snap.tasks SET lease_until = ${clock} + ${lease} WHERE num IN (
+        SELECT t.num FROM snap.tasks t
+        WHERE t.lease_until < ${clock} + ${Math.ceil(lease * 0.75)} AND t.status = 'running' AND t.worker_id = ${workerId}
+        ${skippingLocked("touch")})`,
+  ])
 
 const Running = Schema.Struct({
   num: Schema.Number,

@@ -5,7 +5,7 @@ import type { Draft } from "../../graph/draft.ts"
 import { type AttemptOutcome, type CodeStatus, codeCategories, hasEnded, spendsRetry } from "../../graph/status.ts"
 import { execute, now, type Stored, selectAll } from "../connection/database.ts"
 import { lockTasks, tryTurn } from "../connection/locks.ts"
-import { rowsOf, sql, thenJoin } from "../connection/sql.ts"
+import { rowsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
 import { budgetsOf, isStillShort, keepBudgets, type Shortfall } from "../spend/budgets.ts"
 import { forfeitReservationsOf } from "../spend/reservations.ts"
@@ -59,13 +59,10 @@ export interface Settlement extends Token {
 
 const Held = Schema.Struct({ num: Schema.Number, attempt: Schema.Number, blocked: Schema.Number })
 
-export const stillClaimed = (tokens: ReadonlyArray<Token>): Stored<Array<typeof Held.Type>> =>
-  selectAll(
-    Held,
-    sql`
-      SELECT t.num, r.attempt, t.blocked
-      FROM ${rowsOf(tokens, tokenColumns)} r ${thenJoin} snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`,
-  )
+/** Selects the tasks whose tokens still hold. */
+export const claimsHeld = (tokens: ReadonlyArray<Token>): Sql => sql`
+  SELECT t.num, r.attempt, t.blocked
+  FROM ${rowsOf(tokens, tokenColumns)} r ${thenJoin} snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`
 
 /** Whether a handler's added tasks depend on stored ones, which could close a cycle. */
 const changesShape = ({ added }: Settlement): boolean =>
@@ -154,7 +151,7 @@ const settleAll = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settle
   const scopes = settlements.flatMap(({ shortfall }) => shortfall?.scope ?? [])
   const changing = yield* keepBudgets(scopes)
   for (const { num, shortfall } of settlements) if (shortfall && changing.includes(shortfall.scope)) postponed.add(num)
-  const claimed = new Map((yield* stillClaimed(settlements)).map((task) => [task.num, task]))
+  const claimed = new Map((yield* selectAll(Held, claimsHeld(settlements))).map((task) => [task.num, task]))
   for (const num of postponed) if (!claimed.delete(num)) postponed.delete(num)
   const current = settlements.filter((each) => claimed.get(each.num)?.attempt === each.attempt)
   if (current.length === 0) return { settled: current, postponed }
