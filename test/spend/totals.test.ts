@@ -146,6 +146,17 @@ describe.each(dialects)("on %s", (dialect) => {
     expect(await spent()).toEqual([2, 2, 42, 42])
   })
 
+  test("in a long chain of added tasks no changes pile up, and an erased link takes its spending along", async () => {
+    await using store = await newDatabase(dialect)
+    await store.run(enqueueGraph([draft({ budgetUsd: 1 }), ...Array.from({ length: 40 }, () => draft())]))
+    await store.query("UPDATE snap.tasks SET added_by = num - 1 WHERE num > 1")
+    for (const taskNum of [2, 41]) await store.run(bookCost({ taskNum, origin: "reported", nanoUsd: taskNum }))
+    expect(await store.query("SELECT * FROM snap.cost_changes")).toEqual([])
+    expect((await expectTrueTotals(store))["task:1"].spent).toBe(43)
+    await store.run(eraseTasks([20]))
+    expect((await expectTrueTotals(store))["task:1"].spent).toBe(2)
+  })
+
   test("the first release's database has the right totals, and its running task's reservation is not lost", async () => {
     using copy = dialect === "sqlite" ? copyOfStored("0.1.0") : await postgresCopyOfStored("0.1.0")
     await using store = connect(copy.db)

@@ -40,10 +40,18 @@ export const foldAnyChanges: Stored<void> = Effect.asVoid(
 /** Each reading of a budget goes through the changes, and a fold costs about as much as a reading. */
 const mostChanges = literal("16")
 
+/** A reading walks up from the task of each change, which is far for a poll that enqueues its successor. */
+const isFarDown = sql`EXISTS (
+  WITH RECURSIVE above(num, steps) AS (
+    SELECT c.task_num, 0 FROM snap.cost_changes c WHERE c.id = (SELECT MAX(id) FROM snap.cost_changes)
+    UNION ALL SELECT (SELECT t.added_by FROM snap.tasks t WHERE t.num = above.num), steps + 1
+    FROM above WHERE above.num IS NOT NULL AND steps < 32)
+  SELECT 1 FROM above WHERE steps = 32)`
+
 /** Selects a row if a fold is due. */
 export const foldIsDue: Sql = sql`
   SELECT 1 AS due FROM (SELECT c.nano_usd FROM snap.cost_changes c WHERE c.id > 0 LIMIT ${mostChanges}) few
-  GROUP BY 1 HAVING COUNT(*) = ${mostChanges} OR COUNT(*) > COUNT(few.nano_usd)`
+  GROUP BY 1 HAVING COUNT(*) = ${mostChanges} OR COUNT(*) > COUNT(few.nano_usd) OR ${isFarDown}`
 
 /** Within a transaction that has copied the ledger from elsewhere: has every budget summed anew. */
 export const forgetTotals: Stored<void> = Effect.gen(function* () {
