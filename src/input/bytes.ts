@@ -1,4 +1,4 @@
-/** The bytes of a file, of standard input or of a buffer: unpacked if gzipped, and never more than a limit. */
+/** The bytes of a file, of standard input or of a buffer: unpacked if gzip or Zstandard, and never more than a limit. */
 import { createReadStream } from "node:fs"
 import { InputError, inputError } from "./error.ts"
 
@@ -49,6 +49,10 @@ async function* withWholeOpening(chunks: AsyncIterable<Uint8Array>): AsyncGenera
   if (opening?.length) yield opening
 }
 
+/** A Zstandard file opens with a frame of data, or with one to skip. */
+const isZstandard = (opening: Uint8Array): boolean =>
+  /^(28b52ffd|5.2a4d18)/.test(Buffer.from(opening.subarray(0, 4)).toString("hex"))
+
 async function* unpacked(chunks: AsyncGenerator<Uint8Array>): AsyncGenerator<Uint8Array> {
   const first = await chunks.next()
   if (first.done) return
@@ -60,10 +64,13 @@ async function* unpacked(chunks: AsyncGenerator<Uint8Array>): AsyncGenerator<Uin
       await chunks.return(undefined)
     }
   })()
-  if (first.value[0] !== 0x1f || first.value[1] !== 0x8b) return yield* all
-  const [{ createGunzip }, { pipeline }] = await Promise.all([import("node:zlib"), import("node:stream")])
+  const isGzip = first.value[0] === 0x1f && first.value[1] === 0x8b
+  if (!isGzip && !isZstandard(first.value)) return yield* all
+  const [zlib, { pipeline }] = await Promise.all([import("node:zlib"), import("node:stream")])
+  const unpack = isGzip ? zlib.createGunzip : zlib.createZstdDecompress
+  if (unpack === undefined) throw new Error("this runtime cannot unpack Zstandard")
   // A failure anywhere in the pipeline also ends the iteration, which is where it is reported.
-  yield* withWholeOpening(pipeline(all, createGunzip({ chunkSize: 256 * 1024 }), () => {}))
+  yield* withWholeOpening(pipeline(all, unpack({ chunkSize: 256 * 1024 }), () => {}))
 }
 
 const explain = (name: string, error: unknown): InputError => {
@@ -73,6 +80,7 @@ const explain = (name: string, error: unknown): InputError => {
   if (code === "ENOENT" || code === "ENOTDIR") return inputError(name, "missing", "no such file")
   if (code === "EISDIR") return inputError(name, "folder", "this is a folder, and a file is needed")
   if (code === "EACCES" || code === "EPERM") return inputError(name, "unreadable", "no permission to read it")
+  if (code.startsWith("ZSTD_")) return inputError(name, "damaged", `the Zstandard data is damaged (${said})`)
   if (code.startsWith("Z_")) return inputError(name, "damaged", `the gzip data is damaged or cut off (${said})`)
   return inputError(name, "unreadable", `cannot be read (${said})`)
 }

@@ -1,9 +1,9 @@
 import { describe, expect, test } from "bun:test"
-import { mkdirSync, symlinkSync, writeFileSync } from "node:fs"
+import { existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { findTranscripts } from "../../src/pricing/transcripts/find.ts"
 import { readTranscripts } from "../../src/pricing/transcripts/read.ts"
-import { snap, tempFolder } from "../support/cli.ts"
+import { sharedData, snap, tempFolder } from "../support/cli.ts"
 
 const claude = (id, output, { usage, model = "claude-sonnet-4-5", ...more } = {}) => ({
   type: "assistant",
@@ -243,5 +243,101 @@ describe("a count that is null or negative", () => {
     using folder = folderOf({ "calls.jsonl": [...harmless, reply()] })
     const priced = (await snap(["price", join(folder.path, "calls.jsonl"), "--json"])).json()
     expect(priced).toMatchObject({ estimated: 1, warnings: [expect.stringMatching(/\(completion_tokens\) at .*3\.$/)] })
+  })
+})
+
+describe("a relay that gives every reply one id", () => {
+  const line = (uuid, seconds, output, more = {}) =>
+    claude("relay", output, { requestId: undefined, uuid, timestamp: second(seconds), ...more })
+  const sorted = async (files) => (await outputs(files)).sort((a, b) => a - b)
+
+  test("replies are told apart by their prompts, times and shrinking output", async () => {
+    const lines = [
+      line("a", 0, 10),
+      line("b", 5, 20, { usage: { input_tokens: 1200 } }),
+      line("c", 600, 30),
+      line("d", 610, 25),
+    ]
+    expect(await sorted({ "a.jsonl": lines })).toEqual([10, 20, 25, 30])
+  })
+
+  test("the lines of one reply, and their copies, count once", async () => {
+    const lines = [
+      line("a", 0, 0, { usage: { input_tokens: 0 } }),
+      line("b", 2, 9),
+      line("c", 300, 80, { parentUuid: "b" }),
+      line("d", 900, 90),
+    ]
+    const copies = lines.map((entry) => ({ ...entry, sessionId: "resumed", timestamp: second(5000) }))
+    expect(await sorted({ "a.jsonl": lines, "b.jsonl": copies })).toEqual([80, 90])
+  })
+
+  test("a subagent's own replies count", async () => {
+    const side = line("s", 300, 7, { isSidechain: true, usage: { input_tokens: 50 } })
+    expect(await sorted({ "a.jsonl": [line("a", 0, 10), line("b", 600, 20)], "s.jsonl": [side] })).toEqual([7, 10, 20])
+  })
+})
+
+describe("newer Codex logs", () => {
+  const record = (at, input, more = {}) => ({
+    timestamp: second(at),
+    type: "token_usage_record",
+    payload: { thread_id: "cx", response_id: `resp_${at}`, usage: tokens(input), ...more },
+  })
+  const settings = (thread_settings) => ({
+    type: "event_msg",
+    payload: { type: "thread_settings_applied", thread_settings },
+  })
+
+  test("a call counts once, whichever of its record and its event there is, and in either order", async () => {
+    const calls = [event(5, 100, 100), record(10, 200), event(10, 300, 200), record(20, 9000), record(20, 9000)]
+    const later = [event(21, 300, 200), event(30, 700, 400), record(30, 400), record(40, 400), event(40, 1100, 400)]
+    expect(await inputs(meta(), ...calls, ...later)).toEqual([100, 200, 9000, 400, 400])
+  })
+
+  test("a fork leaves out its parent's records", async () => {
+    const replay = [
+      record(5, 9000, { thread_id: "parent" }),
+      record(9, 100, { thread_id: "parent" }),
+      event(9, 100, 100),
+    ]
+    expect(await inputs(meta({ forked_from_id: "parent" }), ...replay, record(20, 200), event(20, 300, 200))).toEqual([
+      200,
+    ])
+  })
+
+  test("the service tier lasts until it is changed", async () => {
+    const changes = [{ service_tier: "fast" }, {}, { service_tier: null }, { service_tier: "flex" }]
+    const lines = changes.flatMap((change, index) => [settings(change), record(index * 10, 100)])
+    const tiers = (await read({ "a.jsonl": lines })).map(({ calls }) => calls[0].tier)
+    expect(tiers).toEqual(["priority", "priority", undefined, "flex"])
+  })
+
+  test("a compressed log is read, unless its plain copy is there, and a damaged one is reported", async () => {
+    using folder = folderOf({ "a.jsonl": [record(1, 100)] })
+    const packed = (entry) => Bun.zstdCompressSync(`${JSON.stringify(entry)}\n`)
+    writeFileSync(join(folder.path, "a.jsonl.zst"), packed(record(1, 100)))
+    writeFileSync(join(folder.path, "b.jsonl.zst"), Buffer.concat([packed(record(1, 200)), packed(record(9, 300))]))
+    writeFileSync(join(folder.path, "c.jsonl.zst"), packed(record(1, 400)).subarray(0, 40))
+    const skipped = []
+    const replies = await Array.fromAsync(
+      readTranscripts(findTranscripts([folder.path]), (error) => skipped.push(error.message)),
+    )
+    expect(replies.map(({ calls }) => calls[0].usage.inputTokens)).toEqual([100, 200, 300])
+    expect(skipped).toEqual([expect.stringMatching(/c\.jsonl\.zst.*damaged/)])
+  })
+})
+
+const sampleLogs = join(sharedData, "../faults/inputs/logs")
+
+describe.skipIf(!existsSync(sampleLogs))("sample logs", () => {
+  test.each([
+    ["codex-fast", 0.2],
+    ["codex-compaction", 1.17],
+    ["codex-zst", 0.16],
+    ["claude-relay-one-id", 0.171],
+  ])("%s", async (name, cost) => {
+    const { stdout } = await snap(["usage", join(sampleLogs, name), "--json"])
+    expect(JSON.parse(stdout).total.cost).toBeCloseTo(cost, 9)
   })
 })

@@ -4,7 +4,8 @@ import { callsOf, readCharge } from "../calls.ts"
 import { digest, type Fields, fields, isFields, text } from "../digest.ts"
 import { usageOfCalls } from "../price.ts"
 import { PackedCalls } from "./packed-calls.ts"
-import { type TranscriptReply, timeOfLine } from "./reply.ts"
+import { type TranscriptReply, timeOfLine, transcriptEnding } from "./reply.ts"
+import { UnnamedRequests } from "./unnamed-requests.ts"
 
 interface Session {
   readonly id: string
@@ -37,11 +38,22 @@ const withSiblings = (entry: Entry | undefined): Array<Entry> => {
   return entries
 }
 
+/** A sidechain replays its parent's message. Where one id stands for many replies, only equal counts show a replay. */
+const withoutReplays = (entries: Array<Entry>): Array<Entry> => {
+  const parents = entries.filter((entry) => !entry.sidechain)
+  if (parents.length === 0) return entries
+  if (parents.length === 1 && entries.every((entry) => entry.requestId !== undefined || entries.length === 2))
+    return parents
+  const sizes = new Set(parents.map((entry) => entry.tokens))
+  return entries.filter((entry) => !entry.sidechain || !sizes.has(entry.tokens))
+}
+
 /** Gathers lines from any number of files. It keeps each reply's ids and counts, and none of its content. */
 export class ClaudeCodeReplies {
   readonly #byMessage = new Map<string | number, Entry>()
   readonly #sessions = new Map<string, Session>()
   readonly #calls = new PackedCalls()
+  readonly #unnamed = new UnnamedRequests<Entry>()
   #slots = 0
 
   /** Takes a line, which need not hold a reply. Throws a pricing error if its counts are unusable. */
@@ -49,7 +61,7 @@ export class ClaudeCodeReplies {
     const message = fields(line.message)
     if (!isFields(message.usage) || message.model === "<synthetic>") return
     const calls = callsOf(digest(message), {})
-    const { totalTokens } = usageOfCalls(calls)
+    const { totalTokens, inputTokens, outputTokens } = usageOfCalls(calls)
     const key = text(message.id) ?? text(line.uuid) ?? this.#slots
     const requestId = text(line.requestId)
     const seen = {
@@ -58,19 +70,27 @@ export class ClaudeCodeReplies {
       sidechain: line.isSidechain === true,
     }
     const sibling = this.#byMessage.get(key)
-    let entry = withSiblings(sibling).find((other) => other.requestId === requestId)
-    if (entry === undefined) {
-      entry = {
-        requestId,
-        session: seen.session,
-        at: seen.at,
-        sidechain: seen.sidechain,
-        tokens: -1,
-        slot: this.#slots++,
-        sibling,
-      }
-      this.#byMessage.set(key, entry)
+    const create = (): Entry => {
+      const { session, at, sidechain } = seen
+      const created = { requestId, session, at, sidechain, tokens: -1, slot: this.#slots++, sibling }
+      this.#byMessage.set(key, created)
+      return created
     }
+    const entry =
+      requestId === undefined
+        ? this.#unnamed.replyOf(
+            {
+              messageId: String(key),
+              uuid: text(line.uuid),
+              parentUuid: text(line.parentUuid),
+              session: seen.session.id,
+              at: seen.at,
+              prompt: inputTokens,
+              output: outputTokens,
+            },
+            create,
+          )
+        : (withSiblings(sibling).find((other) => other.requestId === requestId) ?? create())
     // The reply belongs to where it was first written.
     const isEarlier = (seen.at ?? Number.POSITIVE_INFINITY) < (entry.at ?? Number.POSITIVE_INFINITY)
     if (entry.sidechain === seen.sidechain ? isEarlier : entry.sidechain) Object.assign(entry, seen)
@@ -83,9 +103,7 @@ export class ClaudeCodeReplies {
   /** Each reply once, with the largest usage written for it. */
   *replies(): Generator<TranscriptReply> {
     for (const latest of this.#byMessage.values()) {
-      const entries = withSiblings(latest)
-      const parents = entries.filter((entry) => !entry.sidechain)
-      for (const { session, at, slot } of parents.length > 0 ? parents : entries) {
+      for (const { session, at, slot } of withoutReplays(withSiblings(latest))) {
         yield {
           agent: "claude-code",
           session: session.id,
@@ -98,7 +116,7 @@ export class ClaudeCodeReplies {
   }
 
   #sessionOf(line: Fields, file: string): Session {
-    const id = text(line.sessionId) ?? basename(file).replace(/\.jsonl(\.gz)?$/, "")
+    const id = text(line.sessionId) ?? basename(file).replace(transcriptEnding, "")
     const session = this.#sessions.get(id) ?? { id, cwd: undefined, folder: projectFolderOf(file) }
     this.#sessions.set(id, session)
     // A session wanders into subfolders, so its shortest working folder is the project's root.

@@ -3,7 +3,7 @@ import { basename } from "node:path"
 import { callsOf } from "../calls.ts"
 import { type Fields, fields, isFields, text } from "../digest.ts"
 import { readCount, unknownCountsIn } from "../usage.ts"
-import { type TranscriptReply, timeOfLine } from "./reply.ts"
+import { type TranscriptReply, timeOfLine, transcriptEnding } from "./reply.ts"
 
 const countKeys = [
   "input_tokens",
@@ -25,6 +25,8 @@ const since = (before: Totals, now: Totals): Totals => {
   return change.some((count) => count < 0) ? now : change
 }
 
+const sizeOf = (used: Totals): string => `${used[0]} ${used[3]}`
+
 /** A replay is written in one go, and no real call returns this fast. */
 const replayMillis = 1000
 
@@ -34,7 +36,13 @@ export class CodexSession {
   #project = "unknown"
   #model: string | undefined
   #provider: string | undefined
+  #tier: string | undefined
   #hasMetadata = false
+  #isFork = false
+  /** Newer logs tell of a call twice, in a record and in an event. These are the sizes of calls told of once so far. */
+  #recorded: Array<string> = []
+  #announced: string | undefined
+  readonly #responses = new Set<string>()
   #totals: Totals = countKeys.map(() => 0)
   /** In a fork, until its replay is over: when the replay began. */
   #replayAt: number | undefined
@@ -43,21 +51,19 @@ export class CodexSession {
   #hasEvents = false
 
   constructor(file: string) {
-    this.#id = basename(file).replace(/\.jsonl(\.gz)?$/, "")
+    this.#id = basename(file).replace(transcriptEnding, "")
   }
 
   /** Takes a line, and gives the replies that it settles. Throws a pricing error if its counts are unusable. */
   add(line: Fields): Array<TranscriptReply> {
     const payload = fields(line.payload)
     if (line.type === "session_meta" && !this.#hasMetadata) this.#open(payload, timeOfLine(line.timestamp))
-    if (line.type === "turn_context") {
-      this.#model = text(payload.model) ?? this.#model
-      if (this.#project === "unknown") this.#project = text(payload.cwd) ?? this.#project
-    }
-    const reply =
-      line.type === "event_msg" && payload.type === "token_count"
-        ? this.#count(fields(payload.info), timeOfLine(line.timestamp))
-        : undefined
+    if (line.type === "turn_context") this.#apply(payload)
+    if (payload.type === "thread_settings_applied") this.#apply(fields(payload.thread_settings))
+    const at = timeOfLine(line.timestamp)
+    let reply: TranscriptReply | undefined
+    if (line.type === "token_usage_record") reply = this.#record(payload, at)
+    else if (line.type === "event_msg" && payload.type === "token_count") reply = this.#count(fields(payload.info), at)
     return reply === undefined ? [] : this.#withoutReplay(reply)
   }
 
@@ -73,8 +79,32 @@ export class CodexSession {
     this.#id = text(metadata.id) ?? this.#id
     this.#project = text(metadata.cwd) ?? this.#project
     this.#provider = text(metadata.model_provider)
-    if (text(metadata.forked_from_id) !== undefined || JSON.stringify(metadata).includes('"thread_spawn"'))
-      this.#replayAt = at ?? 0
+    this.#isFork = text(metadata.forked_from_id) !== undefined || JSON.stringify(metadata).includes('"thread_spawn"')
+    if (this.#isFork) this.#replayAt = at ?? 0
+  }
+
+  /** A setting that is left out stays as it was. A null tier is the standard one. */
+  #apply(settings: Fields): void {
+    this.#model = text(settings.model) ?? this.#model
+    this.#provider = text(settings.model_provider_id) ?? this.#provider
+    if (settings.service_tier !== undefined) this.#tier = text(settings.service_tier)
+    if (this.#project === "unknown") this.#project = text(settings.cwd) ?? this.#project
+  }
+
+  /** A compaction has only a record, and never enters the running totals. */
+  #record(record: Fields, at: number | undefined): TranscriptReply | undefined {
+    if (!isFields(record.usage)) return undefined
+    const used = totalsOf(record.usage)
+    const size = sizeOf(used)
+    const response = `${text(record.response_id) ?? at} ${size}`
+    if (this.#responses.has(response)) return undefined
+    this.#responses.add(response)
+    const wasAnnounced = this.#announced === size
+    this.#announced = undefined
+    if (wasAnnounced) return undefined
+    this.#recorded.push(size)
+    const isParents = this.#isFork && (text(record.thread_id) ?? this.#id) !== this.#id
+    return isParents ? undefined : this.#replyOf(used, unknownCountsIn(record.usage), at)
   }
 
   #count(info: Fields, at: number | undefined): TranscriptReply | undefined {
@@ -88,9 +118,24 @@ export class CodexSession {
       used ??= since(this.#totals, totals)
       this.#totals = totals
     }
-    if (used === undefined || (unknown.length === 0 && used.every((count) => count === 0))) return undefined
+    if (used === undefined) return undefined
+    const reply = this.#replyOf(used, unknown, at)
+    if (reply === undefined) return undefined
+    const size = sizeOf(used)
+    // A change in the totals alone may span several records.
+    const wasRecorded = isFields(info.last_token_usage) ? this.#recorded.includes(size) : this.#recorded.length > 0
+    this.#recorded = []
+    this.#announced = wasRecorded ? undefined : size
+    return wasRecorded ? undefined : reply
+  }
+
+  #replyOf(used: Totals, unknown: ReadonlyArray<string>, at: number | undefined): TranscriptReply | undefined {
+    if (unknown.length === 0 && used.every((count) => count === 0)) return undefined
     const usage = Object.fromEntries(countKeys.map((key, index) => [key, unknown.includes(key) ? null : used[index]]))
-    const calls = callsOf({ usage }, { model: this.#model, provider: this.#provider })
+    const calls = callsOf(
+      { usage, ...(this.#tier && { service_tier: this.#tier }) },
+      { model: this.#model, provider: this.#provider },
+    )
     return { agent: "codex", session: this.#id, project: this.#project, at, calls }
   }
 

@@ -4,7 +4,7 @@ import { homedir } from "node:os"
 import { basename, join } from "node:path"
 import { type InputError, inputError } from "../../input/error.ts"
 import { messageOf } from "../errors.ts"
-import type { Agent } from "./reply.ts"
+import { type Agent, transcriptEnding } from "./reply.ts"
 
 const listed = (setting: string | undefined, usual: ReadonlyArray<string>): ReadonlyArray<string> => {
   const folders = (setting ?? "").split(",").flatMap((folder) => folder.trim() || [])
@@ -25,11 +25,16 @@ export const transcriptFolders = (agent: Agent): Array<string> => {
 }
 
 /** Codex moves a session to its archive, and may leave a copy. Its own file names are unique wherever they are. */
-const identityOf = (file: string): string => {
+const identityOf = (path: string): string => {
+  const file = path.replace(transcriptEnding, ".jsonl")
   const [, home, inside] = /^(.*)[/\\](?:archived_)?sessions[/\\](.*)$/.exec(file) ?? []
   if (home === undefined || inside === undefined) return file
   return join(home, "sessions", basename(inside).startsWith("rollout-") ? basename(inside) : inside)
 }
+
+/** Of two copies the live one is read, and then the one that is not compressed, as it may have grown since. */
+const staleness = (file: string): number =>
+  2 * Number(file.includes("archived_sessions")) + Number(!file.endsWith(".jsonl"))
 
 /** The `.jsonl` files in and below the paths, each once. A path that is a file is taken whatever its name. */
 export const findTranscripts = (
@@ -37,7 +42,7 @@ export const findTranscripts = (
   onSkip: (error: InputError) => void = () => {},
 ): Array<string> => {
   const visited = new Set<string>()
-  const files = new Map<string, string>()
+  const files = new Map<string, { path: string; real: string }>()
   const visit = (path: string, named: boolean): void => {
     try {
       const real = realpathSync(path)
@@ -46,14 +51,15 @@ export const findTranscripts = (
       const stats = statSync(real)
       if (stats.isDirectory()) {
         for (const name of readdirSync(real).sort()) visit(join(path, name), false)
-      } else if (named || (stats.isFile() && /\.jsonl(\.gz)?$/.test(path))) {
+      } else if (named || (stats.isFile() && transcriptEnding.test(path))) {
         const identity = identityOf(real)
-        if (!files.has(identity) || !real.includes("archived_sessions")) files.set(identity, path)
+        const other = files.get(identity)
+        if (other === undefined || staleness(real) <= staleness(other.real)) files.set(identity, { path, real })
       }
     } catch (error) {
       onSkip(inputError(path, "unreadable", `cannot be read (${messageOf(error)})`))
     }
   }
   for (const path of paths) visit(path, true)
-  return [...files.values()]
+  return [...files.values()].map(({ path }) => path)
 }

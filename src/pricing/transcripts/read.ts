@@ -10,7 +10,7 @@ import { CodexSession } from "./codex.ts"
 import type { TranscriptReply } from "./reply.ts"
 
 /** Most of a transcript is prompts and tool results, which are not worth parsing. */
-const mayBearOnUsage = /"(usage|token_count|turn_context|session_meta)"/
+const mayBearOnUsage = /"(usage|token_count|turn_context|session_meta|thread_settings_applied)"/
 
 /** The entries that may bear on usage, in batches. A transcript that was saved as one JSON array is read whole. */
 async function* entryBatches(file: string): AsyncGenerator<Array<JsonLine>> {

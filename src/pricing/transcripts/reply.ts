@@ -18,3 +18,6 @@ export interface TranscriptReply {
 
 /** The time of a transcript's line. */
 export const timeOfLine = (timestamp: unknown): number | undefined => Date.parse(text(timestamp) ?? "") || undefined
+
+/** How a transcript's file name ends. */
+export const transcriptEnding = /\.jsonl(\.gz|\.zst)?$/
