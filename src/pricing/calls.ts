@@ -1,13 +1,16 @@
 /** From a reply to the calls that it bills. */
 import { type Digest, type Fields, fields, list, text } from "./digest.ts"
 import { isPricingError, UsageNotFoundError } from "./errors.ts"
-import { type Callee, readCounts } from "./formats.ts"
-import { providerId } from "./providers.ts"
+import { type Callee, hasOnlyTotal, readCounts } from "./formats.ts"
+import { afterRefusal, withIterations } from "./iterations.ts"
+import { providerId, storefrontOf } from "./providers.ts"
 import { type Counts, readCount, toUsage, type Usage, unknownCountsIn } from "./usage.ts"
 
 /** One request to one model: the unit to which rates, and the long-context threshold, apply. */
 export interface Call extends Callee {
   readonly usage: Usage
+  /** Which of a cloud's catalogues the caller named. */
+  readonly storefront?: string | undefined
   /** "batch", "flex" or "priority"; undefined for the standard tier. */
   readonly tier?: string | undefined
   /** Anthropic's fast mode. */
@@ -33,7 +36,7 @@ export interface CallHints {
   /** The model to use if the reply names none. */
   readonly defaultModel?: string | undefined
   /** Overrides the service tier in the reply. */
-  readonly tier?: "standard" | "batch" | "flex" | "priority" | undefined
+  readonly tier?: "standard" | "batch" | "flex" | "priority" | "ultrafast" | undefined
 }
 
 const standardTiers = new Set([undefined, "standard", "default", "auto", "on_demand", "unspecified"])
@@ -74,27 +77,16 @@ const reportedCostOf = (usage: Fields): number | undefined => {
   return upstream === undefined ? undefined : upstream + (cost ?? 0)
 }
 
-/** Anthropic's top-level counts add up its `message` iterations, and leave out compaction and advisors. */
-const withIterations = (whole: Call, iterations: ReadonlyArray<Fields>): Array<Call> => {
-  const callOf = (iteration: Fields, more?: Counts): Call => {
-    const model = iteration.type === "message" ? whole.model : (text(iteration.model) ?? whole.model)
-    const usage = toUsage({ ...readCounts(iteration, whole), ...more })
-    return { ...whole, model, usage, fast: whole.fast && model === whole.model }
+/** The image tool's own call. A request that names no model for it gets gpt-image-1. */
+const imageCall = ({ provider, at, tier }: Call, tool: NonNullable<Digest["imageTool"]>): Call => {
+  const callee = { model: tool.model ?? "gpt-image-1", provider }
+  return {
+    ...callee,
+    usage: toUsage(readCounts({ input_tokens_details: {}, ...tool.usage }, callee) ?? {}),
+    at,
+    tier: tier === "batch" ? tier : undefined,
+    doubt: tool.model === undefined ? "the image tool names no model, so gpt-image-1's rates were used" : undefined,
   }
-  let reasoningLeft = whole.usage.reasoningTokens
-  const messages = iterations
-    .filter(({ type }) => type === "message")
-    .map((iteration, index) => {
-      const call = callOf(iteration, {
-        reasoningTokens: reasoningLeft,
-        webSearches: index === 0 ? whole.usage.webSearches : 0,
-      })
-      reasoningLeft -= call.usage.reasoningTokens
-      return call
-    })
-  const addsUp = messages.reduce((sum, call) => sum + call.usage.totalTokens, 0) === whole.usage.totalTokens
-  const extras = iterations.filter(({ type }) => type === "compaction" || type === "advisor_message")
-  return [...(addsUp && messages.length > 0 ? messages : [whole]), ...extras.map((iteration) => callOf(iteration))]
 }
 
 const noUsageFound =
@@ -111,11 +103,25 @@ export const isUnknownCountsNote = (note: string): boolean => note.startsWith(ta
 
 const doubtAbout = (reply: Digest, counts: Counts, unknown: ReadonlyArray<string>): string | undefined => {
   if (reply.cutOff) return "the stream ended before its final counts"
+  if (reply.uncountedTools)
+    return `the charge for tools (${reply.uncountedTools.join(", ")}) is not known, and is left out`
   // Providers' own libraries write null for a cache or a feature that was not used, and a total makes up for the rest.
   const needed = unknown.filter((name) => /^(input|output|prompt|completion|candidates)_?token/i.test(name))
   const isSettled = fields(reply.usage).total_tokens === (counts.inputTokens ?? 0) + (counts.outputTokens ?? 0)
   if (needed.length > 0 && !isSettled) return unknownCountsNote(needed)
   return counts.outputTokens && !counts.inputTokens ? "the reply counts output but no prompt" : undefined
+}
+
+/** Models that write nothing, so that their total is all input. */
+const readsOnly = /embed|rerank|voyage|jina|bge-|moderation/i
+
+/** A stated total is the check on a shape that is unknown, or known only in part. */
+const doubtAboutTotal = (usage: Fields, counts: Counts, model = ""): string | undefined => {
+  if (counts.outputTokens === undefined && !readsOnly.test(model) && hasOnlyTotal(usage))
+    return "only a total of tokens could be read, and it was charged as input; output costs more"
+  const total = Number(usage.total_tokens ?? usage.totalTokens ?? usage.totalTokenCount)
+  const unplaced = total - (counts.inputTokens ?? 0) - (counts.outputTokens ?? 0)
+  return unplaced > 0 ? "the reply's total holds tokens of an unknown kind, which are left out" : undefined
 }
 
 /** A `created` outside these years is a placeholder, or in another unit. */
@@ -143,6 +149,7 @@ export const callsOf = (reply: Digest, hints: CallHints, mapped?: Counts): Array
     const call: Call = {
       model,
       provider,
+      storefront: storefrontOf(hints.provider),
       usage: toUsage(counts),
       tier: tierId(
         hints.tier ?? reply.service_tier ?? text(usage.service_tier ?? usage.serviceTier ?? usage.trafficType),
@@ -151,12 +158,17 @@ export const callsOf = (reply: Digest, hints: CallHints, mapped?: Counts): Array
       usOnly: usage.inference_geo === "us",
       reportedCost,
       at: reply.created !== undefined && isPlausibleTime(reply.created) ? reply.created * 1000 : undefined,
-      doubt: doubtAbout(reply, counts, unknown),
+      doubt: doubtAbout(reply, counts, unknown) ?? (mapped ? undefined : doubtAboutTotal(usage, counts, model)),
       unknownCounts: unknown.length > 0 ? unknown : undefined,
     }
+    if (reportedCost !== undefined || mapped !== undefined) return [call]
     const iterations = list(usage.iterations)
-    const isOneCall = iterations.length === 0 || reportedCost !== undefined || mapped !== undefined
-    return isOneCall ? [call] : withIterations(call, iterations.map(fields))
+    const calls =
+      iterations.length === 0
+        ? [afterRefusal(call, reply.refusals?.[0])]
+        : withIterations(call, iterations.map(fields), reply.refusals)
+    if (reply.imageTool !== undefined) calls.push(imageCall(call, reply.imageTool))
+    return calls
   } catch (error) {
     throw isPricingError(error) ? error.about({ model, provider }) : error
   }

@@ -20,6 +20,12 @@ export interface Digest {
   readonly usage?: Fields
   readonly webSearchCalls?: number
   readonly fileSearchCalls?: number
+  /** What OpenAI's image tool used, which is billed apart from `usage` and at its own model's rates. */
+  readonly imageTool?: { readonly model?: string; readonly usage: Fields }
+  /** Tools that ran and are billed apart, with no count in the reply that can be priced. */
+  readonly uncountedTools?: ReadonlyArray<string>
+  /** The category of each of Anthropic's refusals, in the order of the attempts. */
+  readonly refusals?: ReadonlyArray<string>
   /** The stream stopped before its final counts. */
   readonly cutOff?: boolean
   /** Calls that are priced one by one, in place of `usage`. */
@@ -67,7 +73,17 @@ const modelOf = (body: Fields): string | undefined => text(body.model) ?? text(b
 const sdkModelOf = (body: Fields): string | undefined => text(body.model_version) ?? text(body.model_name)
 
 /** SDK results, stream events, batch results and logs each wrap the reply under one of these. */
-const wrappers = ["response", "data", "message", "body", "result", "metadata", "response_metadata", "delta"]
+const wrappers = [
+  "response",
+  "data",
+  "message",
+  "body",
+  "result",
+  "metadata",
+  "response_metadata",
+  "delta",
+  "interaction",
+]
 
 const unwrap = (body: Fields, has: (body: Fields) => unknown, depth = 2): Fields | undefined => {
   if (has(body) !== undefined) return body
@@ -107,6 +123,49 @@ const groundingQueries = (reply: Fields): number =>
         ),
       ).size
 
+type Draft = { -readonly [Key in keyof Digest]: Digest[Key] }
+
+const isUsed = (counts: unknown): boolean =>
+  Object.values(fields(counts)).some((count) => typeof count === "number" && count > 0)
+
+/** Adds what OpenAI's hosted tools, other than its searches, cost on top of the reply's tokens. */
+const addHostedTools = (result: Draft, reply: Fields): void => {
+  if (isFields(reply.imageTool)) {
+    const model = text(reply.imageTool.model)
+    result.imageTool = { ...(model && { model }), usage: fields(reply.imageTool.usage) }
+  }
+  const uncounted = list(reply.uncountedTools).flatMap((name) => text(name) ?? [])
+  for (const [name, usage] of Object.entries(fields(reply.tool_usage))) {
+    if (name === "web_search" || !isUsed(usage)) continue
+    if (name === "image_gen") {
+      const tool = list(reply.tools).find((offered) => fields(offered).type === "image_generation")
+      const model = text(fields(tool).model)
+      result.imageTool = { ...(model && { model }), usage: fields(usage) }
+    } else uncounted.push(name)
+  }
+  if (!result.imageTool && toolCalls(reply, "image_generation_call") > 0) uncounted.push("image_generation")
+  if (toolCalls(reply, "code_interpreter_call") > 0) uncounted.push("code_interpreter")
+  if (uncounted.length > 0) result.uncountedTools = [...new Set(uncounted)]
+}
+
+/** Each fallback block tells why the attempt before it was declined, and the stop details why the last one was. */
+const refusalsOf = (reply: Fields): ReadonlyArray<string> => {
+  if (reply.refusals !== undefined) return list(reply.refusals).flatMap((category) => text(category) ?? [])
+  const blocks = reply.content_block === undefined ? list(reply.content) : [reply.content_block]
+  const causes = blocks.filter((block) => fields(block).type === "fallback").map((block) => fields(block).trigger)
+  const stop = fields(reply.stop_details ?? fields(reply.delta).stop_details)
+  if (stop.type === "refusal") causes.push(stop)
+  return causes.map((cause) => text(fields(cause).category) ?? "none")
+}
+
+/** Bedrock gives its tier as an object, and the Vercel AI SDK keeps each provider's in its metadata. */
+const tierOf = (reply: Fields): string | undefined => {
+  if (fields(reply.performanceConfig).latency === "optimized") return "latency-optimized"
+  const { openai, azure, bedrock } = fields(reply.providerMetadata)
+  const tier = reply.service_tier ?? reply.serviceTier ?? fields(openai ?? azure ?? bedrock).serviceTier
+  return text(tier) ?? text(fields(tier).type)
+}
+
 /** The Vercel AI SDK keeps cache writes and OpenRouter's charge beside the usage, not in it. */
 const withSdkMetadata = (usage: Fields, metadata: unknown): Fields => {
   if (!isFields(metadata)) return usage
@@ -119,7 +178,7 @@ const withSdkMetadata = (usage: Fields, metadata: unknown): Fields => {
 const cut = (body: Fields, stepDepth = 2): Digest => {
   const named = unwrap(body, modelOf) ?? unwrap(body, sdkModelOf)
   const reply = unwrap(body, usageOf) ?? named ?? body
-  const result: { -readonly [Key in keyof Digest]: Digest[Key] } = {}
+  const result: Draft = {}
   const id = text(reply.id) ?? text(reply.responseId)
   if (id !== undefined) result.id = id
   const model = named && (modelOf(named) ?? sdkModelOf(named))
@@ -129,16 +188,24 @@ const cut = (body: Fields, stepDepth = 2): Digest => {
   const created = reply.created ?? reply.created_at
   if (typeof created === "number" && Number.isFinite(created)) result.created = created
   // Only batch results carry a custom_id, and OpenAI's name their tier "default".
-  const tier = body.custom_id !== undefined && reply !== body ? "batch" : text(reply.service_tier)
+  const tier = body.custom_id !== undefined && reply !== body ? "batch" : tierOf(reply)
   if (tier !== undefined) result.service_tier = tier
   const steps = stepDepth > 0 ? list(reply.steps).map((step) => cut(fields(step), stepDepth - 1)) : []
   if (steps.some((step) => step.usage ?? step.steps)) return { ...result, steps }
   const usage = usageOf(reply)
   if (usage !== undefined) result.usage = withSdkMetadata(usage, reply.providerMetadata)
-  const webSearches = reply.webSearchCalls ?? toolCalls(reply, "web_search_call") + groundingQueries(reply)
+  const webSearches =
+    reply.webSearchCalls ??
+    fields(fields(reply.tool_usage).web_search).num_requests ??
+    toolCalls(reply, "web_search_call") + groundingQueries(reply)
   if (typeof webSearches === "number" && webSearches > 0) result.webSearchCalls = webSearches
   const fileSearches = reply.fileSearchCalls ?? toolCalls(reply, "file_search_call")
   if (typeof fileSearches === "number" && fileSearches > 0) result.fileSearchCalls = fileSearches
+  if (reply.output ?? reply.tool_usage ?? reply.imageTool ?? reply.uncountedTools) addHostedTools(result, reply)
+  if (reply.content ?? reply.content_block ?? reply.delta ?? reply.stop_details ?? reply.refusals) {
+    const refusals = refusalsOf(reply)
+    if (refusals.length > 0) result.refusals = refusals
+  }
   if (reply.cutOff === true) result.cutOff = true
   return result
 }
@@ -147,10 +214,11 @@ const eventTypes = /^(message[_-]|content[_-]|tool-|citation-|response\.|ping$)/
 
 /** Whether an object is one event of a stream, as opposed to a whole reply. */
 export const isStreamEvent = (value: unknown): boolean => {
-  const { object, type, candidates } = fields(value)
+  const { object, type, event_type: interactionEvent, candidates } = fields(value)
   const candidate = list(candidates)[0]
   return (
     object === "chat.completion.chunk" ||
+    (typeof interactionEvent === "string" && /^(interaction|step|content)\./.test(interactionEvent)) ||
     (typeof type === "string" && eventTypes.test(type)) ||
     (isFields(candidate) && candidate.finishReason === undefined)
   )
@@ -158,6 +226,7 @@ export const isStreamEvent = (value: unknown): boolean => {
 
 const endsReply = (event: Fields): boolean =>
   /^(message_stop|message-end|response\.(completed|incomplete|failed))$/.test(text(event.type) ?? "") ||
+  (typeof event.event_type === "string" && event.event_type.startsWith("interaction.complete")) ||
   (isFields(event.usage) && Array.isArray(event.choices) && event.choices.length === 0) ||
   (event.responseId !== undefined && fields(list(event.candidates)[0]).finishReason !== undefined)
 
@@ -210,6 +279,8 @@ export class StreamDigest {
       this.#replyEnded = false
     }
     let reply: Digest = { ...this.#reply, ...rest }
+    if (rest.refusals && this.#reply.refusals)
+      reply = { ...reply, refusals: [...this.#reply.refusals, ...rest.refusals] }
     if (event.type === "message_delta" && usage !== undefined) {
       const { cutOff: _, ...whole } = reply
       const changes = Object.entries(usage).filter(([, value]) => value !== null)

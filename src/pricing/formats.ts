@@ -1,5 +1,5 @@
 /** The shapes in which providers report usage. To support another, add an entry to {@link formats}. */
-import { type Fields, fields, list } from "./digest.ts"
+import { type Fields, fields, isFields, list } from "./digest.ts"
 import {
   addCacheToInput,
   addReasoningToOutput,
@@ -20,6 +20,8 @@ interface Format {
   readonly name: string
   /** Members of the usage object, any one of which identifies the format. */
   readonly marks: ReadonlyArray<string>
+  /** For a format that shares its marks with another. */
+  readonly fits?: (usage: Fields) => boolean
   /** Where each count is under the usage object. Paths separated by spaces repeat one another; the largest wins. */
   readonly paths: { readonly [Name in CountName]?: string }
   /** Brings the counts into the convention of `Usage`, where the format has another. */
@@ -45,13 +47,26 @@ const geminiDetails = [
   ["responseTokensDetails", 2],
 ] as const
 
-const addGeminiModalities = (counts: Counts, usage: Fields): void => {
-  for (const [key, side] of geminiDetails) {
+/** The same lists in Gemini's Interactions API. */
+const interactionDetails = [
+  ["input_tokens_by_modality", 0],
+  ["tool_use_tokens_by_modality", 0],
+  ["cached_tokens_by_modality", 1],
+  ["output_tokens_by_modality", 2],
+] as const
+
+const addGeminiModalities = (
+  counts: Counts,
+  usage: Fields,
+  details: ReadonlyArray<readonly [key: string, side: 0 | 1 | 2]>,
+  countKey: string,
+): void => {
+  for (const [key, side] of details) {
     for (const entry of list(usage[key])) {
-      const { modality, tokenCount } = fields(entry)
-      const name = geminiModalities.get(modality)?.[side]
+      const { modality, [countKey]: tokens } = fields(entry)
+      const name = geminiModalities.get(String(modality).toUpperCase())?.[side]
       if (name !== undefined)
-        counts[name] = (counts[name] ?? 0) + (readCount(tokenCount, `usage.${key}[].tokenCount`) ?? 0)
+        counts[name] = (counts[name] ?? 0) + (readCount(tokens, `usage.${key}[].${countKey}`) ?? 0)
     }
   }
 }
@@ -82,7 +97,7 @@ const formats: ReadonlyArray<Format> = [
     adjust: (counts, usage) => {
       counts.inputTokens = (counts.inputTokens ?? 0) + (count(usage, "toolUsePromptTokenCount") ?? 0)
       addReasoningToOutput(counts)
-      addGeminiModalities(counts, usage)
+      addGeminiModalities(counts, usage, geminiDetails, "tokenCount")
     },
   },
   {
@@ -131,10 +146,12 @@ const formats: ReadonlyArray<Format> = [
       outputAudioTokens: "output_token_details.audio_tokens output_token_details.audio",
       outputImageTokens: "output_tokens_details.image_tokens",
     },
-    adjust: (counts, usage) => {
+    adjust: (counts, usage, { model }) => {
       // LangChain sets cache_creation to 0 where it splits the writes by their lifetime.
       const fiveMinutes = count(fields(usage.input_token_details), "ephemeral_5m_input_tokens") ?? 0
       counts.cacheWriteTokens ||= fiveMinutes + (counts.cacheWrite1hTokens ?? 0)
+      // An image model's output is all image unless the reply splits it.
+      if (model?.includes("gpt-image")) counts.outputImageTokens ??= counts.outputTokens
     },
   },
   {
@@ -167,6 +184,42 @@ const formats: ReadonlyArray<Format> = [
       )
       counts.cacheWriteTokens ??= (fiveMinutes ?? 0) + (counts.cacheWrite1hTokens ?? 0)
       addCacheToInput(counts)
+    },
+  },
+  {
+    name: "gemini-interactions",
+    marks: ["total_input_tokens", "total_output_tokens"],
+    paths: {
+      inputTokens: "total_input_tokens",
+      outputTokens: "total_output_tokens",
+      cacheReadTokens: "total_cached_tokens",
+      reasoningTokens: "total_thought_tokens total_reasoning_tokens",
+    },
+    adjust: (counts, usage) => {
+      counts.inputTokens = (counts.inputTokens ?? 0) + (count(usage, "total_tool_use_tokens") ?? 0)
+      addReasoningToOutput(counts)
+      addGeminiModalities(counts, usage, interactionDetails, "tokens")
+      const searches = list(usage.grounding_tool_count).find((tool) => fields(tool).type === "google_search")
+      counts.webSearches = readCount(fields(searches).count, "usage.grounding_tool_count[].count")
+    },
+  },
+  {
+    // What the SDK's providers, and Vercel's AI Gateway, return.
+    name: "ai-sdk-provider",
+    marks: ["inputTokens", "outputTokens"],
+    fits: (usage) => isFields(usage.inputTokens ?? usage.outputTokens),
+    paths: {
+      inputTokens: "inputTokens.total inputTokens.noCache",
+      outputTokens: "outputTokens.total outputTokens.text",
+      cacheReadTokens: "inputTokens.cacheRead",
+      cacheWriteTokens: "inputTokens.cacheWrite",
+      cacheWrite1hTokens: "raw.cache_creation.ephemeral_1h_input_tokens",
+      reasoningTokens: "outputTokens.reasoning",
+      webSearches: "raw.server_tool_use.web_search_requests",
+    },
+    adjust: (counts, usage) => {
+      if (count(fields(usage.inputTokens), "total") === undefined) addCacheToInput(counts)
+      if (count(fields(usage.outputTokens), "total") === undefined) addReasoningToOutput(counts)
     },
   },
   {
@@ -229,9 +282,18 @@ const prepared = formats.map((format) => ({
   ),
 }))
 
+const formatOf = (usage: Fields) =>
+  prepared.find(
+    ({ marks, fits }) =>
+      marks.some((mark) => usage[mark] !== undefined && usage[mark] !== null) && (fits?.(usage) ?? true),
+  )
+
+/** Whether a total is all that can be read from a usage object. */
+export const hasOnlyTotal = (usage: Fields): boolean => formatOf(usage)?.name === "total-only"
+
 /** Reads a usage object in whichever format it has. Undefined if it has no counts. Throws `InvalidUsageError`. */
 export const readCounts = (usage: Fields, callee: Callee): Counts | undefined => {
-  const format = prepared.find(({ marks }) => marks.some((mark) => usage[mark] !== undefined && usage[mark] !== null))
+  const format = formatOf(usage)
   if (format === undefined) return undefined
   const counts: Counts = {}
   for (const { name, keys, field } of format.steps) {

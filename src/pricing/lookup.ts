@@ -1,14 +1,19 @@
 /** Finding a model's row in a table: the exact id under the known provider first, then one step looser at a time. */
 import { type LookupError, ModelNotFoundError, ProviderInferenceError } from "./errors.ts"
 import { claudeVersion, parseBedrockId, spellingsOf, undated, withoutResourcePath } from "./model-ids.ts"
-import { followsVendor, providerId, vendorsOf } from "./providers.ts"
+import { followsVendor, providerId, storefrontOf, vendorsOf } from "./providers.ts"
 import { type RateCard, scaleCard } from "./rates.ts"
 
 /** A model to look up. */
 export interface ModelQuery {
   readonly model: string
   readonly provider?: string | undefined
+  /** Which of a cloud's catalogues served the call, such as "azure-ai". */
+  readonly storefront?: string | undefined
 }
+
+/** In place of a provider, for rows under a table's own keys, prefix and all. */
+export const exactKeys = "="
 
 /** Rows by provider and lower-case model id. */
 export interface PriceTable {
@@ -76,11 +81,23 @@ const routesFor = (id: string, provider: string | undefined, depth = 0): Array<R
 const idOf = (query: ModelQuery): string => withoutResourcePath(query.model.trim().toLowerCase())
 
 /** Where to look for a model, in order. */
-export const routesOf = (query: ModelQuery): Array<Route> => routesFor(idOf(query), providerId(query.provider))
+export const routesOf = (query: ModelQuery): Array<Route> => {
+  const id = idOf(query)
+  const provider = providerId(query.provider)
+  const [prefix, rest] = splitPrefix(id)
+  const namesHost = prefix !== undefined && (provider ?? prefix) === prefix
+  const storefront =
+    (namesHost ? storefrontOf(id.split("/")[0]) : undefined) ?? query.storefront ?? storefrontOf(query.provider)
+  return [
+    ...(namesHost ? [{ provider: exactKeys, id }] : []),
+    ...(storefront === undefined ? [] : [{ provider: storefront, id: namesHost ? rest : id }]),
+    ...routesFor(id, provider),
+  ]
+}
 
 /** The row at the end of a route, if the table has one. */
 export const followRoute = (table: PriceTable, route: Route): RateCard | undefined => {
-  for (const id of spellingsOf(route.id)) {
+  for (const id of route.provider === exactKeys ? [route.id] : spellingsOf(route.id)) {
     const row = table.row(route.provider, id)
     if (row === undefined) continue
     const card = route.factor === undefined || route.factor === 1 ? row : scaleCard(row, route.factor)
@@ -124,7 +141,7 @@ export const tableOf = (listings: ReadonlyArray<Listing>): CountedTable => {
   for (const [key, card] of claudeRows) add(undated(key.replace("@", "-")), card)
   return {
     row: (provider, id) => rows.get(`${provider} ${id}`),
-    providers: [...new Set(listings.map(([provider]) => provider))],
+    providers: [...new Set(listings.map(([provider]) => provider))].filter((provider) => provider !== exactKeys),
     size: new Set(listings.map(([, , card]) => card.model)).size,
   }
 }

@@ -15,7 +15,7 @@ import {
   UsageNotFoundError,
 } from "./errors.ts"
 import type { ResponseMappingsConfig } from "./mappings.ts"
-import { providerId } from "./providers.ts"
+import { providerId, storefrontOf } from "./providers.ts"
 import type { RateCard } from "./rates.ts"
 import { PriceSource, type Prices } from "./source.ts"
 import { type CustomPricing, ownCard } from "./sources/own.ts"
@@ -103,7 +103,7 @@ const cardFor = (
     return Effect.succeed(model === undefined ? undefined : prices.findOwn?.({ model, provider }))
   if (model === undefined)
     return Effect.fail(new ModelInferenceError("The reply names no model, so one must be given."))
-  return prices.find({ model, provider })
+  return prices.find({ model, provider, storefront: call.storefront })
 }
 
 const reportedBill = ({ model, reportedCost = 0 }: Call): Bill => {
@@ -221,6 +221,7 @@ export const priceTokens = (
     return {
       model: text(model),
       provider: providerId(options.provider),
+      storefront: storefrontOf(options.provider),
       usage: toUsage(checked),
       tier: tierId(options.tier),
     }

@@ -18,6 +18,8 @@ const spellings: Readonly<Record<string, ReadonlyArray<string>>> = {
   meta: ["meta-llama"],
   jina: ["jina-ai"],
   voyage: ["voyageai"],
+  cloudflare: ["workers-ai"],
+  zhipuai: ["zhipu"],
 }
 
 const ids = new Map(Object.entries(spellings).flatMap(([id, others]) => others.map((other) => [other, id] as const)))
@@ -27,6 +29,20 @@ export const providerId = (name: string | undefined): string | undefined => {
   const spelled = name?.trim().toLowerCase().replaceAll("_", "-")
   if (!spelled || spelled === "default") return undefined
   return ids.get(spelled) ?? (spelled.startsWith("vertex-ai") ? "vertex" : spelled)
+}
+
+/** A cloud's second catalogue, which lists some of the same models at other prices, by its cloud. */
+export const storefronts: ReadonlyMap<string, string> = new Map([
+  ["azure", "azure-ai"],
+  ["aws", "bedrock-mantle"],
+])
+
+const storefrontNames = new Set(storefronts.values())
+
+/** The storefront that a provider's name stands for, if it is one. {@link providerId} gives its cloud. */
+export const storefrontOf = (name: string | undefined): string | undefined => {
+  const spelled = name?.trim().toLowerCase().replaceAll("_", "-")
+  return spelled !== undefined && storefrontNames.has(spelled) ? spelled : undefined
 }
 
 /** Models that only their vendor can serve, so whoever resells them follows its prices. Vendors first, then clouds. */

@@ -41,6 +41,8 @@ export interface RateRule {
   readonly until?: number | undefined
   /** Between these minutes of the UTC day. The end is excluded, and may be past midnight. */
   readonly daily?: readonly [start: number, end: number] | undefined
+  /** At the times that pass this test, for a schedule by weekday or date. */
+  readonly during?: ((at: number) => boolean) | undefined
   /** Discards the rates of earlier rules, where otherwise it would only override some. */
   readonly replaces?: boolean | undefined
 }
@@ -110,12 +112,15 @@ export const withoutPlaceholders = (rates: Rates): Rates =>
     return rate === 0 || (item.startsWith("input") && rate === rates.input) ? undefined : rate
   })
 
+/** Whether a time is between two minutes of the UTC day. A window that ends where it starts is the whole day. */
+export const isInWindow = ([start, end]: readonly [start: number, end: number], at: number): boolean => {
+  const minute = (at / 60_000) % 1440
+  return start < end ? minute >= start && minute < end : minute >= start || minute < end
+}
+
 const holds = (rule: RateRule, { at, promptTokens }: Conditions): boolean => {
   if (promptTokens <= (rule.above ?? -1) || at < (rule.from ?? at) || at >= (rule.until ?? at + 1)) return false
-  if (rule.daily === undefined) return true
-  const [start, end] = rule.daily
-  const minute = (at / 60_000) % 1440
-  return start <= end ? minute >= start && minute < end : minute >= start || minute < end
+  return (rule.daily === undefined || isInWindow(rule.daily, at)) && (rule.during?.(at) ?? true)
 }
 
 const standardRates = (card: RateCard, conditions: Conditions): Rates => {
@@ -134,6 +139,11 @@ export interface RatesInForce {
 }
 
 const unlistedTier = (card: RateCard, tier: string, standard: Rates): RatesInForce => {
+  if (tier === "priority" && card.provider === "aws")
+    return {
+      rates: scaleRates(standard, 1.75),
+      doubt: "no priority rates are listed, so Bedrock's usual 75% was added",
+    }
   const halved = tier === "batch" || (tier === "flex" && card.provider !== "groq")
   return {
     rates: halved ? scaleRates(standard, 0.5) : standard,

@@ -18,6 +18,8 @@ export interface Prices {
   readonly findOwn?: (query: ModelQuery) => RateCard | undefined
   /** Downloads a live source again, whatever the age of its copy, and gives the number of models. */
   readonly update?: Effect.Effect<number, PricingUnavailableError>
+  /** For a source of several files: why each that the last update could not load was missed. */
+  readonly missed?: () => ReadonlyArray<string>
 }
 
 /** The rates in use. Provide one of the layers in `PriceSources`, or any {@link Prices} of your own. */
@@ -30,11 +32,12 @@ const maxRemembered = 2000
 export const remembering = <A>(look: (query: ModelQuery) => A): ((query: ModelQuery) => A) => {
   const byModel = new Map<string, Map<string | undefined, { readonly answer: A }>>()
   return (query) => {
-    const known = byModel.get(query.model)?.get(query.provider)
+    const host = query.storefront ?? query.provider
+    const known = byModel.get(query.model)?.get(host)
     if (known !== undefined) return known.answer
     if (byModel.size >= maxRemembered) byModel.clear()
     const answer = look(query)
-    byModel.set(query.model, new Map(byModel.get(query.model)).set(query.provider, { answer }))
+    byModel.set(query.model, new Map(byModel.get(query.model)).set(host, { answer }))
     return answer
   }
 }

@@ -60,9 +60,14 @@ export const usualSearchFee = (id: string): number | undefined => {
 
 const dearerWhenLong = /sonnet-4[.-]5|4[.-]5-sonnet|gemini-[\d.]+-pro(?!-image)/
 
+/** `mistral-large-latest` and `ministral-8b-latest` name no version. `claude-3-5-haiku-latest` does. */
+const isMovingAlias = (id: string): boolean => id.endsWith("latest") && !/\d(?!\d*b)/.test(id.replace(/.*\//, ""))
+
 /** Signs that a table lacks a rate which the vendor does charge for this call. */
 export const likelyGaps = (card: RateCard, id: string, usage: Usage, rates: Readonly<Rates>): Array<string> => {
   const gaps: Array<string> = []
+  if (isMovingAlias(id))
+    gaps.push("the model's name is an alias that moves, and may now stand for one with other rates")
   if (alwaysSearches(id)) gaps.push("the search fee depends on the search context size, taken here as medium")
   const audioAsText =
     (usage.outputAudioTokens > 0 && rates.outputAudio === undefined) ||

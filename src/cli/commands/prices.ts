@@ -148,6 +148,11 @@ const compare = Command.make(
   ]),
 )
 
+const warningsOf = (source: string, missed: ReadonlyArray<string> = []): { warnings?: Array<string> } =>
+  missed.length === 0
+    ? {}
+    : { warnings: [`${counted(missed.length, "file")} of ${source} could not be updated.`, ...missed] }
+
 const update = Command.make(
   "update",
   {
@@ -165,12 +170,12 @@ const update = Command.make(
       })
     }
     const sources = named.length > 0 ? named : yield* configuredSources(liveSourceNames.join(","))
-    const updates = sources.flatMap(({ name, update }) =>
+    const updates = sources.flatMap(({ name, update, missed }) =>
       update === undefined
         ? []
         : [
             Effect.match(update, {
-              onSuccess: (models) => ({ source: name, models, error: null }),
+              onSuccess: (models) => ({ source: name, models, error: null, ...warningsOf(name, missed?.()) }),
               onFailure: ({ message }) => ({ source: name, models: null, error: message }),
             }),
           ],
@@ -180,6 +185,7 @@ const update = Command.make(
     for (const result of results) {
       if (result.error !== null) yield* note(oneLine(result.error))
       else if (!json) yield* print(`${result.source}: ${counted(result.models, "model")}`)
+      if ("warnings" in result) for (const warning of result.warnings ?? []) yield* note(oneLine(warning))
     }
     const updated = results.find((result) => result.error === null)
     if (named.length === 0 && updated) yield* note(`To use a source, name it: SNAP_PRICES=offline,${updated.source}`)

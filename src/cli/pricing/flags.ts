@@ -11,7 +11,7 @@ export const pricesFlag = textFlag(
 
 export const providerFlag = textFlag("provider", "Who served the call, such as openai, bedrock or groq")
 
-export const tierFlag = Flag.Literals("tier", ["standard", "batch", "flex", "priority"]).pipe(
+export const tierFlag = Flag.Literals("tier", ["standard", "batch", "flex", "priority", "ultrafast"]).pipe(
   Flag.withDescription("The service tier"),
   optional,
 )

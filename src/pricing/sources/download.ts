@@ -1,4 +1,5 @@
 /** Fetching one JSON document from a price source. */
+import * as Clock from "effect/Clock"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as FetchHttpClient from "effect/http/FetchHttpClient"
@@ -15,6 +16,8 @@ export class DownloadError extends Data.TaggedError("DownloadError")<{
   readonly message: string
   /** Asking again may help. */
   readonly transient?: boolean
+  /** How long the source asked to be left alone. */
+  readonly waitMillis?: number
 }> {}
 
 /** Some thirty times the largest table. */
@@ -27,14 +30,20 @@ const httpClient = Effect.flatMap(Effect.serviceOption(HttpClient.HttpClient), (
     : Effect.provide(HttpClient.HttpClient, FetchHttpClient.layer),
 )
 
+/** `Retry-After` is a number of seconds, or a date. */
+const waitIn = (header: string | undefined, now: number): number =>
+  Math.max(0, /^\s*[\d.]+\s*$/.test(header ?? "") ? Number(header) * 1000 : Date.parse(header ?? "") - now) || 0
+
 const fetchBytes = Effect.fnUntraced(
   function* (url: string, headers: Readonly<Record<string, string>>) {
     const client = yield* httpClient
     const response = yield* client.get(url, { headers, acceptJson: true })
     const { status } = response
     if (status < 200 || status > 299) {
+      const waitMillis = waitIn(response.headers["retry-after"], yield* Clock.currentTimeMillis)
       return yield* new DownloadError({
-        message: `it answered HTTP ${status}`,
+        message: `it answered HTTP ${status}${waitMillis > 0 ? `, and asked for a wait of ${Math.ceil(waitMillis / 1000)} s` : ""}`,
+        waitMillis,
         transient: status >= 500 || status === 429 || status === 408,
       })
     }
@@ -58,19 +67,31 @@ const fetchBytes = Effect.fnUntraced(
   (fetching) => Effect.provideService(fetching, FetchHttpClient.Fetch, globalThis.fetch),
 )
 
+const backoff = Schedule.jittered(Schedule.exponential(100)).pipe(
+  Schedule.setInputType<DownloadError>(),
+  Schedule.addDelay(({ input }) => Effect.succeed(input.waitMillis ?? 0)),
+)
+
 /** Whether a location is to be fetched, as opposed to read from disk. */
 export const isUrl = (location: string): boolean => /^https?:\/\//i.test(location)
 
-/** The JSON at a URL or in a file. A failure that may pass is tried again, up to `retries` times. */
+/**
+ * The JSON at a URL or in a file. A failure that may pass is tried again, up to `retries` times,
+ * unless the source asks for a wait of `maxWaitMillis` or more.
+ */
 export const download = (
   location: string,
-  options: { readonly retries: number; readonly headers: Readonly<Record<string, string>> },
+  options: {
+    readonly retries: number
+    readonly headers: Readonly<Record<string, string>>
+    readonly maxWaitMillis: number
+  },
 ): Effect.Effect<unknown, DownloadError> => {
   const content: Effect.Effect<string | Uint8Array, DownloadError> = isUrl(location)
     ? Effect.retry(fetchBytes(location, options.headers), {
-        while: (error) => error.transient === true,
+        while: (error) => error.transient === true && (error.waitMillis ?? 0) < options.maxWaitMillis,
         times: options.retries,
-        schedule: Schedule.jittered(Schedule.exponential(100)),
+        schedule: backoff,
       })
     : Effect.succeed(location)
   return content.pipe(

@@ -7,7 +7,7 @@ import { providerId } from "../providers.ts"
 import { collectRates, type Item, type RateCard, type RateRule, withoutPlaceholders } from "../rates.ts"
 import type { Prices } from "../source.ts"
 import { feedPrices, type LiveOptions, locationOf } from "./live.ts"
-import { decoderOf, maybe, Rate, rateIn } from "./rows.ts"
+import { decoderOf, doubtAboutFields, maybe, Rate, rateIn, unknownFields } from "./rows.ts"
 
 const rateKeys: { readonly [Name in Item]?: string } = {
   input: "input_cost_per_1m",
@@ -36,7 +36,11 @@ interface Row {
   readonly pattern: string
   readonly operator: "equals" | "startsWith" | "includes"
   readonly rule: RateRule
+  readonly unknown: ReadonlyArray<string>
 }
+
+const knownKeys = new Set([...Object.values(rateKeys), "per_image"])
+const isKnown = (key: string): boolean => knownKeys.has(key) || !/cost|pric|(^|_)per_|multiplier/.test(key)
 
 const timeOf = (date: string | null | undefined): number | undefined => Date.parse(date ?? "") || undefined
 
@@ -45,7 +49,15 @@ const rowsOf = (entry: unknown): Array<Row> => {
   if (row === undefined || (row.per_image && !row.input_cost_per_1m)) return []
   const rates = withoutPlaceholders(collectRates((item) => rateIn(fields(entry)[rateKeys[item] ?? ""], 1)))
   const rule = { rates, replaces: true, from: timeOf(row.date_range?.start), until: timeOf(row.date_range?.end) }
-  return [{ provider: providerId(row.provider) ?? "", pattern: row.model.toLowerCase(), operator: row.operator, rule }]
+  return [
+    {
+      provider: providerId(row.provider) ?? "",
+      pattern: row.model.toLowerCase(),
+      operator: row.operator,
+      rule,
+      unknown: unknownFields(fields(entry), isKnown),
+    },
+  ]
 }
 
 const fits = ({ operator, pattern }: Row, id: string): boolean =>
@@ -70,7 +82,10 @@ const parse = (document: unknown): CountedTable => {
       .filter(({ pattern, operator }) => pattern === best.pattern && operator === best.operator)
       .map(({ rule }) => rule)
       .sort((a, b) => isDated(a) - isDated(b))
-    const doubt = kinship(id, best.pattern) === "same" ? undefined : `the model only resembles "${best.pattern}"`
+    const doubt =
+      kinship(id, best.pattern) === "same"
+        ? doubtAboutFields("helicone", best.unknown)
+        : `the model only resembles "${best.pattern}"`
     return { source: "helicone", model: best.pattern, provider, rules, doubt }
   }
   return { row, providers: [...new Set(rows.map(({ provider }) => provider))], size: rows.length }

@@ -1,12 +1,13 @@
 /** LiteLLM's table. Rates are USD for one token, under keys whose suffixes give the conditions. */
 import * as Schema from "effect/Schema"
-import { type Fields, fields, list } from "../digest.ts"
-import { type CountedTable, type Listing, tableOf } from "../lookup.ts"
-import { providerId, vendorsOf } from "../providers.ts"
+import { type Fields, fields, isFields, list } from "../digest.ts"
+import { type CountedTable, exactKeys, type Listing, tableOf } from "../lookup.ts"
+import { providerId, storefrontOf, vendorsOf } from "../providers.ts"
 import { collectRates, type Item, type RateCard, type RateRule, type Rates, withoutPlaceholders } from "../rates.ts"
 import type { Prices } from "../source.ts"
 import { feedPrices, type LiveOptions, locationOf } from "./live.ts"
-import { decoderOf, maybe, Rate, rateIn } from "./rows.ts"
+import { offPeakSchedule, scheduleKeys } from "./off-peak.ts"
+import { decoderOf, doubtAboutFields, maybe, Rate, rateIn, unknownFields } from "./rows.ts"
 
 const itemsByKey = new Map<string, Item>([
   ["input_cost_per_token", "input"],
@@ -21,10 +22,21 @@ const itemsByKey = new Map<string, Item>([
   ["cache_read_input_audio_token_cost", "cacheReadAudio"],
   ["input_cost_per_image_token", "inputImage"],
   ["output_cost_per_image_token", "outputImage"],
+  ["cache_read_input_image_token_cost", "cacheReadImage"],
+  ["input_cost_per_video_token", "inputVideo"],
   ["output_cost_per_video_token", "outputVideo"],
 ])
 
-const rateKey = /^(.+?)(?:_above_(\d+)k_tokens)?(?:_(batches|flex|priority))?$/
+const rateKey = /^(.+?)(?:_above_(\d+)k_tokens)?(?:_(batches|flex|priority|ultrafast))?$/
+
+/** Prices that are read apart from the rates, that repeat them, or that are for units which snap does not count. */
+const otherPrices =
+  /^(tiered_pricing|off_peak_pricing|input_cost_per_request|cache_creation_input_audio_token_cost|regional_\w+_multiplier\w*|\w+_dbu_cost_per_token|(computer_use|file_search|vector_store)_\w+|\w*cost_per_(image|pixel|character|query|page|session|(audio_per_|video_per_)?second)(_above_\w+)?)$/
+
+const isRate = (key: string): boolean => itemsByKey.has(rateKey.exec(key)?.[1] ?? "")
+
+const isKnown = (key: string): boolean =>
+  !/cost|price|pricing|multiplier|discount|charge|_fee/.test(key) || isRate(key) || otherPrices.test(key)
 
 const decodeRow = decoderOf(
   Schema.Struct({
@@ -34,9 +46,6 @@ const decodeRow = decoderOf(
     tool_use_system_prompt_tokens: maybe(Rate),
   }),
 )
-
-/** No model costs this much for a million input tokens: such a row is in the wrong unit. */
-const implausibleInputRate = 1000
 
 /** Some Claude rows carry another model's one-hour rate. Without it, the usual twice the input applies. */
 const withoutWrongHourRate = (rates: Rates): Rates => {
@@ -71,11 +80,22 @@ const rulesOf = (row: Fields, provider: string): Array<RateRule> => {
 }
 
 const isPricedByToken = (row: Fields, { input, output }: Rates): boolean => {
-  if (input === undefined || input >= implausibleInputRate) return false
+  if (input === undefined) return false
   const hasOtherUnit = Object.entries(row).some(
     ([key, value]) => /cost_per_(?!token)/.test(key) && typeof value === "number" && value > 0,
   )
   return input > 0 || (output ?? 0) > 0 || !hasOtherUnit
+}
+
+/** The off-peak rules, and the members of their block that cannot be applied. */
+const offPeakOf = (block: unknown, provider: string): { rules: Array<RateRule>; unknown: Array<string> } => {
+  if (block == null) return { rules: [], unknown: [] }
+  const during = isFields(block) ? offPeakSchedule(block) : undefined
+  if (during === undefined) return { rules: [], unknown: ["off_peak_pricing"] }
+  return {
+    rules: rulesOf(fields(block), provider).map((rule) => ({ ...rule, during })),
+    unknown: unknownFields(fields(block), (key) => isRate(key) || scheduleKeys.includes(key)),
+  }
 }
 
 const listingsOf = (key: string, row: Fields): Array<Listing> => {
@@ -91,26 +111,37 @@ const listingsOf = (key: string, row: Fields): Array<Listing> => {
     rateIn(item === "webSearch" ? search : item === "request" ? row.input_cost_per_request : undefined, 1),
   )
   const { fast, us } = fields(row.provider_specific_entry)
+  const offPeak = offPeakOf(row.off_peak_pricing, provider)
   const card: RateCard = {
     source: "litellm",
     model: key,
     provider,
-    rules: [...rules, { rates: fees }],
+    rules: [...rules, ...offPeak.rules, { rates: fees }],
+    doubt: doubtAboutFields("litellm", [...unknownFields(row, isKnown), ...offPeak.unknown]),
     surcharges: { fast: rateIn(fast, 1), us: rateIn(us ?? row.regional_processing_uplift_multiplier_us, 1) },
     toolUseSystemPromptTokens: decoded.tool_use_system_prompt_tokens ?? undefined,
   }
   const host = providerId(prefix)
-  if (host === provider) return [[provider, rest, card]]
-  return host === undefined
-    ? [[provider, key, card]]
-    : [
-        [provider, key, card],
-        [host, rest, card],
-      ]
+  if (host === undefined) return [[provider, key, card]]
+  const listings: Array<Listing> = [
+    [exactKeys, key, card],
+    [host, rest, card],
+  ]
+  if (host !== provider) listings.push([provider, key, card])
+  const storefront = storefrontOf(prefix)
+  if (storefront !== undefined) listings.push([storefront, rest, card])
+  return listings
 }
 
+/** A storefront's row stands for its cloud only where the cloud has none of its own. */
+const isStorefronts = (key: string): number => Number(storefrontOf(key.split("/")[0]) !== undefined)
+
 const parse = (document: unknown): CountedTable =>
-  tableOf(Object.entries(fields(document)).flatMap(([key, row]) => listingsOf(key, fields(row))))
+  tableOf(
+    Object.entries(fields(document))
+      .sort(([a], [b]) => isStorefronts(a) - isStorefronts(b))
+      .flatMap(([key, row]) => listingsOf(key, fields(row))),
+  )
 
 const usualUrl = "https://raw.githubusercontent.com/BerriAI/litellm/main/model_prices_and_context_window.json"
 

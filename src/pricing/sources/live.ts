@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import { PricingUnavailableError } from "../errors.ts"
 import type { CountedTable } from "../lookup.ts"
+import { plausible } from "../plausible.ts"
 import { findIn, type Prices } from "../source.ts"
 import { type Copy, copyPath, defaultCacheFolder, readCopy, writeCopy } from "./disk-cache.ts"
 import { DownloadError, download, isUrl } from "./download.ts"
@@ -71,15 +72,17 @@ export const liveTable = (feed: Feed, options: LiveOptions): LiveTable => {
   let outage = { failures: 0, until: 0, message: "" }
 
   const hold = ({ document, fetchedAt }: Copy): CountedTable | undefined => {
-    const table = feed.parse(document)
-    if (table.size === 0) return undefined
+    const parsed = feed.parse(document)
+    if (parsed.size === 0) return undefined
+    const table: CountedTable = { ...parsed, row: (provider, id) => plausible(parsed.row(provider, id)) }
     held = { table, fetchedAt }
     return table
   }
   const freshTable = (now: number) =>
     held && now >= held.fetchedAt && now - held.fetchedAt < maxAge ? held.table : undefined
 
-  const get: Get = (location, headers = {}) => download(location, { retries, headers })
+  const get: Get = (location, headers = {}) =>
+    download(location, { retries, headers, maxWaitMillis: Duration.toMillis(timeout) })
   const update = Effect.gen(function* () {
     const document = yield* Effect.timeoutOrElse(feed.fetch?.(get) ?? get(feed.url), {
       duration: timeout,

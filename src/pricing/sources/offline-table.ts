@@ -8,6 +8,7 @@ import {
 } from "@pydantic/genai-prices"
 import type { PriceTable } from "../lookup.ts"
 import { kinship, parseBedrockId } from "../model-ids.ts"
+import { plausible } from "../plausible.ts"
 import { collectRates, type Item, isFee, type RateCard, type RateRule, ratesInForce, scaleCard } from "../rates.ts"
 
 const priceKeys: { readonly [Name in Item]?: string } = {
@@ -90,7 +91,7 @@ const standardRules = (periods: ReadonlyArray<ConditionalPrice>): Array<RateRule
 const tierRules = (model: ModelInfo, periods: ReadonlyArray<ConditionalPrice>): Array<RateRule> =>
   (model.price_variants ?? []).flatMap((variant) => {
     const tier = variant.when.processing ?? variant.when.service_tier
-    if (tier !== "batch" && tier !== "flex" && tier !== "priority") return []
+    if (tier !== "batch" && tier !== "flex" && tier !== "priority" && tier !== "ultrafast") return []
     const conditions = conditionsOf(variant)
     const standard = periods.findLast((period) => (conditionsOf(period).from ?? 0) <= (conditions.from ?? 0))
     // A rate that a variant leaves out stays as it is, unless it is tiered and the variant is not.
@@ -152,9 +153,19 @@ const withAnthropicRules = (bedrock: RateCard, id: string): RateCard => {
   return { ...bedrock, rules: scaleCard(vendor, baseInputRate(bedrock) / baseInputRate(vendor)).rules }
 }
 
+/** Aliases that have moved on from the row under which the table still lists them. */
+const movedAliases = new Map([
+  ["mistral mistral-large-latest", { to: "mistral-large-2512", from: Date.UTC(2025, 11, 2) }],
+])
+
 const row = (provider: string, id: string): RateCard | undefined => {
   const model = modelsOf(provider).find((candidate) => names(candidate, id))
-  const card = model && cardOf(provider, model)
+  const card = plausible(model && cardOf(provider, model))
+  const move = movedAliases.get(`${provider} ${id}`)
+  if (card && move) {
+    const later = row(provider, move.to)?.rules.map((rule) => ({ ...rule, from: Math.max(rule.from ?? 0, move.from) }))
+    return { ...card, rules: [...card.rules, ...(later ?? [])] }
+  }
   return card && provider === "aws" && id.includes("claude") ? withAnthropicRules(card, id) : card
 }
 

@@ -10,7 +10,7 @@ import { collectRates, type Item, isFee, type RateCard, type RateRule, withoutPl
 import type { Prices } from "../source.ts"
 import { DownloadError, isUrl } from "./download.ts"
 import { feedPrices, type Get, type LiveOptions, locationOf } from "./live.ts"
-import { decoderOf, maybe, Rate, rateIn } from "./rows.ts"
+import { decoderOf, doubtAboutFields, maybe, Rate, rateIn, unknownFields, weekdaysIn } from "./rows.ts"
 
 const rateKeys: { readonly [Name in Item]?: string } = {
   input: "prompt",
@@ -45,18 +45,44 @@ const decodeConditions = decoderOf(
 
 const minuteOfDay = (hhmm: number): number => Math.floor(hhmm / 100) * 60 + (hhmm % 100)
 
-const rulesOf = (pricing: Fields, share: number): Array<RateRule> => {
+/** A fee for each image is known, and is not counted. */
+const priceKeys = new Set([...Object.values(rateKeys), "image", "discount", "overrides"])
+const conditionKeys = new Set(["min_prompt_tokens", "utc_start", "utc_end", "utc_days"])
+
+/** When an override holds. Undefined if it has no condition, or one that cannot be read: it must not apply more widely. */
+const conditionsOf = (entry: Fields): Omit<RateRule, "rates"> | undefined => {
+  const decoded = decodeConditions(entry)
+  // Prices are strings, and conditions are not.
+  const hasOther = Object.keys(entry).some(
+    (key) =>
+      !priceKeys.has(key) &&
+      !conditionKeys.has(key) &&
+      entry[key] !== null &&
+      !(typeof entry[key] === "string" && rateIn(entry[key], 1) !== undefined),
+  )
+  const { min_prompt_tokens: above, utc_start: start, utc_end: end } = decoded ?? {}
+  const days = entry.utc_days == null ? undefined : weekdaysIn(entry.utc_days)
+  if (decoded === undefined || hasOther || days?.includes(-1) || (start == null) !== (end == null)) return undefined
+  if (above == null && start == null && days === undefined) return undefined
+  return {
+    above: above ?? undefined,
+    daily: start == null || end == null ? undefined : [minuteOfDay(start), minuteOfDay(end)],
+    during: days && ((at) => days.includes(new Date(at).getUTCDay())),
+  }
+}
+
+const rulesOf = (pricing: Fields, share: number): Pick<RateCard, "rules" | "doubt"> => {
   const ratesIn = (entry: Fields) =>
     withoutPlaceholders(collectRates((item) => rateIn(entry[rateKeys[item] ?? ""], (isFee(item) ? 1 : 1e6) * share)))
-  const overrides = list(pricing.overrides).flatMap((entry): Array<RateRule> => {
-    const { min_prompt_tokens: above, utc_start: start, utc_end: end } = decodeConditions(entry) ?? {}
-    const daily = start == null || end == null ? undefined : ([minuteOfDay(start), minuteOfDay(end)] as const)
-    // An entry with no condition that is known here must not apply to every call.
-    return above == null && daily === undefined
-      ? []
-      : [{ rates: ratesIn(fields(entry)), above: above ?? undefined, daily }]
-  })
-  return [{ rates: ratesIn(pricing) }, ...overrides]
+  const rules: Array<RateRule> = [{ rates: ratesIn(pricing) }]
+  const unknown = unknownFields(pricing, (key) => priceKeys.has(key))
+  for (const entry of list(pricing.overrides).map(fields)) {
+    const conditions = conditionsOf(entry)
+    if (conditions === undefined) unknown.push("overrides")
+    else rules.push({ ...conditions, rates: ratesIn(entry) })
+    unknown.push(...unknownFields(entry, (key) => priceKeys.has(key) || conditionKeys.has(key)))
+  }
+  return { rules, doubt: doubtAboutFields("openrouter", unknown) }
 }
 
 const directCallDoubt = "these are OpenRouter's rates, and a direct call to the vendor may cost otherwise"
@@ -66,14 +92,20 @@ const parse = (document: unknown): CountedTable => {
     const row = decodeRow(entry)
     return row === undefined
       ? []
-      : [{ ...row, rules: rulesOf(fields(fields(entry).pricing), 1 - (row.pricing.discount ?? 0)) }]
+      : [{ ...row, ...rulesOf(fields(fields(entry).pricing), 1 - (row.pricing.discount ?? 0)) }]
   })
   const rulesById = new Map(rows.map((row) => [row.id, row.rules]))
   const byId: Array<Listing> = []
   const byAlias: Array<Listing> = []
-  for (const { id, canonical_slug: slug, rules } of rows) {
+  for (const { id, canonical_slug: slug, rules, doubt } of rows) {
     const batchRules = (rulesById.get(`${id}:batch`) ?? []).map((rule) => ({ ...rule, tier: "batch" }))
-    const card: RateCard = { source: "openrouter", model: id, provider: "openrouter", rules: [...rules, ...batchRules] }
+    const card: RateCard = {
+      source: "openrouter",
+      model: id,
+      provider: "openrouter",
+      rules: [...rules, ...batchRules],
+      doubt,
+    }
     byId.push(["openrouter", id, card])
     // Variants share the slug of the plain model, so theirs carries the suffix.
     const names = slug ? [id, slug.replace(/:.*/, "") + (/:.*/.exec(id)?.[0] ?? "")] : [id]

@@ -1,15 +1,15 @@
 /** Portkey's tables, one file for each provider. Rates are cents for one token. */
 import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
 import { type Fields, fields } from "../digest.ts"
 import type { PricingUnavailableError } from "../errors.ts"
 import { type CountedTable, followRoute, type Listing, notListed, routesOf, tableOf } from "../lookup.ts"
+import { providerId, storefronts } from "../providers.ts"
 import { collectRates, type Item, isFee, type RateRule, type Rates, withoutPlaceholders } from "../rates.ts"
 import type { Prices } from "../source.ts"
-import { type LiveOptions, liveTable, locationOf } from "./live.ts"
-import { decoderOf, maybe, Rate, rateIn } from "./rows.ts"
+import { type LiveOptions, type LiveTable, liveTable, locationOf } from "./live.ts"
+import { doubtAboutFields, rateIn, unknownFields } from "./rows.ts"
 
-/** The files that exist, by provider. No other is asked for. */
+/** The files that an update downloads, by provider or storefront. Another is asked for only if a call names it. */
 const files = {
   openai: "openai",
   anthropic: "anthropic",
@@ -34,44 +34,68 @@ const files = {
   moonshot: "moonshot",
   qwen: "dashscope",
   openrouter: "openrouter",
+  "azure-ai": "azure-ai",
+  "bedrock-mantle": "bedrock-mantle",
+  "claude-platform-aws": "claude-platform-aws",
+  perplexity: "perplexity-ai",
+  cloudflare: "workers-ai",
+  zhipuai: "zhipu",
+  ai21: "ai21",
+  nebius: "nebius",
+  meta: "meta",
 }
 
-const rateKeys: { readonly [Name in Item]?: string } = {
-  input: "request_token",
-  output: "response_token",
-  cacheRead: "cache_read_input_token",
-  cacheWrite: "cache_write_input_token",
-  cacheWrite1h: "cache_write_1h",
-  reasoning: "thinking_token",
-  inputAudio: "request_audio_token",
-  outputAudio: "response_audio_token",
-  cacheReadAudio: "cache_read_audio_input_token",
-  outputImage: "image_token",
-  webSearch: "web_search",
-  fileSearch: "file_search",
+/** The first unit with a price above 0 counts. Image models list their text apart, or have no rate for it. */
+const rateKeys: { readonly [Name in Item]?: ReadonlyArray<string> } = {
+  input: ["request_text_token", "request_token"],
+  output: ["response_text_token", "response_token"],
+  cacheRead: ["cache_read_text_input_token", "cached_text_input_token", "cache_read_input_token"],
+  cacheWrite: ["cache_write_input_token"],
+  cacheWrite1h: ["cache_write_1h"],
+  reasoning: ["thinking_token"],
+  inputAudio: ["request_audio_token"],
+  outputAudio: ["response_audio_token"],
+  cacheReadAudio: ["cache_read_audio_input_token"],
+  inputImage: ["request_image_token"],
+  cacheReadImage: ["cache_read_image_input_token", "cached_image_input_token"],
+  outputImage: ["response_image_token", "image_token"],
+  outputVideo: ["output_video_token"],
+  webSearch: ["web_search"],
+  fileSearch: ["file_search"],
 }
 
-const Unit = Schema.Struct({ price: Rate })
+const rateUnits = new Set(Object.values(rateKeys).flat())
+/** Units that snap knows, and does not count. */
+const otherUnits = /^(image(_\dk)?|input_image|video_\w+|default_\w+|(\w+_)?search|maps|code_execution)$/
 
-const decodeRow = decoderOf(
-  Schema.Struct({
-    pricing_config: Schema.Struct({
-      pay_as_you_go: Schema.Struct({ request_token: Unit, response_token: maybe(Unit) }),
-    }),
-  }),
-)
+const pricesIn = (units: unknown): Fields => {
+  const { additional_units: more, ...usual } = fields(units)
+  return Object.fromEntries(
+    Object.entries({ ...fields(more), ...usual }).map(([unit, entry]) => [unit, fields(entry).price ?? entry]),
+  )
+}
 
 const ratesIn = (units: unknown): Rates => {
-  const all = { ...fields(fields(units).additional_units), ...fields(units) }
-  return withoutPlaceholders(
-    collectRates((item) => rateIn(fields(all[rateKeys[item] ?? ""]).price, isFee(item) ? 0.01 : 10_000)),
-  )
+  const prices = pricesIn(units)
+  const rates = collectRates((item) => {
+    const listed = (rateKeys[item] ?? []).map((unit) => rateIn(prices[unit], isFee(item) ? 0.01 : 10_000))
+    return listed.find(Boolean) ?? listed.find((rate) => rate === 0)
+  })
+  if (!rates.output && rates.outputImage) rates.output = rates.outputImage
+  return withoutPlaceholders(rates)
 }
 
 const payAsYouGo = (entry: unknown): Fields => fields(fields(fields(entry).pricing_config).pay_as_you_go)
 
+/** A key may list several regions. A reply does not say where it was served, so the general rates are taken. */
+const generalRegion = (custom: Fields): unknown => {
+  const named = (name: string) =>
+    Object.entries(fields(custom.regions)).find(([key]) => key.split(/\s*,\s*/).includes(name))?.[1]
+  return named("default") ?? named("global")
+}
+
 const customRules = (custom: Fields): Array<RateRule> => {
-  const modes = fields(fields(fields(custom.regions).default).execution_modes)
+  const modes = fields(fields(generalRegion(custom) ?? Object.values(fields(custom.regions))[0]).execution_modes)
   const thresholds = Object.entries(fields(custom.context_tier_map))
   return Object.entries(modes).flatMap(([mode, entry]): Array<RateRule> => {
     const tier = mode === "standard" ? undefined : mode
@@ -94,28 +118,41 @@ const isPricedByToken = (row: Fields): boolean => {
 
 const rulesOf = (entry: unknown): Array<RateRule> => {
   const row = fields(entry)
-  if (decodeRow(row) === undefined || !isPricedByToken(row)) return []
+  // A negative price means that it is not known.
+  if (Object.values(pricesIn(payAsYouGo(row))).some((price) => Number(price) < 0) || !isPricedByToken(row)) return []
   const rules: Array<RateRule> = [
     { rates: ratesIn(payAsYouGo(row)) },
     { rates: ratesIn(fields(row.pricing_config).batch_config), tier: "batch" },
     ...customRules(fields(row.custom_pricing)),
   ]
-  return rules.filter((rule) => rule.rates.input !== undefined)
+  const priced = rules.filter((rule) => rule.rates.input !== undefined)
+  return priced.some((rule) => rule.tier === undefined) ? priced : []
+}
+
+const doubtAbout = (row: unknown): string | undefined => {
+  const custom = fields(fields(row).custom_pricing)
+  const [region] = Object.keys(fields(custom.regions))
+  if (region !== undefined && generalRegion(custom) === undefined)
+    return `the rates differ by region, and those of ${region} were used`
+  return doubtAboutFields(
+    "portkey",
+    unknownFields(pricesIn(payAsYouGo(row)), (unit) => rateUnits.has(unit) || otherUnits.test(unit)),
+  )
 }
 
 /** Google's keys say 128k for every model, though from Gemini 2.5 on the threshold is 200,000. */
 const googleThreshold = (id: string): number => (/gemini-(1\.|2\.0)/.test(id) ? 128_000 : 200_000)
 
-const parse = (provider: string, document: unknown): CountedTable => {
+const parse = (catalogue: string, document: unknown): CountedTable => {
+  const provider = providerId(catalogue)
   const rows = fields(document)
   const listings = Object.entries(rows).flatMap(([key, row]): Array<Listing> => {
     if (key === "default" || key.endsWith("-gt-128k")) return []
     const id = key.replace(/-lte-128k$/, "")
     const rules = rulesOf(row)
     const long = rulesOf(rows[`${id}-gt-128k`]).map((rule) => ({ ...rule, above: rule.above ?? googleThreshold(id) }))
-    return rules.length === 0
-      ? []
-      : [[provider, id, { source: "portkey", model: id, provider, rules: [...rules, ...long] }]]
+    const card = { source: "portkey", model: id, provider, rules: [...rules, ...long], doubt: doubtAbout(row) }
+    return rules.length === 0 ? [] : [[catalogue, id, card]]
   })
   return tableOf(listings)
 }
@@ -124,33 +161,44 @@ const parse = (provider: string, document: unknown): CountedTable => {
 export const portkeyPrices = (options: LiveOptions): Prices => {
   const location = locationOf("portkey", options, "https://configs.portkey.ai/pricing")
   const template = location.includes("{provider}") ? location : `${location.replace(/\/$/, "")}/{provider}.json`
-  const tables = new Map(
-    Object.entries(files).map(([provider, file]) => [
-      provider,
-      liveTable(
-        {
-          source: "portkey",
-          url: template.replace("{provider}", file),
-          parse: (document) => parse(provider, document),
-        },
-        options,
-      ),
-    ]),
-  )
+  const open = (catalogue: string, file: string): LiveTable =>
+    liveTable(
+      { source: "portkey", url: template.replace("{provider}", file), parse: (document) => parse(catalogue, document) },
+      options,
+    )
+  const tables = new Map(Object.entries(files).map(([catalogue, file]) => [catalogue, open(catalogue, file)]))
+  const others = new Map<string, LiveTable>()
+  /** A file that may not exist, so that failing to load it is no fault. */
+  const spareFor = (provider: string, named: string | undefined): [catalogue: string, LiveTable | undefined] => {
+    const storefront = storefronts.get(provider)
+    if (storefront !== undefined) return [storefront, tables.get(storefront)]
+    if (provider === named && !tables.has(provider) && !others.has(provider) && /^[a-z][\w-]*$/.test(provider))
+      others.set(provider, open(provider, provider))
+    return [provider, others.get(provider)]
+  }
+  let missed: Array<string> = []
   return {
     name: "portkey",
     find: Effect.fnUntraced(function* (query) {
       let failure: PricingUnavailableError | undefined
       let answered = false
       for (const route of routesOf(query)) {
-        const live = tables.get(route.provider)
         // While the right file is out of reach, another host's row must not stand in for it.
-        if (live === undefined || (failure !== undefined && route.borrowed)) continue
-        const table = yield* Effect.result(live.current)
-        const card = table._tag === "Success" ? followRoute(table.success, route) : undefined
+        if (failure !== undefined && route.borrowed) continue
+        const live = tables.get(route.provider)
+        if (live !== undefined) {
+          const table = yield* Effect.result(live.current)
+          const card = table._tag === "Success" ? followRoute(table.success, route) : undefined
+          if (card !== undefined) return card
+          if (table._tag === "Success") answered = true
+          else if (!answered) failure ??= table.failure
+        }
+        const [catalogue, spare] = spareFor(route.provider, providerId(query.provider))
+        if (spare === undefined || failure !== undefined) continue
+        const table = yield* Effect.result(spare.current)
+        const card =
+          table._tag === "Success" ? followRoute(table.success, { ...route, provider: catalogue }) : undefined
         if (card !== undefined) return card
-        if (table._tag === "Success") answered = true
-        else if (!answered) failure ??= table.failure
       }
       return yield* Effect.fail(failure ?? notListed(query, "portkey"))
     }),
@@ -159,8 +207,10 @@ export const portkeyPrices = (options: LiveOptions): Prices => {
         concurrency: "unbounded",
       })
       const models = results.reduce((sum, result) => sum + (result._tag === "Success" ? result.success.size : 0), 0)
+      missed = results.flatMap((result) => (result._tag === "Failure" ? result.failure.message : []))
       const failure = results.find((result) => result._tag === "Failure")
       return models === 0 && failure !== undefined ? yield* Effect.fail(failure.failure) : models
     }),
+    missed: () => missed,
   }
 }
