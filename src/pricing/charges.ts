@@ -44,7 +44,7 @@ const outputParts = [
 const splitTokens = (usage: Usage, rates: Readonly<Rates>): Array<readonly [Item, number]> => {
   const special: Array<readonly [Item, number]> = []
   const take = (item: Item, wanted: number, left: number): number => {
-    const count = rates[item] === undefined ? 0 : Math.max(0, Math.min(wanted, left))
+    const count = wanted <= 0 || rates[item] === undefined ? 0 : Math.max(0, Math.min(wanted, left))
     if (count > 0) special.push([item, count])
     return left - count
   }
@@ -95,7 +95,7 @@ export const billCall = (card: RateCard, call: Call, at: number): Bill => {
       doubts.push(`the fee for ${item === "webSearch" ? "web" : "file"} search is not known, and is left out`)
     else throw new PricingUnavailableError(`${card.source} has no ${item} rate for "${model ?? card.model}".`)
   }
-  for (const [item, count] of splitTokens(usage, rates)) charge(item, count, rates[item])
+  for (const [item, count] of splitTokens(usage, rates)) if (count > 0) charge(item, count, rates[item])
   const searches = card.own && rates.webSearch === undefined ? usage.webSearches : billedSearches(id, call)
   if (searches > 0) charge("webSearch", searches, rates.webSearch ?? usualSearchFee(id))
   charge("fileSearch", usage.fileSearches, rates.fileSearch)

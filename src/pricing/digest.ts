@@ -109,10 +109,12 @@ const hostOf = (reply: Fields, id: string | undefined): string | undefined => {
 
 /** Opening a page or finding text in it is listed as a search call too, but carries no fee. */
 const toolCalls = (reply: Fields, type: string): number =>
-  list(reply.output).filter((item) => {
-    const { type: itemType, status, action } = fields(item)
-    return itemType === type && status !== "failed" && (fields(action).type ?? "search") === "search"
-  }).length
+  reply.output === undefined
+    ? 0
+    : list(reply.output).filter((item) => {
+        const { type: itemType, status, action } = fields(item)
+        return itemType === type && status !== "failed" && (fields(action).type ?? "search") === "search"
+      }).length
 
 const groundingQueries = (reply: Fields): number =>
   reply.candidates === undefined
@@ -160,6 +162,7 @@ const refusalsOf = (reply: Fields): ReadonlyArray<string> => {
 
 /** Bedrock gives its tier as an object, and the Vercel AI SDK keeps each provider's in its metadata. */
 const tierOf = (reply: Fields): string | undefined => {
+  if (!(reply.serviceTier ?? reply.performanceConfig ?? reply.providerMetadata)) return text(reply.service_tier)
   if (fields(reply.performanceConfig).latency === "optimized") return "latency-optimized"
   const { openai, azure, bedrock } = fields(reply.providerMetadata)
   const tier = reply.service_tier ?? reply.serviceTier ?? fields(openai ?? azure ?? bedrock).serviceTier

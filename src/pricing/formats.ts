@@ -298,7 +298,7 @@ export const readCounts = (usage: Fields, callee: Callee): Counts | undefined =>
   const counts: Counts = {}
   for (const { name, keys, field } of format.steps) {
     let value: unknown = usage
-    for (const key of keys) value = fields(value)[key]
+    for (const key of keys) value = isFields(value) ? value[key] : undefined
     const found = readCount(value, field)
     if (found !== undefined) counts[name] = Math.max(found, counts[name] ?? 0)
   }

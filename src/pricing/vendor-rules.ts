@@ -6,7 +6,7 @@ import type { Usage } from "./usage.ts"
 
 const isClaude = (id: string): boolean => id.includes("claude")
 const versionOf = (id: string, family: RegExp): number => Number(family.exec(id)?.[1] ?? 0)
-const gptVersion = (id: string): number => versionOf(id, /gpt-(\d(?:\.\d+)?)(?!\d)/)
+const gptVersion = (id: string): number => (id.includes("gpt-") ? versionOf(id, /gpt-(\d(?:\.\d+)?)(?!\d)/) : 0)
 const geminiVersion = (id: string): number => versionOf(id, /gemini-(\d+(?:\.\d+)?)/)
 
 /** The three cache rates. One that is missing follows the vendor's rule, or else the input rate; it is never 0. */
