@@ -54,10 +54,10 @@ export {
   type SpendReport,
 } from "./spend/spending.ts"
 export {
+  checkedDatabaseLayer as databaseLayer,
   type Database,
   type DatabaseOptions,
   DatabaseRefused,
-  databaseLayer,
   databaseLayerFromSqlClient,
   SecretKeyError,
   StoreError,
@@ -96,4 +96,4 @@ export {
   Tasks,
   type TasksService,
 } from "./tasks/tasks.ts"
-export { checkpoint, step } from "./worker/effect-steps.ts"
+export { checkpoint, spend, step } from "./worker/effect-steps.ts"

@@ -14,3 +14,12 @@ export interface DatabaseOptions {
    */
   readonly durability?: "normal" | "full" | undefined
 }
+
+/** Every option, which the type checker keeps complete. */
+export const databaseOptions: Record<keyof DatabaseOptions, true> = {
+  db: true,
+  autoInitialize: true,
+  durability: true,
+  schema: true,
+  poolSize: true,
+}

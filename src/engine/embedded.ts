@@ -7,6 +7,7 @@ import * as Logger from "effect/Logger"
 import * as References from "effect/References"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { databaseOptions } from "../define/database-options.ts"
 import type { Enqueuer } from "../define/registry.ts"
 import { unknownOption } from "../define/unknown-options.ts"
 import { warn } from "../graph/warnings.ts"
@@ -30,11 +31,7 @@ export interface EngineOptions extends EngineLayerOptions, DatabaseOptions {
 }
 
 const engineOptions: Record<keyof EngineOptions, true> = {
-  db: true,
-  autoInitialize: true,
-  durability: true,
-  schema: true,
-  poolSize: true,
+  ...databaseOptions,
   handleSignals: true,
   ...engineLayerOptions,
 }

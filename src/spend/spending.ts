@@ -2,6 +2,7 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Schema from "effect/Schema"
 import type { Workflow } from "../define/types.ts"
 import type { TaskNotFound } from "../graph/errors.ts"
 import type { InputError } from "../input/error.ts"
@@ -10,7 +11,9 @@ import type { Database, Stored } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
 import type { CostFilter } from "../store/spend/cost-reports.ts"
 import { getTask } from "../store/tasks/rows.ts"
+import type { InvalidInput } from "../tasks/enqueue.ts"
 import { lazily, onDatabase } from "../tasks/operations.ts"
+import { Count, optionsCheck } from "../tasks/options.ts"
 import type { WorkflowError } from "../tasks/plan.ts"
 import { getRun, type RunNotFound } from "../tasks/selection.ts"
 import {
@@ -53,7 +56,7 @@ export interface ForecastOptions<Params> {
   readonly run?: string | undefined
 }
 
-type ReportFailure = TaskNotFound | RunNotFound | StoreError
+type ReportFailure = InvalidInput | TaskNotFound | RunNotFound | StoreError
 type Estimated<
   Of extends (...args: never) => Effect.Effect<unknown, unknown, unknown>,
   R = never,
@@ -78,7 +81,7 @@ export interface SpendingService {
   readonly forecast: <Params>(
     workflow: Workflow<Params>,
     options: ForecastOptions<Params>,
-  ) => Effect.Effect<RunForecast, WorkflowError | RunNotFound | StoreError>
+  ) => Effect.Effect<RunForecast, InvalidInput | WorkflowError | RunNotFound | StoreError>
   /** Estimates a plan for a coding agent, and makes it the session's open estimate. */
   readonly estimateCost: (input: EstimateInput, options?: SessionOptions) => Estimated<typeof estimateCost, PriceSource>
   /** Adds to what a step of the open estimate has cost. */
@@ -107,10 +110,23 @@ export interface SpendingService {
   readonly setAlias: (name: string, step: string | null) => Effect.Effect<void, EstimateError | StoreError>
 }
 
+const Time = Schema.Union([Schema.Date, Schema.Finite])
+const Task = Schema.Union([Schema.String, Schema.Int])
+const checkFilter = optionsCheck("a report", {
+  run: Schema.String,
+  task: Task,
+  since: Time,
+  until: Time,
+  dayOf: Schema.Unknown,
+})
+const checkForecast = optionsCheck("forecast", { params: Schema.Unknown, workers: Count, run: Schema.String })
+
 const filtered = Effect.fnUntraced(function* <Row>(
   report: (filter: CostFilter) => Stored<SpendReport<Row>>,
-  { run, task, since, until }: SpendFilter = {},
+  filter: SpendFilter = {},
 ) {
+  yield* checkFilter(filter)
+  const { run, task, since, until } = filter
   const subtree = task === undefined ? undefined : (yield* getTask(String(task))).num
   const found = yield* report({ since: since?.valueOf(), until: until?.valueOf(), runId: run, subtree })
   // The ledger outlives a pruned run, so only an id that neither knows is a mistake.
@@ -140,8 +156,11 @@ const makeSpending: Effect.Effect<SpendingService, never, Database> = Effect.gen
   return {
     ...estimates,
     ...(yield* onDatabase(reports)),
-    forecast: (workflow: object, { params, workers, run }: ForecastOptions<unknown>) =>
-      Effect.flatMap(planWorkflow(workflow, params ?? {}), (plan) => forecastPlan(plan, { workers, runId: run })),
+    forecast: Effect.fnUntraced(function* (workflow: object, options: ForecastOptions<unknown>) {
+      yield* checkForecast(options)
+      const plan = yield* planWorkflow(workflow, options.params ?? {})
+      return yield* forecastPlan(plan, { workers: options.workers, runId: options.run })
+    }),
   }
 })
 

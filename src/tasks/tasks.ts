@@ -3,6 +3,7 @@ import * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { registered } from "../define/registry.ts"
 import type { Arguments, EnqueueOptions, TaskDefinition, TaskId, WithSecrets } from "../define/types.ts"
@@ -27,13 +28,15 @@ import type { EnqueueError } from "../store/tasks/enqueue.ts"
 import type { TaskEvent } from "../store/tasks/events.ts"
 import type { Pruned } from "../store/tasks/prune.ts"
 import { getTask, listTasks, payloadsOf, taskLabel } from "../store/tasks/rows.ts"
-import { type ErrorRecord, errorSummary, type StoredFailure } from "../values/error-record.ts"
+import { type ErrorRecord, errorSummary } from "../values/error-record.ts"
 import { storedError } from "../values/error-schema.ts"
+import { failureOf, type StoredFailure } from "../values/failure.ts"
 import { attribution, type ChangeOptions, changeTasks, NothingToChange, type Targets } from "./change-tasks.ts"
 import { describeTask, summarize, type TaskDetails, type TaskSummary } from "./describe.ts"
 import { draftChecked, enqueueDrafts, InvalidInput } from "./enqueue.ts"
 import { makeExplainer } from "./explain.ts"
 import { onDatabase } from "./operations.ts"
+import { Count, optionsCheck } from "./options.ts"
 import { ResultMissing, readAs } from "./results.ts"
 import { getRun, NothingFound, type RunNotFound } from "./selection.ts"
 import type { OverallStatus } from "./status.ts"
@@ -52,7 +55,7 @@ export class TaskFailed<Failure = unknown> extends Data.TaggedError("TaskFailed"
   /** The typed failure of a handler that is an Effect. It has none after a defect, a time-out or a cancel. */
   get failure(): StoredFailure<Failure> | undefined {
     // The id's type says what the handler fails with; nothing can check it here.
-    return this.error?.failure as StoredFailure<Failure> | undefined
+    return failureOf(this.error?.failure) as StoredFailure<Failure> | undefined
   }
 }
 
@@ -122,7 +125,9 @@ export interface TasksService {
   /** All that is known of a task now, with secrets masked. */
   readonly describe: (task: string | number) => Effect.Effect<TaskDetails, TaskNotFound | StoreError>
   /** Tasks of both kinds, newest first. */
-  readonly list: (options?: TaskListOptions) => Effect.Effect<Array<TaskSummary>, RunNotFound | StoreError>
+  readonly list: (
+    options?: TaskListOptions,
+  ) => Effect.Effect<Array<TaskSummary>, InvalidInput | RunNotFound | StoreError>
   /** What a task's attempts have printed so far, in order. */
   readonly output: (task: string | number) => Effect.Effect<Array<TaskOutput>, TaskNotFound | StoreError>
   /** Counts, workers, and why tasks are waiting. */
@@ -140,7 +145,7 @@ export interface TasksService {
   /** Cancels every unfinished task of a name, and gives their numbers. */
   readonly cancelName: (name: string, options?: ChangeOptions) => Effect.Effect<ReadonlyArray<number>, StoreError>
   /** Retries every failed or dead code task, and gives their numbers. */
-  readonly retryFailed: (options?: BulkChangeOptions) => Effect.Effect<ReadonlyArray<number>, StoreError>
+  readonly retryFailed: (options?: BulkChangeOptions) => Effect.Effect<ReadonlyArray<number>, InvalidInput | StoreError>
   /** Keeps every engine from starting tasks of a name, those enqueued later included. Default: all names. */
   readonly pauseName: (name?: string) => Effect.Effect<void, StoreError>
   /** Lifts the pause of a name, by default of all names, and resumes its paused tasks. Gives what it resumed. */
@@ -164,7 +169,24 @@ const enqueueAll = (definition: object, inputs: Iterable<unknown>, options?: Enq
     (drafts) => enqueueDrafts(drafts),
   )
 
-const list = Effect.fnUntraced(function* ({ run, limit = 50, ...filter }: TaskListOptions = {}) {
+const text = Schema.String
+const checkList = optionsCheck("list", {
+  statuses: Schema.Array(text),
+  name: text,
+  run: text,
+  before: Schema.Int,
+  limit: Count,
+})
+const checkPrune = optionsCheck("prune", {
+  olderThan: Schema.Unknown,
+  agentTasks: Schema.Boolean,
+  dryRun: Schema.Boolean,
+})
+const checkRetry = optionsCheck("retryFailed", { name: text, reason: text, by: text })
+
+const list = Effect.fnUntraced(function* (options: TaskListOptions = {}) {
+  yield* checkList(options)
+  const { run, limit = 50, ...filter } = options
   if (run !== undefined) yield* getRun(run)
   const time = yield* now
   return (yield* listTasks({ ...filter, runId: run, limit }, time)).map((task) => summarize(task, time))
@@ -175,7 +197,9 @@ const output = Effect.fnUntraced(function* (reference: string | number) {
   return (yield* outputOf(num)).map(({ attempt, stream, text }) => ({ attempt, stream, text }))
 })
 
-const prune = Effect.fnUntraced(function* ({ olderThan, agentTasks = false, dryRun = false }: PruneOptions) {
+const prune = Effect.fnUntraced(function* (options: PruneOptions) {
+  yield* checkPrune(options)
+  const { olderThan, agentTasks = false, dryRun = false } = options
   const age = yield* Effect.try({
     try: () => parseDuration(olderThan),
     catch: (cause) => new InvalidInput({ message: cause instanceof Error ? cause.message : String(cause), cause }),
@@ -199,7 +223,7 @@ const operations = {
   resume: changeTasks("resume"),
   cancelName: (name: string, options?: ChangeOptions) => cancelTasks({ name: String(name) }, attribution(options)),
   retryFailed: (options?: BulkChangeOptions) =>
-    retryTasks({ name: options?.name }, attribution(options), ["failed", "dead"]),
+    Effect.andThen(checkRetry(options), retryTasks({ name: options?.name }, attribution(options), ["failed", "dead"])),
   pauseName: (name = everyName) => pauseName(name),
   resumeName: (name?: string, options?: ChangeOptions) =>
     Effect.all({

@@ -11,30 +11,9 @@ export interface ErrorRecord {
   /** The error's own properties, as JSON. */
   readonly fields?: { readonly [key: string]: Json }
   readonly cause?: ErrorRecord
-  /** The typed failure of a handler that is an Effect, as JSON. A defect has none. */
+  /** The typed failure of a handler that is an Effect, encoded as results are. A defect has none. */
   readonly failure?: Json
 }
-
-/** A failure as it is stored: its own fields, as JSON has them, and no methods. */
-export type StoredFailure<Failure> = unknown extends Failure
-  ? unknown
-  : Failure extends string | number | boolean | null
-    ? Failure
-    : Failure extends undefined
-      ? null
-      : Failure extends bigint | symbol
-        ? string
-        : Failure extends { toJSON(): infer Text extends string }
-          ? Text
-          : Failure extends ReadonlyArray<infer Item>
-            ? ReadonlyArray<StoredFailure<Item>>
-            : { readonly [Key in keyof Failure as DataKey<Key, Failure[Key]>]: StoredFailure<Failure[Key]> }
-
-type DataKey<Key, Value> = Key extends symbol | `~${string}` | "stack"
-  ? never
-  : Value extends CallableFunction
-    ? never
-    : Key
 
 const [longestText, mostItems, deepest, mostValues] = [16_000, 100, 8, 2000]
 
@@ -58,11 +37,7 @@ const loosely = (value: unknown, ancestors: ReadonlyArray<object>, left: { value
   if (ancestors.includes(value)) return "[circular]"
   if (ancestors.length >= deepest || left.values-- <= 0) return "…"
   const inner = (item: unknown): Json => loosely(item, [...ancestors, value], left)
-  if (value instanceof Error) {
-    const tag = property(value, "_tag")
-    const named = { name: value.name, message: inner(value.message), ...(typeof tag === "string" && { _tag: tag }) }
-    return { ...named, ...fieldsOf(value, inner) }
-  }
+  if (value instanceof Error) return { name: value.name, message: inner(value.message), ...fieldsOf(value, inner) }
   if (Array.isArray(value)) return value.slice(0, mostItems).map(inner)
   const toJSON = property(value, "toJSON")
   return typeof toJSON === "function" ? inner(attempt(() => toJSON.call(value))) : fieldsOf(value, inner)
@@ -103,13 +78,6 @@ export const recordError = (thrown: unknown, earlier: ReadonlyArray<unknown> = [
     ...(hasFields && { fields }),
     ...(followsCause && { cause: recordError(cause, [...earlier, thrown]) }),
   }
-}
-
-/** A handler's typed failure, from which {@link StoredFailure} is read. */
-export const recordFailure = (failure: unknown): ErrorRecord => {
-  const left = { values: mostValues }
-  const json = attempt(() => loosely(failure, [], left)) ?? null
-  return { ...recordError(failure), failure: json }
 }
 
 /** False for an error that says `retryable: false`. */

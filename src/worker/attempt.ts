@@ -189,10 +189,10 @@ export class Attempt implements CurrentAttempt {
 
   /** The outcome of a throw. Once the handler has noticed an abort, only a final error of its own is its own fault. */
   async failure(thrown: unknown): Promise<Outcome> {
-    const { isRetryable, mentions, recordError, recordFailure } = await import("../values/error-record.ts")
+    const { isRetryable, mentions, recordError } = await import("../values/error-record.ts")
     const [error, retryable] =
       thrown instanceof TypedFailure
-        ? [recordFailure(thrown.cause), isRetryable(thrown.cause)]
+        ? [(await import("../values/failure.ts")).recordFailure(thrown.cause), isRetryable(thrown.cause)]
         : [recordError(thrown), isRetryable(thrown)]
     const aborted = this.wasCutShort && (retryable || mentions(error, recordError(this.signal.reason)))
     return { type: "threw", error, retryable, aborted }

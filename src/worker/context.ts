@@ -48,11 +48,14 @@ export class Context implements TaskContext {
     return (response, options) => this.#owner.track(this.#owner.withMeter((meter) => meter.meter(response, options)))
   }
   get spend(): TaskContext["spend"] {
+    const owner = this.#owner
+    const warnOfEffect = <A>(value: A): A => {
+      if (typeof value === "object" && value !== null && "~effect/Effect" in value)
+        owner.warn('ctx.spend was given an Effect, and did not run it. Use spend from "snap-orchestrator/effect".')
+      return value
+    }
     return (maxUsd, fn) =>
-      this.#owner.track(
-        this.#owner.withMeter((meter) => meter.spend(maxUsd, fn)),
-        "ctx.spend",
-      )
+      owner.track(owner.withMeter((meter) => meter.spend(maxUsd, fn)).then(warnOfEffect), "ctx.spend")
   }
   get add(): (definition: object, input?: unknown, options?: EnqueueOptions) => TaskNode<never> {
     return (definition, input, options) => this.#owner.graph.add(definition, input, options)

@@ -7,26 +7,40 @@ import type { Resolved, TaskContext } from "../define/types.ts"
 export const checkpoint = (context: TaskContext, name: string, state?: unknown): Effect.Effect<void> =>
   Effect.promise(() => context.checkpoint(name, state))
 
-/** Runs `effect` and stores its success, unless an earlier attempt already has. A failure keeps its type. */
-export const step = <A, E, R>(
-  context: TaskContext,
-  name: string,
+/** Runs an Effect inside one of the context's methods that take a function. A failure keeps its type. */
+const inside = <A, E, R, Result>(
+  method: (fn: () => Promise<A>) => Promise<Result>,
   effect: Effect.Effect<A, E, R>,
-): Effect.Effect<Resolved<A>, E, R> =>
+): Effect.Effect<Result, E, R> =>
   Effect.flatMap(Effect.context<R>(), (services) =>
-    Effect.callback<Resolved<A>, E>((resume, signal) => {
+    Effect.callback<Result, E>((resume, signal) => {
       let failure: Effect.Effect<never, E> | undefined
-      const stored = context.step(name, async () => {
+      const result = method(async () => {
+        signal.throwIfAborted()
         const exit = await Effect.runPromiseExitWith(services)(effect, { signal })
         if (Exit.isSuccess(exit)) return exit.value
         failure = Effect.failCause(exit.cause)
         throw exit.cause
       })
-      const settled = stored.then(
+      const settled = result.then(
         (value) => resume(Effect.succeed(value)),
         (defect) => resume(failure ?? Effect.die(defect)),
       )
-      // An interruption waits for the step's own finalizers.
+      // An interruption waits for the Effect's own finalizers.
       return Effect.promise(() => settled)
     }),
   )
+
+/** Runs `effect` and stores its success, unless an earlier attempt already has. A failure keeps its type. */
+export const step = <A, E, R>(
+  context: TaskContext,
+  name: string,
+  effect: Effect.Effect<A, E, R>,
+): Effect.Effect<Resolved<A>, E, R> => inside((fn: () => Promise<A>) => context.step<A>(name, fn), effect)
+
+/** Runs `effect` with `maxUsd` reserved against every budget over the task, as `ctx.spend` does. */
+export const spend = <A, E, R>(
+  context: TaskContext,
+  maxUsd: number,
+  effect: Effect.Effect<A, E, R>,
+): Effect.Effect<A, E, R> => inside((fn: () => Promise<A>) => context.spend<A>(maxUsd, fn), effect)

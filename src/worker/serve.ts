@@ -50,7 +50,10 @@ const warmUpJob: Job = { id: "", name: "", attempt: 1, input: '{"$snap":"undefin
 
 const run = async (job: Job): Promise<void> => {
   const task = registry.tasks.findLast((candidate) => candidate.options.name === job.name)
-  if (task === undefined && job !== warmUpJob) return reportBroken(`Loading it does not define the task "${job.name}".`)
+  if (task === undefined && job !== warmUpJob)
+    return reportBroken(
+      `Loading it does not define the task "${job.name}". Define it at the top level, or run it inline.`,
+    )
   const attempt: Attempt = new Attempt(
     job,
     linkOf(() => running === attempt),

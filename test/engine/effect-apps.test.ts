@@ -3,9 +3,9 @@ import { expect, test } from "bun:test"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Logger from "effect/Logger"
-import { databaseLayer, Engine, Tasks } from "../../src/effect.ts"
+import { databaseLayer, Engine, Spending, Tasks } from "../../src/effect.ts"
 import * as main from "../../src/index.ts"
-import { failing, ownLayer, Shared, served, unlisted } from "../fixtures/app-tasks.ts"
+import { failing, ownLayer, paying, Shared, served, unlisted } from "../fixtures/app-tasks.ts"
 import { newEngine } from "../support/engine.ts"
 
 const inApp = (options, body, app = Layer.empty) =>
@@ -48,7 +48,9 @@ test("definitions run in every isolation, and a typed failure reaches the caller
       expect((yield* failure("fail")).failure).toMatchObject({
         _tag: "Declined",
         code: 51,
-        at: "1970-01-01T00:00:00.000Z",
+        at: new Date(0),
+        rows: new Set(Array(500).keys()),
+        apiKey: "[secret]",
       })
       expect(yield* failure("die")).toMatchObject({
         _tag: "TaskFailed",
@@ -56,6 +58,31 @@ test("definitions run in every isolation, and a typed failure reaches the caller
         error: { tag: "Declined" },
       })
     }
+  }))
+
+test("spend runs an Effect under a reservation, and ctx.spend says that it does not", () =>
+  inApp({ tasks: [paying] }, function* (tasks) {
+    const ended = (slips) => Effect.flatMap(Effect.tap(tasks.enqueue(paying, slips), tasks.result), tasks.describe)
+    expect(yield* ended(false)).toMatchObject({ costUsd: 0.00015, warnings: [] })
+    expect(yield* ended(true)).toMatchObject({ costUsd: 0, warnings: [expect.stringContaining("did not run it")] })
+  }))
+
+test("a misspelt or senseless option is refused, and changes nothing", () =>
+  inApp({ tasks: [paying] }, function* (tasks) {
+    yield* tasks.result(yield* tasks.enqueue(paying))
+    const spending = yield* Effect.provide(Spending, Layer.provide(Spending.layer, databaseLayer({ db: ":memory:" })))
+    for (const [call, option] of [
+      [tasks.prune({ olderThan: 0, dryrun: true }), "dryrun"],
+      [tasks.retryFailed({ task: "other" }), "task"],
+      [tasks.list({ limit: 1.5 }), "limit"],
+      [spending.by("model", { since: new Date("x") }), "since"],
+    ]) {
+      expect(yield* Effect.flip(call)).toMatchObject({
+        _tag: "InvalidInput",
+        message: expect.stringContaining(`"${option}"`),
+      })
+    }
+    expect(yield* tasks.list()).toHaveLength(1)
   }))
 
 test("what is neither a path nor a definition is refused", async () => {

@@ -21,9 +21,10 @@ export const command = Command.make(
     if (failed === references.length > 0 || (name !== undefined && !failed)) {
       return yield* new UsageError({ message: "Name the tasks or runs to retry, or give --failed." })
     }
-    const nums = yield* Tasks.use((tasks) =>
-      failed ? tasks.retryFailed({ name, ...by }) : tasks.retry(references, by),
-    ).pipe(Effect.provide(Tasks.layer), withExistingDatabase(db))
+    const nums = yield* Effect.gen(function* () {
+      const tasks = yield* Tasks
+      return yield* failed ? tasks.retryFailed({ name, ...by }) : tasks.retry(references, by)
+    }).pipe(Effect.provide(Tasks.layer), withExistingDatabase(db))
     yield* reportChanged("retried", nums, json)
   }),
 ).pipe(
