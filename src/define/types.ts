@@ -58,20 +58,18 @@ export type Resolved<T> =
               : T
 
 /** The result of a handler that returns a value, a promise or an Effect. */
-export type ResultOf<Returned> = Resolved<SuccessOf<Awaited<Returned>>>
-
-type SuccessOf<Value> = Value extends Effect<infer A, unknown, unknown> ? A : Value
+export type ResultOf<Returned> = Resolved<Returned extends Effect<infer A, unknown, unknown> ? A : Awaited<Returned>>
 
 type Requirements<Returned> = 0 extends 1 & Returned
   ? never
-  : Returned extends Effect<unknown, unknown, infer R> | PromiseLike<Effect<unknown, unknown, infer R>>
+  : Returned extends Effect<unknown, unknown, infer R>
     ? Exclude<R, Scope>
     : never
 
 /** The typed failure of a handler that returns an Effect. */
 export type ErrorOf<Returned> = 0 extends 1 & Returned
   ? unknown
-  : Returned extends Effect<unknown, infer Error, unknown> | PromiseLike<Effect<unknown, infer Error, unknown>>
+  : Returned extends Effect<unknown, infer Error, unknown>
     ? Error
     : never
 

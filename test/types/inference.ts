@@ -120,12 +120,9 @@ const charge = task({ name: "charge", isolation: "inline" }, (n: number) =>
   n > 0 ? size : Effect.fail(new Declined({ code: n, at: new Date() })),
 )
 const partly = task({ name: "partly", isolation: "inline", layer: dbLayer }, () => both)
-const late = task({ name: "late", isolation: "inline" }, async () => size)
-workflow((flow) => is<TaskNode<number>>()(flow.add(late)))
 const needsOf = <R>(_: Layer.Layer<never, unknown, R>): [R] => [] as never
 is<[Database]>()(needsOf(EngineService.layer()))
 is<[Database]>()(needsOf(EngineService.layer({ tasks: [count, effectful, "workflows"] })))
-is<[Database | Db]>()(needsOf(EngineService.layer({ tasks: late })))
 is<[Database | Db]>()(needsOf(EngineService.layer({ tasks: charge })))
 is<[Database | Db | Mailer]>()(needsOf(EngineService.layer({ tasks: [charge, partly, count, new URL("file:///a")] })))
 is<[Database | Mailer]>()(needsOf(EngineService.layer({ tasks: [partly] })))
