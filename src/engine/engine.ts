@@ -10,6 +10,7 @@ import { resumeForNewPeriod } from "../spend/budgets.ts"
 import { Database, now } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
 import { supervised, untilStored } from "../store/connection/retry.ts"
+import { checkKey } from "../store/connection/vault.ts"
 import { foldAnyChanges } from "../store/spend/totals.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
 import { type EngineIdentity, removeEngines } from "../store/tasks/engines.ts"
@@ -66,6 +67,9 @@ const identify = (catalog: Catalog, runId: string | undefined): EngineIdentity =
 
 /** A new engine may have other limits than the last, and the key or the prices that it lacked. */
 const takeUpStalledWork = Effect.fnUntraced(function* (handlers: ReadonlyArray<Handler>, runId: string | undefined) {
+  yield* Effect.catchTag(checkKey, "SecretKeyError", ({ message }) =>
+    Effect.logWarning(`This engine pauses the tasks whose secrets it cannot read. ${message}`),
+  )
   yield* releaseObsoleteLanes(new Map(handlers.map((handler) => [handler.name, toClaimable(handler).limits])))
   for (const cause of ["key", "price"])
     yield* resumeTasks(

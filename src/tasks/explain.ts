@@ -35,7 +35,8 @@ const pausedFor = Effect.fnUntraced(function* (task: TaskRow) {
   if (task.pausedBy === "user") return `paused; "snap resume ${task.num}" lets it go on`
   if (task.pausedBy === null) return `is ${task.status}`
   const [payload] = yield* payloadsOf([task.num])
-  return `paused: ${storedError(payload?.error ?? null)?.message ?? task.pausedBy}`
+  const remedy = task.pausedBy === "key" ? ' If a running worker has that key, "snap resume" lets it go on.' : ""
+  return `paused: ${storedError(payload?.error ?? null)?.message ?? task.pausedBy}${remedy}`
 })
 
 /** Reads what all explanations share, and gives a function that explains one task; `null` if it is not waiting. */

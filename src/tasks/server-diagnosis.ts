@@ -13,6 +13,7 @@ import {
   writeObstacle,
 } from "../store/connection/access.ts"
 import { Database, now, type Stored, type Transport } from "../store/connection/database.ts"
+import { StoreError } from "../store/connection/errors.ts"
 import { type Finding, finding } from "./finding.ts"
 
 const oldestSupported = 15
@@ -92,7 +93,16 @@ const clockFinding = (skew: number): Finding =>
 
 export const serverFindings: Stored<Array<Finding>> = Effect.gen(function* () {
   const { transport } = yield* Database
-  const [build, access, capacity] = [yield* readBuild, yield* readAccess, yield* readCapacity]
+  // The pooler closes the connection, and its own words do not always get through first.
+  const explained = Effect.mapError(readBuild, (error) =>
+    error.lost && transport?.isBehindPooler
+      ? new StoreError({
+          message: `${error.message}. A pooler does that to a transaction in statement pooling mode.`,
+          contended: false,
+        })
+      : error,
+  )
+  const [build, access, capacity] = [yield* explained, yield* readAccess, yield* readCapacity]
   return [
     build && buildFinding(build),
     access && accessFinding(access),

@@ -5,11 +5,9 @@ import { withoutSecrets } from "./secrets.ts"
 
 type Kept = string | number | boolean | bigint | null | undefined | Date | RegExp | URL | ArrayBuffer | ArrayBufferView
 
-type DataKey<Key, Value> = Key extends symbol | `~${string}` | "stack"
-  ? never
-  : Value extends CallableFunction
-    ? never
-    : Key
+type StoredFields<Fields> = {
+  readonly [Key in keyof Fields]: Fields[Key] extends CallableFunction ? undefined : StoredFailure<Fields[Key]>
+}
 
 /** A failure as it is stored: its own fields, without its class and its methods. */
 export type StoredFailure<Failure> = unknown extends Failure
@@ -22,7 +20,7 @@ export type StoredFailure<Failure> = unknown extends Failure
         ? ReadonlySet<StoredFailure<Item>>
         : Failure extends ReadonlyArray<infer Item>
           ? ReadonlyArray<StoredFailure<Item>>
-          : { readonly [Key in keyof Failure as DataKey<Key, Failure[Key]>]: StoredFailure<Failure[Key]> }
+          : StoredFields<Omit<Failure, symbol | `~${string}` | "stack">>
 
 const keptKinds = [Date, RegExp, URL, ArrayBuffer]
 /** An error is read with every attempt of its task. */

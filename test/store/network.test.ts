@@ -12,7 +12,7 @@ import { untilStored } from "../../src/store/connection/retry.ts"
 import { sql } from "../../src/store/connection/sql.ts"
 import { batch, snapshot, transaction, write } from "../../src/store/connection/transaction.ts"
 import { snap } from "../support/cli.ts"
-import { newDatabase } from "../support/database.ts"
+import { connect, newDatabase } from "../support/database.ts"
 import { hasPgBouncer, startPgBouncer } from "../support/pgbouncer.ts"
 import { newSharedDatabase } from "../support/postgres.ts"
 import { until } from "../support/processes.ts"
@@ -248,4 +248,15 @@ test.skipIf(!hasPgBouncer)("behind PgBouncer, long work goes on and a lost commi
 test("a time-out that is no duration is refused", async () => {
   const { code, stderr } = await snap(["list", "--db", direct.db], { env: { SNAP_DB_TIMEOUT: "soon" } })
   expect([code === 0, stderr]).toEqual([false, expect.stringContaining("SNAP_DB_TIMEOUT must be a duration")])
+})
+
+test("a connection that was opened while the database was read-only is not kept", async () => {
+  await using store = await newDatabase("postgres")
+  await store.query("CREATE TABLE notes (text TEXT)")
+  const name = new URL(store.db).pathname.slice(1)
+  await direct.query(`ALTER DATABASE ${name} SET default_transaction_read_only = on`)
+  await using late = connect(store.db)
+  await expect(late.query("INSERT INTO notes VALUES ('a')")).rejects.toThrow("read-only")
+  await direct.query(`ALTER DATABASE ${name} RESET default_transaction_read_only`)
+  expect(await late.query("INSERT INTO notes VALUES ('b') RETURNING text")).toEqual([{ text: "b" }])
 })

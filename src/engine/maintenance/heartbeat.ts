@@ -46,8 +46,12 @@ export const makeHeartbeat = (
     lastBeatHere = performance.now()
 
     const kept = new Set(stillHeld.map(({ num, attempt }) => `${num} ${attempt}`))
-    for (const attempt of held)
-      if (!kept.has(`${attempt.token.num} ${attempt.token.attempt}`)) attempt.requestStop(revoked)
+    for (const attempt of held) {
+      const { num, attempt: number } = attempt.token
+      if (kept.has(`${num} ${number}`) || attempt.hasEnded || attempt.stop !== undefined) continue
+      attempt.requestStop(revoked)
+      yield* Effect.logInfo(`#${num} ${attempt.claim.name} is stopped here. ${revoked.error.message}`)
+    }
 
     // It may be a claim that is stored and whose answer is lost, and finding that out can take longer than a lease.
     if (yield* hasSlowTransaction(heartbeatInterval)) yield* renewAllClaims(engine.id, lease)

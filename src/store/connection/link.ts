@@ -7,7 +7,7 @@ import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import { ConnectionError, SqlError } from "effect/sql/SqlError"
-import { isLost } from "./errors.ts"
+import { isLost, sqlState } from "./errors.ts"
 
 /** Opens a connection with `multiplex` on, within a time limit. */
 export type Connect = Effect.Effect<PgConnection, SqlError, Scope.Scope>
@@ -24,6 +24,8 @@ export interface Call {
 /** A failure to "connect" is not tried again at once, as a connection lost in a "query" is. */
 export const connectionError = (message: string, operation: "connect" | "query" = "query"): SqlError =>
   new SqlError({ reason: new ConnectionError({ cause: new Error(message), message, operation }) })
+
+const readOnly = "25006"
 
 const givenUp = connectionError("the connection was closed")
 
@@ -49,6 +51,8 @@ export class Link {
   /** Whether statements are prepared, which a pooler may not follow. */
   prepares = false
   inTransaction = false
+  /** It must not be used again. */
+  isSpoilt = false
   idleSince = 0
   endedWith: SqlError | undefined
   private readonly scope: Scope.Closeable
@@ -103,6 +107,8 @@ export class Link {
         if (Exit.isFailure(exit)) {
           const error = Exit.findErrorOption(exit)
           if (error._tag === "Some" && isLost(error.value)) this.end(error.value, true)
+          // A session stays read-only after the server has stopped being so, or has been replaced in a failover.
+          else if (error._tag === "Some" && sqlState(error.value) === readOnly) this.isSpoilt = true
         }
         if (this.endedWith === undefined) finish(exit)
       })

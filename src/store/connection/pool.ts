@@ -73,7 +73,7 @@ const grantTurns = (lane: Lane): void => {
 }
 
 const putBack = (lane: Lane, link: Link): void => {
-  if (link.inTransaction || link.calls.size > 0) link.end()
+  if (link.inTransaction || link.calls.size > 0 || link.isSpoilt) link.end()
   link.idleSince = performance.now()
   if (link.endedWith === undefined) lane.idle.push(link)
 }

@@ -15,7 +15,7 @@ import { withoutPassword } from "./location.ts"
 import type { DatabaseOptions } from "./open.ts"
 import { makePool, type Pool } from "./pool.ts"
 import { pruneReceipts } from "./receipts.ts"
-import { chooseSchema, notifyChannel } from "./schema.ts"
+import { chooseSchema, notifyChannel, unusualSchema } from "./schema.ts"
 import { transaction } from "./transaction.ts"
 
 const leastPatience = 100
@@ -94,9 +94,12 @@ export const adoptPostgres = Effect.fnUntraced(function* (client: SqlClient.SqlC
 
 /** Connects, and brings the schema up to date. */
 export const openPostgres = Effect.fnUntraced(function* (url: string, options: DatabaseOptions) {
-  const label = withoutPassword(url)
+  const schema = unusualSchema(options.schema)
+  const label = withoutPassword(url) + (schema === undefined ? "" : ` (schema ${schema})`)
   const refused = (cause: string): DatabaseRefused =>
-    new DatabaseRefused({ message: `Cannot use the database ${label}: ${cause.replaceAll(url, label)}.` })
+    new DatabaseRefused({
+      message: `Cannot use the database ${label}: ${cause.replaceAll(url, withoutPassword(url))}.`,
+    })
 
   const about = { label, schema: yield* chooseSchema(options.schema), patience: yield* readPatience }
   const { settings, ...transport } = yield* driverSettings(url, options)

@@ -140,6 +140,11 @@ export const adoptKey: Stored<string, SecretKeyError> = Effect.gen(function* () 
   return source
 })
 
+/** Fails if the database knows of a key, and this process has another or none. It reads no task. */
+export const checkKey: Stored<unknown, SecretKeyError> = Effect.flatMap(storedFingerprint, (fingerprint) =>
+  fingerprint === undefined ? Effect.void : ownKey(fingerprint, []),
+)
+
 /** Whether the key in use fits the database. It makes no key and changes nothing. */
 export const keyStanding: Stored<{ readonly level: "ok" | "warning" | "problem"; readonly message: string }> =
   Effect.gen(function* () {

@@ -2,7 +2,7 @@
 
 import * as Effect from "effect/Effect"
 import { migrationObstacle, missingGrants, withRemedy } from "../connection/access.ts"
-import { Database, execute, exists, now, type Stored, selectNumber } from "../connection/database.ts"
+import { Database, execute, exists, now, type Stored, selectNumber, tell } from "../connection/database.ts"
 import { DatabaseRefused } from "../connection/errors.ts"
 import { ownSchema, quotedSchema } from "../connection/schema.ts"
 import { byDialect, defaultSchema, literal, sql } from "../connection/sql.ts"
@@ -74,13 +74,13 @@ const refuseSharedSchema: Stored<void, DatabaseRefused> = Effect.gen(function* (
 
 /** Applies what is missing in one transaction. Of many processes that start at once, one does the work. */
 export const migrate = Effect.fnUntraced(function* (allowed: boolean) {
-  const { dialect, label } = yield* Database
+  const { dialect, label, schema = defaultSchema } = yield* Database
   if (!allowed) {
     return yield* new DatabaseRefused({
       message: `The database ${label} lacks this version's tables, and autoInitialize is off. Start an engine with it on, once.`,
     })
   }
-  yield* transaction(
+  const isNew = yield* transaction(
     "graph",
     Effect.gen(function* () {
       const version = yield* storedVersion
@@ -97,6 +97,10 @@ export const migrate = Effect.fnUntraced(function* (allowed: boolean) {
         for (const statement of migration(dialect)) yield* execute(literal(statement))
         yield* execute(sql`INSERT INTO snap.migrations (version, applied_at) VALUES (${index + 1}, ${yield* now})`)
       }
+      return version === 0
     }),
   ).pipe(withRemedy(migrationObstacle))
+  // A mistyped name would otherwise pass for an environment that has no tasks.
+  if (isNew && dialect === "postgres" && schema !== defaultSchema)
+    yield* tell(Effect.logWarning(`Made snap's tables in ${label}, which had none.`))
 })
