@@ -3,6 +3,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import * as FiberHandle from "effect/FiberHandle"
 import * as FiberSet from "effect/FiberSet"
 import * as Latch from "effect/Latch"
 import type { Watcher } from "../../store/connection/changes.ts"
@@ -41,7 +42,7 @@ export interface Dispatcher {
 /** Lets timers and I/O run between rounds, and gathers the attempts that end meanwhile into one batch. */
 const nextTurn = Effect.callback<void>((resume) => void setImmediate(() => resume(Effect.void)))
 
-/** While tasks that were claimed ahead wait for slots, outcomes gather for up to this many milliseconds. */
+/** While there is a backlog and other attempts keep the machine busy, outcomes gather for up to this many milliseconds. */
 const batchingTime = 20
 
 /** From this many outcomes on, storing them beside the claim saves more than the second transaction costs. */
@@ -70,12 +71,19 @@ export const makeDispatcher = Effect.fnUntraced(function* (
   /** How many rounds in a row the database has rejected. */
   let rejections = 0
 
+  const gathering = yield* FiberHandle.make()
+  const wakeLater = Effect.delay(Effect.sync(watcher.wake), batchingTime)
+  const gather = yield* FiberHandle.runtime(gathering)()
+
   const slots: Slots = new Slots(settings.maxWorkers, (attempt) => {
     const [life, began] = [runAttempt(services, attempt), performance.now()]
     return runFork(
       Effect.map(settings.tracing ? traced(attempt, life) : life, (settlement) => {
         slots.finish({ attempt, settlement, ranFor: performance.now() - began })
-        if (slots.waiting.length === 0) watcher.wake()
+        if (slots.waiting.length > 0) return
+        if (backlog && attempt.handler.isolation === "process" && slots.running > 0)
+          gather(wakeLater, { onlyIfMissing: true })
+        else watcher.wake()
       }),
     )
   })
@@ -120,6 +128,8 @@ export const makeDispatcher = Effect.fnUntraced(function* (
 
   /** Gives the milliseconds until it is worth claiming again, if nothing else happens. */
   const round = Effect.gen(function* () {
+    // This round sees all that has ended so far, so none of it may bring about another, nearly empty one.
+    yield* Effect.andThen(FiberHandle.clear(gathering), watcher.forget)
     const batch = slots.ended.slice()
     if (batch.length > 0) lookahead.learnFrom(batch)
     const wanted = {

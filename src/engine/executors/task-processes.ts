@@ -1,5 +1,6 @@
 /** All of an engine's task processes. Each lives in a fiber of the scope, and none outlives the engine. */
 import * as Effect from "effect/Effect"
+import * as FiberHandle from "effect/FiberHandle"
 import * as FiberSet from "effect/FiberSet"
 import type { Scope } from "effect/Scope"
 import { type Reaper, startReaper } from "../../platform/reaper.ts"
@@ -39,6 +40,11 @@ export const makeTaskProcesses = Effect.fnUntraced(function* (
     ),
   )
   const fork = yield* FiberSet.makeRuntime()
+  const forkOne = yield* FiberHandle.makeRuntime<never>()
+  const forget = (pid: number): void => {
+    pids.delete(pid)
+    forkOne(Effect.delay(Effect.sync(tellReaper), reaperDelay), { onlyIfMissing: true })
+  }
 
   const spawn = (options: ProcessOptions): Effect.Effect<TaskProcess, ErrorRecord> =>
     Effect.try({
@@ -47,8 +53,7 @@ export const makeTaskProcesses = Effect.fnUntraced(function* (
         const child = new TaskProcess(script(), options)
         pids.add(child.pid)
         tellReaper()
-        const forget = Effect.sync(() => pids.delete(child.pid))
-        fork(Effect.andThen(Effect.ensuring(child.life, forget), Effect.delay(Effect.sync(tellReaper), reaperDelay)))
+        fork(child.life).addObserver(() => forget(child.pid))
         return child
       },
       catch: (thrown) => recordError(thrown),

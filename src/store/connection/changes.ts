@@ -14,6 +14,8 @@ export interface Watcher {
   readonly next: (atMost?: number) => Effect.Effect<void>
   /** Makes `next` return. */
   readonly wake: () => void
+  /** Forgets what has happened so far, for a caller that is about to look anyway. */
+  readonly forget: Effect.Effect<void>
   /** Runs the watcher's own writes, which need not wake it. */
   readonly unheard: <A, E, R>(writes: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
 }
@@ -79,7 +81,7 @@ export const makeChanges = (source: ChangeSource): Changes => {
         const woken = atMost === undefined ? changed.await : Effect.raceFirst(changed.await, Effect.sleep(atMost))
         return Effect.andThen(woken, consume)
       })
-    return { next, wake, unheard: Effect.provideService(Writer, changed) } satisfies Watcher
+    return { next, wake, forget: consume, unheard: Effect.provideService(Writer, changed) } satisfies Watcher
   })
 
   return { publish: Effect.map(Writer, signal), watch }
