@@ -32,9 +32,16 @@ export type SpendRequest =
   | { readonly type: "reserve"; readonly ticket: number; readonly maxUsd: number }
   /** `unseen`: a request went out under it, and no reply that snap can price. */
   | { readonly type: "release"; readonly ticket: number; readonly unseen: boolean }
-  /** May this call be made? */
-  | { readonly type: "call"; readonly call: number; readonly reservation?: number | undefined; readonly callee: Callee }
-  /** The provider refused the call, or never got it. */
+  /** May this call be made? The answer may have to wait for money. */
+  | {
+      readonly type: "call"
+      readonly call: number
+      readonly reservation?: number | undefined
+      readonly callee: Callee
+      /** What the request says about the most that it can cost, as JSON. */
+      readonly request?: string | undefined
+    }
+  /** The provider refused the call or never got it, or the caller gave up while it waited for money. */
   | { readonly type: "unbilled"; readonly call: number }
   | {
       readonly type: "reply"
@@ -46,7 +53,11 @@ export type SpendRequest =
       readonly digest: string
       /** Whether it was read to its end. */
       readonly whole: boolean
+      /** The provider's id for work that it has only accepted, such as a batch, whose cost a `finished` will tell. */
+      readonly pending?: string | undefined
     }
+  /** A reply with the whole cost of work that was `pending`, perhaps in another task. Any other `id` is ignored. */
+  | { readonly type: "finished"; readonly id: string; readonly callee: Callee; readonly digest: string }
 
 /** Something that the handler's side asks for and waits on. */
 export type Request =

@@ -47,9 +47,16 @@ const callFields = {
 const Request = Schema.Union([
   variant("reserve", { ticket: Schema.Int, maxUsd: Schema.Finite }),
   variant("release", { ticket: Schema.Int, unseen: Schema.Boolean }),
-  variant("call", { ...callFields, call: Schema.Int }),
+  variant("call", { ...callFields, call: Schema.Int, request: OptionalText }),
   variant("unbilled", { call: Schema.Int }),
-  variant("reply", { ...callFields, call: Schema.optional(Schema.Int), digest: Schema.String, whole: Schema.Boolean }),
+  variant("reply", {
+    ...callFields,
+    call: Schema.optional(Schema.Int),
+    digest: Schema.String,
+    whole: Schema.Boolean,
+    pending: OptionalText,
+  }),
+  variant("finished", { id: Schema.String, callee: callFields.callee, digest: Schema.String }),
   variant("save", {
     kind: Schema.Literals(["checkpoint", "step", "defaults"]),
     step: Schema.String,

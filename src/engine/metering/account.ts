@@ -84,6 +84,8 @@ export class Account {
         )
       case "reply":
         return Effect.as(this.book(request), "granted")
+      case "finished":
+        return Effect.succeed("granted")
       case "release":
         if (request.unseen && this.reservations.has(request.ticket)) this.reservations.set(request.ticket, false)
         return Effect.as(this.release(request.ticket), "granted")
