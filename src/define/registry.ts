@@ -22,7 +22,11 @@ export interface OutgoingCall {
   readonly url: string
   readonly input: RequestInfo | URL
   readonly init: RequestInit | undefined
-  readonly send: (signal: AbortSignal) => Promise<Response>
+  /**
+   * `body`, if given, goes in place of the request's own, and the length in the headers must follow it. Only with a
+   * `body` is it ever called a second time.
+   */
+  readonly send: (signal: AbortSignal, body?: Uint8Array<ArrayBuffer>) => Promise<Response>
 }
 
 /** The attempt that the calling code belongs to. */

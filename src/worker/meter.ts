@@ -2,22 +2,13 @@
  * The handler's side of metering, loaded at an attempt's first LLM call. It sends the engine a digest of each reply:
  * ids and counts, never content or headers. The engine prices it.
  */
-import { AsyncLocalStorage } from "node:async_hooks"
 import type { OutgoingCall } from "../define/registry.ts"
 import type { MeterOptions } from "../define/types.ts"
-import { isBudgetAmount } from "../graph/budget.ts"
 import { type Digest, digest, fields, text } from "../pricing/digest.ts"
 import { hintsFromUrl } from "../pricing/url-hints.ts"
 import type { Callee, Link, SpendRequest } from "./protocol.ts"
+import { Reservations } from "./spend.ts"
 import { type Tapped, tap } from "./tap.ts"
-
-interface Reservation {
-  readonly ticket: number
-  /** The calls made under it, each settled once it is reported. */
-  readonly calls: Array<Promise<void>>
-  open: boolean
-  hasUnmeteredPost: boolean
-}
 
 /** How long an attempt's end waits for replies that are still arriving. */
 const lastWait = 1000
@@ -37,22 +28,17 @@ const neverSent = (error: unknown): boolean =>
     `${fields(error).code} ${fields(fields(error).cause).code} ${fields(error).message} ${fields(fields(error).cause).message}`,
   )
 
-const reservations = new AsyncLocalStorage<{ readonly meter: Meter; readonly reservation: Reservation }>()
-
 export class Meter {
   private readonly ask: (request: SpendRequest) => Promise<unknown>
   private readonly seen = new WeakSet<object>()
   /** Calls that are not reported yet, each with a way to report it now. */
   private readonly unreported = new Map<Promise<void>, () => void>()
+  private readonly reservations: Reservations
   private tickets = 0
 
   constructor(ask: Link["ask"]) {
     this.ask = ask
-  }
-
-  private get reservation(): Reservation | undefined {
-    const current = reservations.getStore()
-    return current?.meter === this && current.reservation.open ? current.reservation : undefined
+    this.reservations = new Reservations(ask, () => ++this.tickets)
   }
 
   /** The handler does not wait for the ledger; the attempt's end does. */
@@ -61,7 +47,7 @@ export class Meter {
   }
 
   async fetch(outgoing: OutgoingCall): Promise<Response> {
-    const { reservation } = this
+    const reservation = this.reservations.current
     const call = { call: ++this.tickets, reservation: reservation?.ticket }
     const { promise: reported, resolve } = Promise.withResolvers<void>()
     const report = (request?: SpendRequest): void => {
@@ -118,13 +104,12 @@ export class Meter {
   }
 
   noteUnmeteredPost(): void {
-    const { reservation } = this
-    if (reservation !== undefined) reservation.hasUnmeteredPost = true
+    this.reservations.noteUnmeteredPost()
   }
 
   async meter(response: unknown, options: MeterOptions = {}): Promise<void> {
-    const ticket = this.reservation?.ticket
-    this.reservation?.calls.push(Promise.resolve())
+    const ticket = this.reservations.current?.ticket
+    this.reservations.current?.calls.push(Promise.resolve())
     if (typeof response === "object" && response !== null) {
       if (this.seen.has(response)) return
       this.seen.add(response)
@@ -135,29 +120,8 @@ export class Meter {
     await this.ask({ type: "reply", reservation: ticket, callee, digest: JSON.stringify(reply), whole: true })
   }
 
-  async spend<A>(maxUsd: number, fn: () => A | Promise<A>): Promise<A> {
-    if (!isBudgetAmount(maxUsd)) {
-      throw Object.assign(new RangeError(`spend() needs the most that the call can cost in dollars, not ${maxUsd}.`), {
-        retryable: false,
-      })
-    }
-    // Waiting for a second reservation while holding one could wait for ever, so the outer one covers both.
-    if (this.reservation !== undefined) return fn()
-    const reservation: Reservation = { ticket: ++this.tickets, calls: [], open: true, hasUnmeteredPost: false }
-    await this.ask({ type: "reserve", ticket: reservation.ticket, maxUsd })
-    try {
-      return await reservations.run({ meter: this, reservation }, fn)
-    } finally {
-      reservation.open = false
-      // `fn` may have returned a stream that is still arriving.
-      void Promise.all(reservation.calls).then(() =>
-        this.tell({
-          type: "release",
-          ticket: reservation.ticket,
-          unseen: reservation.hasUnmeteredPost && reservation.calls.length === 0,
-        }),
-      )
-    }
+  spend<A>(maxUsd: number, fn: () => A | Promise<A>): Promise<A> {
+    return this.reservations.spend(maxUsd, fn)
   }
 
   /** Sees to it that every call is reported, if only in part. */

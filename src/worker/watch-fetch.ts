@@ -1,9 +1,6 @@
 /** Routes a task's LLM calls through its meter. Every other request passes untouched. */
 import { registry } from "../define/registry.ts"
-
-/** The endpoints of the OpenAI, Anthropic, Gemini, Bedrock and Cohere APIs that charge by the token. */
-const llmPath =
-  /(?:\/(?:completions|responses|responses\/compact|messages|embeddings|v[12]\/(?:chat|embed)|converse(?:-stream)?|invoke(?:-with-response-stream)?)|:(?:generateContent|streamGenerateContent|rawPredict|streamRawPredict))\/?(?:[?#]|$)/
+import { isMetered } from "../pricing/endpoints.ts"
 
 const watched = Symbol.for("snap.watchedFetch")
 
@@ -15,11 +12,16 @@ export const watchFetch = (): void => {
     const attempt = registry.currentAttempt()
     const [url, method] =
       input instanceof Request ? [input.url, init?.method ?? input.method] : [String(input), init?.method]
-    if (attempt === undefined || method?.toUpperCase() !== "POST") return original(input, init)
-    if (attempt.meteredFetch !== undefined && llmPath.test(url)) {
-      return attempt.meteredFetch({ url, input, init, send: (signal) => original(input, { ...init, signal }) })
+    if (attempt?.meteredFetch !== undefined && isMetered(method ?? "GET", url)) {
+      const send = (signal: AbortSignal, body?: Uint8Array<ArrayBuffer>): Promise<Response> => {
+        if (body === undefined) return original(input, { ...init, signal })
+        const headers = new Headers(init?.headers ?? (input instanceof Request ? input.headers : undefined))
+        headers.delete("content-length")
+        return original(input, { ...init, signal, headers, body })
+      }
+      return attempt.meteredFetch({ url, input, init, send })
     }
-    attempt.noteUnmeteredPost()
+    if (method?.toUpperCase() === "POST") attempt?.noteUnmeteredPost()
     return original(input, init)
   }
   globalThis.fetch = Object.assign(watching, original, { preconnect: original.preconnect, [watched]: true })
