@@ -63,6 +63,10 @@ export interface RateCard {
   readonly doubt?: string | undefined
   /** The tokens that offering tools adds to a prompt. They are already in a reply's input count. */
   readonly toolUseSystemPromptTokens?: number | undefined
+  /** The most tokens that the model reads in one call. */
+  readonly contextTokens?: number | undefined
+  /** The most tokens that it writes in one answer. */
+  readonly maxOutputTokens?: number | undefined
 }
 
 /** What selects among a card's rules. */

@@ -36,6 +36,9 @@ const hosts: ReadonlyArray<readonly [RegExp, string]> = [
   [/^router\.huggingface\.co$/, "huggingface"],
 ]
 
+/** Whether a provider is one of the paid services that snap knows by its host. */
+export const isKnownHost = (provider: string | undefined): boolean => hosts.some(([, id]) => id === provider)
+
 /** The provider that a URL's host names, and the model in its path. Empty where it says nothing, or is no URL. */
 export const hintsFromUrl = (url: string | URL): UrlHints => {
   if (!URL.canParse(url)) return {}

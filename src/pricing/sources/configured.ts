@@ -5,6 +5,7 @@ import { variable } from "../../input/environment.ts"
 import { PricingUnavailableError } from "../errors.ts"
 import type { Prices } from "../source.ts"
 import { chainPrices } from "./chain.ts"
+import { freePrices } from "./free.ts"
 import type { LiveOptions } from "./live.ts"
 import { offlinePrices } from "./offline.ts"
 import { ownPrices } from "./own.ts"
@@ -29,13 +30,17 @@ export const liveSourceNames = Object.keys(liveSources).filter(isLive)
 export const livePrices = (name: LiveSourceName, options: LiveOptions = {}): Effect.Effect<Prices> =>
   Effect.promise(async () => (await liveSources[name]())(options))
 
+const freePattern = (entry: string): string | undefined => /^free:\s*(.+)$/is.exec(entry)?.[1]
+
 const namedPrices = (entry: string): Effect.Effect<Prices, PricingUnavailableError> => {
+  const free = freePattern(entry)
+  if (free !== undefined) return Effect.succeed(freePrices(free))
   const [, label = "", url] = /^([^=]*)(?:=(.+))?$/s.exec(entry) ?? []
   const name = label.trim().toLowerCase()
   if (name === "offline") return Effect.succeed(offlinePrices)
   if (isLive(name)) return livePrices(name, { url: url?.trim() })
   if (/[./\\]/.test(entry) && !/^https?:/i.test(entry)) return ownPrices(entry)
-  const choices = `offline, ${liveSourceNames.join(", ")}, one of those as NAME=URL, or the path of a rates file`
+  const choices = `offline, ${liveSourceNames.join(", ")}, one of those as NAME=URL, free:MODEL, or the path of a rates file`
   return Effect.fail(new PricingUnavailableError(`"${entry}" is not a price source. Use ${choices}.`))
 }
 
@@ -43,7 +48,9 @@ const namedPrices = (entry: string): Effect.Effect<Prices, PricingUnavailableErr
 export const configuredSources = (setting?: string): Effect.Effect<Array<Prices>, PricingUnavailableError> =>
   Effect.flatMap(variable("SNAP_PRICES"), (usual) => {
     const entries = (setting ?? usual ?? "").split(",").flatMap((entry) => entry.trim() || [])
-    return Effect.forEach(entries.length === 0 ? ["offline"] : entries, namedPrices)
+    // Declaring a model free must not take away the prices of all others.
+    const namesTable = entries.some((entry) => freePattern(entry) === undefined)
+    return Effect.forEach(namesTable ? entries : [...entries, "offline"], namedPrices)
   })
 
 /** {@link configuredSources} as one chain. */

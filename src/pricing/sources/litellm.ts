@@ -120,6 +120,8 @@ const listingsOf = (key: string, row: Fields): Array<Listing> => {
     doubt: doubtAboutFields("litellm", [...unknownFields(row, isKnown), ...offPeak.unknown]),
     surcharges: { fast: rateIn(fast, 1), us: rateIn(us ?? row.regional_processing_uplift_multiplier_us, 1) },
     toolUseSystemPromptTokens: decoded.tool_use_system_prompt_tokens ?? undefined,
+    contextTokens: rateIn(row.max_input_tokens, 1),
+    maxOutputTokens: rateIn(row.max_output_tokens, 1),
   }
   const host = providerId(prefix)
   if (host === undefined) return [[provider, key, card]]

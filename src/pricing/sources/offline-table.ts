@@ -108,7 +108,7 @@ const isFree = (model: ModelInfo): boolean =>
 
 const cardOf = (provider: string, model: ModelInfo): RateCard | undefined => {
   const periods = Array.isArray(model.prices) ? model.prices : [{ prices: model.prices }]
-  const card = { source: "offline", model: model.id, provider }
+  const card = { source: "offline", model: model.id, provider, contextTokens: model.context_window }
   if (periods.every(({ prices }) => Object.keys(prices).length === 0)) {
     return isFree(model) ? { ...card, rules: [{ rates: { input: 0, output: 0 } }] } : undefined
   }

@@ -92,12 +92,18 @@ const parse = (document: unknown): CountedTable => {
     const row = decodeRow(entry)
     return row === undefined
       ? []
-      : [{ ...row, ...rulesOf(fields(fields(entry).pricing), 1 - (row.pricing.discount ?? 0)) }]
+      : [
+          {
+            ...row,
+            ...rulesOf(fields(fields(entry).pricing), 1 - (row.pricing.discount ?? 0)),
+            contextTokens: rateIn(fields(entry).context_length, 1),
+          },
+        ]
   })
   const rulesById = new Map(rows.map((row) => [row.id, row.rules]))
   const byId: Array<Listing> = []
   const byAlias: Array<Listing> = []
-  for (const { id, canonical_slug: slug, rules, doubt } of rows) {
+  for (const { id, canonical_slug: slug, rules, doubt, contextTokens } of rows) {
     const batchRules = (rulesById.get(`${id}:batch`) ?? []).map((rule) => ({ ...rule, tier: "batch" }))
     const card: RateCard = {
       source: "openrouter",
@@ -105,6 +111,8 @@ const parse = (document: unknown): CountedTable => {
       provider: "openrouter",
       rules: [...rules, ...batchRules],
       doubt,
+      // The output limit that a row gives is that of one host, and another may serve the call.
+      contextTokens,
     }
     byId.push(["openrouter", id, card])
     // Variants share the slug of the plain model, so theirs carries the suffix.
@@ -150,8 +158,8 @@ const fetchPages = Effect.fnUntraced(function* (url: string, get: Get) {
 })
 
 const withoutProse = (row: unknown): Fields => {
-  const { id, canonical_slug, pricing } = fields(row)
-  return { id, canonical_slug, pricing }
+  const { id, canonical_slug, pricing, context_length } = fields(row)
+  return { id, canonical_slug, pricing, context_length }
 }
 
 /** OpenRouter's prices, which a direct call to a vendor may not share. */

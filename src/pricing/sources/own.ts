@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { readJson } from "../../input/json.ts"
 import { parseUsd } from "../../input/money.ts"
-import { isFields } from "../digest.ts"
+import { type Fields, isFields } from "../digest.ts"
 import { messageOf, PricingUnavailableError } from "../errors.ts"
 import { type ModelQuery, notListed, routesOf } from "../lookup.ts"
 import { spellingsOf } from "../model-ids.ts"
@@ -19,6 +19,10 @@ export interface CustomPricing {
   readonly cacheCreation1hCostPer1M?: number | undefined
   /** USD for one search. */
   readonly webSearchCost?: number | undefined
+  /** The model's context window, which bounds the worst case of a call that takes in stored content. */
+  readonly contextTokens?: number | undefined
+  /** The model's longest answer, which bounds the worst case of a call that sets no cap. */
+  readonly maxOutputTokens?: number | undefined
 }
 
 /** Rates by model id, or by `provider/model` for one host's. */
@@ -33,12 +37,20 @@ const itemsByField = new Map<string, Item>([
   ["webSearchCost", "webSearch"],
 ])
 
+const knownFields = [...itemsByField.keys(), "contextTokens", "maxOutputTokens"]
+
 const example = '{"inputCostPer1M": 3, "outputCostPer1M": 15}'
 
 /** Beyond this a rate is a mistake, and a cost could overflow. */
 const maxRate = 1e9
 
 const refusal = (model: string, cause: string) => new PricingUnavailableError(`The rates for "${model}" ${cause}.`)
+
+const limitIn = (model: string, pricing: Fields, field: string): number | undefined => {
+  const tokens = pricing[field] ?? undefined
+  if (tokens === undefined || (typeof tokens === "number" && Number.isSafeInteger(tokens) && tokens > 0)) return tokens
+  throw refusal(model, `have a bad ${field}: it must be a whole number above 0`)
+}
 
 /** Checks a model's rates and makes them a card. Throws `PricingUnavailableError`, naming the field. */
 export const ownCard = (model: string, pricing: unknown): RateCard => {
@@ -54,7 +66,15 @@ export const ownCard = (model: string, pricing: unknown): RateCard => {
     if (usd === undefined || usd > maxRate) throw refusal(model, `have a bad ${field}: ${problem ?? "it is too large"}`)
     rates[item] = usd
   }
-  return { source: "own", model, provider: undefined, rules: [{ rates }], own: true }
+  return {
+    source: "own",
+    model,
+    provider: undefined,
+    rules: [{ rates }],
+    own: true,
+    contextTokens: limitIn(model, pricing, "contextTokens"),
+    maxOutputTokens: limitIn(model, pricing, "maxOutputTokens"),
+  }
 }
 
 const keyOf = (id: string): string =>
@@ -69,9 +89,9 @@ const cardsOf = (table: unknown): Map<string, RateCard> => {
     Object.entries(table).map(([model, pricing]) => {
       const card = ownCard(model, pricing)
       // A misspelled cache rate would silently become the input rate.
-      const stray = Object.keys(isFields(pricing) ? pricing : {}).find((field) => !itemsByField.has(field))
+      const stray = Object.keys(isFields(pricing) ? pricing : {}).find((field) => !knownFields.includes(field))
       if (stray !== undefined)
-        throw refusal(model, `have an unknown field ${stray}; the fields are ${[...itemsByField.keys()].join(", ")}`)
+        throw refusal(model, `have an unknown field ${stray}; the fields are ${knownFields.join(", ")}`)
       return [keyOf(model), card]
     }),
   )
