@@ -1,14 +1,19 @@
 /** From a reply to the calls that it bills. */
-import { type Digest, type Fields, fields, list, text } from "./digest.ts"
+import { type Digest, type Fields, fields, list, type Pieces, text } from "./digest.ts"
 import { isPricingError, UsageNotFoundError } from "./errors.ts"
 import { type Callee, hasOnlyTotal, readCounts } from "./formats.ts"
 import { afterRefusal, withIterations } from "./iterations.ts"
+import { isBilledByPiece } from "./piece-rates.ts"
 import { providerId, storefrontOf } from "./providers.ts"
 import { type Counts, readCount, toUsage, type Usage, unknownCountsIn } from "./usage.ts"
 
 /** One request to one model: the unit to which rates, and the long-context threshold, apply. */
 export interface Call extends Callee {
   readonly usage: Usage
+  /** What is charged in place of the tokens. */
+  readonly pieces?: Pieces | undefined
+  /** How many requests the usage is the sum of. */
+  readonly requests?: number | undefined
   /** Which of a cloud's catalogues the caller named. */
   readonly storefront?: string | undefined
   /** "batch", "flex" or "priority"; undefined for the standard tier. */
@@ -141,7 +146,9 @@ export const callsOf = (reply: Digest, hints: CallHints, mapped?: Counts): Array
   const provider = providerId(hints.provider) ?? reply.servedBy ?? hostOf(usage)
   const reportedCost = reportedCostOf(usage)
   try {
-    const counts = mapped ?? readCounts(usage, { model, provider }) ?? (reportedCost === undefined ? undefined : {})
+    const tokens = mapped ?? readCounts(usage, { model, provider })
+    const pieces = tokens === undefined || isBilledByPiece(model) ? reply.pieces : undefined
+    const counts = tokens ?? ((reportedCost ?? pieces) === undefined ? undefined : {})
     if (counts === undefined) throw new UsageNotFoundError(noUsageFound)
     counts.webSearches ||= readCount(reply.webSearchCalls, "webSearchCalls")
     counts.fileSearches = readCount(reply.fileSearchCalls, "fileSearchCalls")
@@ -151,6 +158,8 @@ export const callsOf = (reply: Digest, hints: CallHints, mapped?: Counts): Array
       provider,
       storefront: storefrontOf(hints.provider),
       usage: toUsage(counts),
+      pieces,
+      requests: reply.requests,
       tier: tierId(
         hints.tier ?? reply.service_tier ?? text(usage.service_tier ?? usage.serviceTier ?? usage.trafficType),
       ),

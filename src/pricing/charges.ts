@@ -1,5 +1,6 @@
 /** The arithmetic: splits a call into parts that do not overlap, and charges each once. */
 import type { Call } from "./calls.ts"
+import type { Pieces } from "./digest.ts"
 import { PricingUnavailableError } from "./errors.ts"
 import { type Item, isFee, type RateCard, type Rates, ratesInForce, scaleRates } from "./rates.ts"
 import type { Usage } from "./usage.ts"
@@ -10,7 +11,9 @@ export interface Charge {
   /** "reported" is a cost that the provider stated, whole. */
   readonly item: Item | "reported"
   readonly model: string | undefined
-  /** Tokens, searches or requests. */
+  /** For a "request" that is billed by the piece, what is counted: "image", "character", "second" and so on. */
+  readonly unit?: string | undefined
+  /** Tokens, searches, requests or pieces. */
   readonly count: number
   /** USD for a million tokens or, for anything else, for one. */
   readonly rate: number
@@ -69,7 +72,11 @@ const splitTokens = (usage: Usage, rates: Readonly<Rates>): Array<readonly [Item
 /** The rates for a call, with its tier and surcharges applied and the cache rates filled in. */
 export const ratesForCall = (card: RateCard, call: Call, at: number): { rates: Rates; doubts: Array<string> } => {
   const id = (call.model ?? card.model).toLowerCase()
-  const inForce = ratesInForce(card, { at, promptTokens: call.usage.inputTokens, tier: call.tier })
+  const inForce = ratesInForce(card, {
+    at,
+    promptTokens: call.usage.inputTokens / (call.requests ?? 1),
+    tier: call.tier,
+  })
   const doubts = [call.doubt, card.doubt, inForce.doubt].filter((doubt) => doubt !== undefined)
   let rates = inForce.rates
   if (call.fast && !card.own) {
@@ -81,9 +88,18 @@ export const ratesForCall = (card: RateCard, call: Call, at: number): { rates: R
   return { rates: rates.input === undefined ? rates : Object.assign(cacheRates(card, id, rates), rates), doubts }
 }
 
+const billPieces = (card: RateCard, model: string | undefined, { unit, count }: Pieces): Bill => {
+  const { input, output } = card.rules[0]?.rates ?? {}
+  const rate = card.pieceRate ?? (input === 0 && output === 0 ? 0 : undefined)
+  if (rate === undefined)
+    throw new PricingUnavailableError(`The rates for "${model ?? card.model}" lack pieceCost, the USD for one ${unit}.`)
+  return { charges: [{ item: "request", unit, model, count, rate, cost: roundUsd(count * rate) }], doubts: [] }
+}
+
 /** Charges a call at a card's rates. Throws `PricingUnavailableError` if it used tokens that have no rate. */
 export const billCall = (card: RateCard, call: Call, at: number): Bill => {
-  const { model, usage } = call
+  const { model, usage, pieces } = call
+  if (pieces !== undefined) return billPieces(card, model, pieces)
   const id = (model ?? card.model).toLowerCase()
   const { rates, doubts } = ratesForCall(card, call, at)
   const charges: Array<Charge> = []
@@ -99,7 +115,7 @@ export const billCall = (card: RateCard, call: Call, at: number): Bill => {
   const searches = card.own && rates.webSearch === undefined ? usage.webSearches : billedSearches(id, call)
   if (searches > 0) charge("webSearch", searches, rates.webSearch ?? usualSearchFee(id))
   charge("fileSearch", usage.fileSearches, rates.fileSearch)
-  if (rates.request) charge("request", 1, rates.request)
+  if (rates.request) charge("request", call.requests ?? 1, rates.request)
 
   return { charges, doubts: card.own ? doubts : [...doubts, ...likelyGaps(card, id, usage, rates)] }
 }

@@ -7,6 +7,16 @@
 /** A JSON object. */
 export type Fields = Readonly<Record<string, unknown>>
 
+/** What a call used, if it is billed by the piece and not by the token. */
+export interface Pieces {
+  readonly unit: (typeof pieceUnits)[number]
+  readonly count: number
+  /** The size or quality, where the rate may depend on it. */
+  readonly variant?: string
+}
+
+const pieceUnits = ["image", "character", "second", "search", "page"] as const
+
 /** A reply with only what bears on its price. It is plain JSON, and its own digest. */
 export interface Digest {
   readonly id?: string
@@ -18,6 +28,9 @@ export interface Digest {
   readonly service_tier?: string
   /** The provider's own usage object. */
   readonly usage?: Fields
+  readonly pieces?: Pieces
+  /** How many requests `usage` is the sum of, if more than one. */
+  readonly requests?: number
   readonly webSearchCalls?: number
   readonly fileSearchCalls?: number
   /** What OpenAI's image tool used, which is billed apart from `usage` and at its own model's rates. */
@@ -57,12 +70,20 @@ const inCamelCase = (usage: Fields, depth = 1): Fields =>
     ]),
   )
 
+/** Vertex AI counts each text that it embeds by itself. */
+const embeddedTokens = (predictions: ReadonlyArray<unknown>): Fields | undefined => {
+  const counts = predictions.map((one) => Number(fields(fields(fields(one).embeddings).statistics).token_count))
+  const total = counts.reduce((sum, count) => sum + count, 0)
+  return total > 0 ? { prompt_tokens: total } : undefined
+}
+
 const usageOf = (body: Fields): Fields | undefined => {
   const usage = body.totalUsage ?? body.usage ?? body.usageMetadata ?? fields(body.x_groq).usage
   if (isFields(usage)) return usage
   // LangChain keeps its own counts under the same name.
   const metadata = body.usage_metadata
   if (isFields(metadata)) return metadata.prompt_token_count === undefined ? metadata : inCamelCase(metadata)
+  if (body.predictions !== undefined) return embeddedTokens(list(body.predictions))
   const billed = fields(body.meta).billed_units
   return isFields(billed) ? { billed_units: billed } : undefined
 }
@@ -169,12 +190,31 @@ const tierOf = (reply: Fields): string | undefined => {
   return text(tier) ?? text(fields(tier).type)
 }
 
-/** The Vercel AI SDK keeps cache writes and OpenRouter's charge beside the usage, not in it. */
+const piecesOf = (reply: Fields, usage: Fields): Pieces | undefined => {
+  if (isFields(reply.pieces)) {
+    const [unit, variant] = [pieceUnits.find((one) => one === fields(reply.pieces).unit), text(reply.pieces.variant)]
+    return unit && { unit, count: Number(reply.pieces.count), ...(variant && { variant }) }
+  }
+  if (usage.type === "duration") return { unit: "second", count: Number(usage.seconds) }
+  const searches = fields(usage.billed_units).search_units
+  if (searches) return { unit: "search", count: Number(searches) }
+  const pages = fields(reply.usage_info).pages_processed
+  if (pages)
+    return { unit: "page", count: Number(pages), ...(reply.document_annotation ? { variant: "annotated" } : {}) }
+  if (reply.predictions === undefined) return undefined
+  const images = list(reply.predictions).filter((one) => fields(one).bytesBase64Encoded ?? fields(one).gcsUri)
+  return { unit: "image", count: images.length }
+}
+
+/** The charge of Vercel's AI Gateway. It is 0 with the user's own key, and the provider then bills the tokens. */
+const gatewayCharge = (metadata: unknown): number => Number(fields(fields(metadata).gateway).cost) || 0
+
+/** The Vercel AI SDK keeps cache writes and a gateway's charge beside the usage, not in it. */
 const withSdkMetadata = (usage: Fields, metadata: unknown): Fields => {
   if (!isFields(metadata)) return usage
   const written =
     fields(metadata.anthropic).cacheCreationInputTokens ?? fields(fields(metadata.bedrock).usage).cacheWriteInputTokens
-  const cost = fields(fields(metadata.openrouter).usage).cost
+  const cost = fields(fields(metadata.openrouter).usage).cost ?? gatewayCharge(metadata)
   return { ...usage, ...(written ? { cacheCreationInputTokens: written } : {}), ...(cost ? { cost } : {}) }
 }
 
@@ -196,7 +236,11 @@ const cut = (body: Fields, stepDepth = 2): Digest => {
   const steps = stepDepth > 0 ? list(reply.steps).map((step) => cut(fields(step), stepDepth - 1)) : []
   if (steps.some((step) => step.usage ?? step.steps)) return { ...result, steps }
   const usage = usageOf(reply)
-  if (usage !== undefined) result.usage = withSdkMetadata(usage, reply.providerMetadata)
+  if (usage !== undefined || gatewayCharge(reply.providerMetadata) > 0)
+    result.usage = withSdkMetadata(usage ?? nothing, reply.providerMetadata)
+  const pieces = piecesOf(reply, usage ?? nothing)
+  if (pieces !== undefined && pieces.count > 0) result.pieces = pieces
+  if (typeof reply.requests === "number" && reply.requests > 1) result.requests = reply.requests
   const webSearches =
     reply.webSearchCalls ??
     fields(fields(reply.tool_usage).web_search).num_requests ??
@@ -228,7 +272,7 @@ export const isStreamEvent = (value: unknown): boolean => {
 }
 
 const endsReply = (event: Fields): boolean =>
-  /^(message_stop|message-end|response\.(completed|incomplete|failed))$/.test(text(event.type) ?? "") ||
+  /^(message_stop|message-end|response\.(completed|incomplete|failed|cancelled))$/.test(text(event.type) ?? "") ||
   (typeof event.event_type === "string" && event.event_type.startsWith("interaction.complete")) ||
   (isFields(event.usage) && Array.isArray(event.choices) && event.choices.length === 0) ||
   (event.responseId !== undefined && fields(list(event.candidates)[0]).finishReason !== undefined)
@@ -236,7 +280,8 @@ const endsReply = (event: Fields): boolean =>
 const hasCounts = (usage: Fields): boolean =>
   Object.entries(usage).some(([key, value]) => value !== null && /token|billed_units/i.test(key))
 
-const parsed = (json: string): unknown => {
+/** Undefined if the text is not JSON. */
+export const parsedJson = (json: string): unknown => {
   try {
     return JSON.parse(json)
   } catch {
@@ -257,6 +302,11 @@ export class StreamDigest {
   #data = ""
   #overlong = false
   #afterCarriageReturn = false
+
+  /** Whether the event that ends a reply has come. */
+  get hasEnded(): boolean {
+    return this.#replyEnded
+  }
 
   /** Takes the next piece of a server-sent event stream, split anywhere. */
   push(chunk: string | Uint8Array): void {
@@ -305,7 +355,7 @@ export class StreamDigest {
     const line = this.#line.trim()
     this.#line = ""
     if (this.#overlong || line === "") {
-      if (!this.#overlong && this.#data !== "") this.add(parsed(this.#data))
+      if (!this.#overlong && this.#data !== "") this.add(parsedJson(this.#data))
       this.#data = ""
       this.#overlong = false
     } else if (line.startsWith("data:")) {
@@ -315,7 +365,7 @@ export class StreamDigest {
 
   /** Saved streams often lose their blank lines, so a line that is a whole event does not wait for one. */
   #takeData(data: string): void {
-    const event = this.#data === "" && data.startsWith("{") ? parsed(data) : undefined
+    const event = this.#data === "" && data.startsWith("{") ? parsedJson(data) : undefined
     if (event !== undefined) this.add(event)
     else if (data === "[DONE]") this.#replyEnded = true
     else this.#data += `${data}\n`
@@ -340,7 +390,7 @@ export const digest = (body: unknown): Digest => {
   if (body instanceof Uint8Array) return digest(new TextDecoder().decode(body))
   if (typeof body !== "string") return Array.isArray(body) ? digestList(body) : cut(fields(body))
   if (!isEventStream(body)) {
-    const value = parsed(body.trim())
+    const value = parsedJson(body.trim())
     return typeof value === "object" ? digest(value) : {}
   }
   const stream = new StreamDigest()

@@ -1,7 +1,7 @@
 /** The requests that cost money at a model's provider, or that tell what earlier ones cost. Imports nothing. */
 
 /** How a request bears on the bill. */
-type Endpoint =
+export type Endpoint =
   /** Text, embeddings and whatever else has its counts in the reply. */
   | "tokens"
   | "image"
@@ -31,7 +31,7 @@ const routes: ReadonlyArray<readonly [method: string, Endpoint, RegExp]> = [
       "/v1/(?:ocr|multimodalembeddings|contextualizedembeddings)",
       "/(?:converse(?:-stream)?|invoke(?:-with-response-stream)?)",
       ":(?:generateContent|streamGenerateContent|rawPredict|streamRawPredict|embedContent|batchEmbedContents|predict)",
-      "/(?:language|embedding|reranking)-model",
+      "/(?:language|embedding|reranking|decision|extraction)-model",
     ),
   ],
   ["POST", "image", ending("/images/(?:generations|edits|variations)", "/image-model")],
@@ -40,7 +40,11 @@ const routes: ReadonlyArray<readonly [method: string, Endpoint, RegExp]> = [
   [
     "POST",
     "video",
-    ending("/v1/videos(?:/(?:generations|edits|extensions|ID/remix))?", ":predictLongRunning", "/video-model"),
+    ending(
+      "/v1/videos(?:/(?:generations|edits|extensions|ID/remix))?",
+      ":predictLongRunning",
+      "/video-model(?:/start)?",
+    ),
   ],
   [
     "POST",
@@ -52,6 +56,7 @@ const routes: ReadonlyArray<readonly [method: string, Endpoint, RegExp]> = [
       "/threads/(?:thread_ID/)?runs(?:/ID/submit_tool_outputs)?",
       "/v1/(?:evals/ID/runs|containers|sessions/sesn_ID/events)",
       "/v1\\w*/(?:projects/ID/locations/ID/)?(?:cachedContents|tunedModels|tuningJobs|batchPredictionJobs)",
+      "/(?:v1/batch/jobs|ai/batch/start)",
       "/(?:async-invoke|model-invocation-job|model-customization-jobs)",
     ),
   ],
@@ -63,7 +68,7 @@ const routes: ReadonlyArray<readonly [method: string, Endpoint, RegExp]> = [
 ]
 
 /** What kind of request this is, if it bears on a bill. */
-const endpointOf = (method: string, url: string): Endpoint | undefined => {
+export const endpointOf = (method: string, url: string): Endpoint | undefined => {
   const [verb, path] = [method.toUpperCase(), url.replace(/[?#].*/s, "").replace(/%3a/gi, ":")]
   return routes.find(([routeMethod, , pattern]) => routeMethod === verb && pattern.test(path))?.[1]
 }

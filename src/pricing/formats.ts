@@ -268,6 +268,13 @@ const formats: ReadonlyArray<Format> = [
     },
   },
   {
+    // Embeddings through the Vercel AI SDK or its gateway.
+    name: "ai-sdk-embedding",
+    marks: ["tokens"],
+    fits: (usage) => !isFields(usage.tokens),
+    paths: { inputTokens: "tokens" },
+  },
+  {
     name: "total-only",
     marks: ["total_tokens", "totalTokens", "totalTokenCount"],
     paths: { inputTokens: "total_tokens totalTokens totalTokenCount" },

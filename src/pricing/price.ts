@@ -14,7 +14,9 @@ import {
   type PricingError,
   UsageNotFoundError,
 } from "./errors.ts"
+import { notListed } from "./lookup.ts"
 import type { ResponseMappingsConfig } from "./mappings.ts"
+import { pieceCard } from "./piece-rates.ts"
 import { providerId, storefrontOf } from "./providers.ts"
 import type { RateCard } from "./rates.ts"
 import { PriceSource, type Prices } from "./source.ts"
@@ -103,7 +105,11 @@ const cardFor = (
     return Effect.succeed(model === undefined ? undefined : prices.findOwn?.({ model, provider }))
   if (model === undefined)
     return Effect.fail(new ModelInferenceError("The reply names no model, so one must be given."))
-  return prices.find({ model, provider, storefront: call.storefront })
+  if (call.pieces === undefined) return prices.find({ model, provider, storefront: call.storefront })
+  const card = prices.findOwn?.({ model, provider }) ?? pieceCard(model, provider, call.pieces)
+  return card
+    ? Effect.succeed(card)
+    : Effect.fail(notListed({ model, provider }, `the rates by the ${call.pieces.unit}`))
 }
 
 const reportedBill = ({ model, reportedCost = 0 }: Call): Bill => {

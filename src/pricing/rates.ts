@@ -59,6 +59,8 @@ export interface RateCard {
   readonly own?: boolean | undefined
   /** Multipliers for fast mode and for inference in the United States only. */
   readonly surcharges?: { readonly fast?: number | undefined; readonly us?: number | undefined } | undefined
+  /** USD for one image, character, second, search or page, for a model that is billed by the piece. */
+  readonly pieceRate?: number | undefined
   /** Why these rates may not be the ones charged. */
   readonly doubt?: string | undefined
   /** The tokens that offering tools adds to a prompt. They are already in a reply's input count. */

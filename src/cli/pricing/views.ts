@@ -36,8 +36,8 @@ export const priceView = (price: Price): string => {
   const headline = `${paint("bold", formatUsd(price.cost))}${price.estimate ? " (estimate)" : ""}  ${oneLine(about)}`
   const rows = price.breakdown
     .filter(({ item }) => item !== "reported")
-    .map(({ item, model, count, rate, cost }) => [
-      itemLabel(item) + (model === price.model ? "" : ` (${oneLine(model ?? "")})`),
+    .map(({ item, unit, model, count, rate, cost }) => [
+      (unit ?? itemLabel(item)) + (model === price.model ? "" : ` (${oneLine(model ?? "")})`),
       formatCount(count),
       `${formatRate(rate)}${isFee(item) ? " each" : "/M"}`,
       formatUsd(cost),

@@ -23,18 +23,21 @@ export interface CustomPricing {
   readonly contextTokens?: number | undefined
   /** The model's longest answer, which bounds the worst case of a call that sets no cap. */
   readonly maxOutputTokens?: number | undefined
+  /** USD for one image, character, second, search or page, for a model that is billed by the piece. */
+  readonly pieceCost?: number | undefined
 }
 
 /** Rates by model id, or by `provider/model` for one host's. */
 export type OwnRates = Readonly<Record<string, CustomPricing>>
 
-const itemsByField = new Map<string, Item>([
+const itemsByField = new Map<string, Item | "piece">([
   ["inputCostPer1M", "input"],
   ["outputCostPer1M", "output"],
   ["cacheReadCostPer1M", "cacheRead"],
   ["cacheCreationCostPer1M", "cacheWrite"],
   ["cacheCreation1hCostPer1M", "cacheWrite1h"],
   ["webSearchCost", "webSearch"],
+  ["pieceCost", "piece"],
 ])
 
 const knownFields = [...itemsByField.keys(), "contextTokens", "maxOutputTokens"]
@@ -55,7 +58,7 @@ const limitIn = (model: string, pricing: Fields, field: string): number | undefi
 /** Checks a model's rates and makes them a card. Throws `PricingUnavailableError`, naming the field. */
 export const ownCard = (model: string, pricing: unknown): RateCard => {
   if (!isFields(pricing)) throw refusal(model, `must be an object such as ${example}`)
-  const rates: Rates = {}
+  const given: Rates & { piece?: number } = {}
   for (const [field, item] of itemsByField) {
     const value = pricing[field]
     if (value === undefined || value === null) {
@@ -64,14 +67,16 @@ export const ownCard = (model: string, pricing: unknown): RateCard => {
     }
     const { usd, problem } = parseUsd(typeof value === "number" || typeof value === "string" ? value : typeof value)
     if (usd === undefined || usd > maxRate) throw refusal(model, `have a bad ${field}: ${problem ?? "it is too large"}`)
-    rates[item] = usd
+    given[item] = usd
   }
+  const { piece, ...rates } = given
   return {
     source: "own",
     model,
     provider: undefined,
     rules: [{ rates }],
     own: true,
+    pieceRate: piece,
     contextTokens: limitIn(model, pricing, "contextTokens"),
     maxOutputTokens: limitIn(model, pricing, "maxOutputTokens"),
   }
