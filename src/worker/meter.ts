@@ -1,106 +1,117 @@
 /**
- * The handler's side of metering, loaded at an attempt's first LLM call. It sends the engine a digest of each reply:
- * ids and counts, never content or headers. The engine prices it.
+ * The handler's side of metering, loaded at an attempt's first LLM call. It sends the engine a digest of each request
+ * and reply: ids and counts, never content or headers. The engine prices them.
  */
 import type { OutgoingCall } from "../define/registry.ts"
 import type { MeterOptions } from "../define/types.ts"
-import { type Digest, digest, fields, text } from "../pricing/digest.ts"
+import { digest, parsedJson } from "../pricing/digest.ts"
+import { type Endpoint, endpointOf } from "../pricing/endpoints.ts"
 import { hintsFromUrl } from "../pricing/url-hints.ts"
-import type { Callee, Link, SpendRequest } from "./protocol.ts"
+import { isUnderWay } from "./calls/background.ts"
+import { BedrockStreamReader, isBedrockStream } from "./calls/bedrock.ts"
+import { type BilledCall, billedCall, bookingOf } from "./calls/billed-call.ts"
+import { Exchange, neverSent } from "./calls/exchange.ts"
+import { FollowUps } from "./calls/follow-ups.ts"
+import { type Reading, TextReader } from "./calls/reader.ts"
+import { Reports } from "./calls/reports.ts"
+import { methodOf, type ReadRequest, readRequest, signalOf } from "./calls/request.ts"
+import { sendAskingForUsage, UsageHider } from "./calls/stream-usage.ts"
+import type { Link } from "./protocol.ts"
 import { Reservations } from "./spend.ts"
-import { type Tapped, tap } from "./tap.ts"
 
 /** How long an attempt's end waits for replies that are still arriving. */
 const lastWait = 1000
 
-const requestedModel = async ({ input, init }: OutgoingCall): Promise<string | undefined> => {
-  const body = init?.body ?? (input instanceof Request ? await input.clone().text() : undefined)
-  try {
-    return text(fields(JSON.parse(body instanceof Uint8Array ? new TextDecoder().decode(body) : String(body))).model)
-  } catch {
-    return undefined
-  }
+/** A proxy gave up waiting, and the provider behind it may have done the work. */
+const proxyTimeouts = [504, 524]
+
+const isAudio = (headers: Headers): boolean =>
+  /^(audio\/|application\/octet-stream)/i.test(headers.get("content-type") ?? "")
+
+const nothingRead: Reading = { digest: {} }
+
+/** The ways in which a call that was let through can end. */
+interface Endings {
+  readonly unbilled: () => void
+  /** `headers` are absent if the provider's answer never came. */
+  readonly billed: (reading: Reading, whole: boolean, headers?: Headers) => void
 }
 
-/** A request that never reached a server cannot have been charged. */
-const neverSent = (error: unknown): boolean =>
-  /ConnectionRefused|ECONNREFUSED|ENOTFOUND|EAI_AGAIN|FailedToOpenSocket|ERR_INVALID|CERT|error \(Connect\)/.test(
-    `${fields(error).code} ${fields(fields(error).cause).code} ${fields(error).message} ${fields(fields(error).cause).message}`,
-  )
-
 export class Meter {
-  private readonly ask: (request: SpendRequest) => Promise<unknown>
-  private readonly seen = new WeakSet<object>()
-  /** Calls that are not reported yet, each with a way to report it now. */
-  private readonly unreported = new Map<Promise<void>, () => void>()
+  private readonly reports: Reports
   private readonly reservations: Reservations
+  private readonly followUps: FollowUps
+  private readonly seen = new WeakSet<object>()
   private tickets = 0
 
   constructor(ask: Link["ask"]) {
-    this.ask = ask
+    this.reports = new Reports(ask)
     this.reservations = new Reservations(ask, () => ++this.tickets)
+    this.followUps = new FollowUps(this.reports)
   }
 
-  /** The handler does not wait for the ledger; the attempt's end does. */
-  private tell(request: SpendRequest): void {
-    this.ask(request).catch(() => {})
+  fetch(outgoing: OutgoingCall): Promise<Response> {
+    const endpoint = endpointOf(methodOf(outgoing), outgoing.url) ?? "tokens"
+    return endpoint === "upload" || endpoint === "status" || endpoint === "results"
+      ? this.followUps[endpoint](outgoing)
+      : this.call(endpoint, outgoing)
   }
 
-  async fetch(outgoing: OutgoingCall): Promise<Response> {
+  /** Reads a request that may cost money, and waits until the engine lets it go. */
+  private async call(endpoint: Endpoint, outgoing: OutgoingCall): Promise<Response> {
     const reservation = this.reservations.current
-    const call = { call: ++this.tickets, reservation: reservation?.ticket }
-    const { promise: reported, resolve } = Promise.withResolvers<void>()
-    const report = (request?: SpendRequest): void => {
-      if (!this.unreported.delete(reported)) return
-      if (request !== undefined) this.tell(request)
-      resolve()
-    }
-    reservation?.calls.push(reported)
-    this.unreported.set(reported, report)
+    const ids = { call: ++this.tickets, reservation: reservation?.ticket }
+    const exchange = new Exchange(signalOf(outgoing))
+    const report = this.reports.expect(exchange)
+    reservation?.calls.push(report.made)
 
-    const hints = hintsFromUrl(outgoing.url)
-    const callee: Callee = { ...hints, defaultModel: (await requestedModel(outgoing)) ?? hints.defaultModel }
-    // Other APIs have a /messages too. With no model in the request, only the reply's shape can show an LLM.
-    const namesModel = (callee.model ?? callee.defaultModel) !== undefined
-    const replied = (reply: Digest, whole: boolean): void =>
-      report(
-        namesModel || (reply.model !== undefined && reply.usage !== undefined)
-          ? { type: "reply", ...call, callee, digest: JSON.stringify(reply), whole }
-          : undefined,
-      )
-
+    let read: ReadRequest
+    let call: BilledCall | undefined
+    const unbilled = (): void => report.make(call?.request && { type: "unbilled", call: ids.call })
     try {
-      if (namesModel) await this.ask({ type: "call", ...call, callee })
-    } catch (refusal) {
-      report()
-      throw refusal
+      read = await exchange.unlessAborted(() => readRequest(outgoing))
+      call = await billedCall(endpoint, read, this.followUps.batches.fileOf(read))
+      const asking = { type: "call", ...ids, callee: call.callee, request: JSON.stringify(call.request) } as const
+      if (call.request !== undefined) await exchange.unlessAborted(() => this.reports.ask(asking))
+      exchange.signal.throwIfAborted()
+    } catch (error) {
+      unbilled()
+      throw error
     }
 
-    // The request has a signal of its own, so that the caller's abort need not cost the counts.
-    const connection = new AbortController()
-    const signal = outgoing.init?.signal ?? (outgoing.input instanceof Request ? outgoing.input.signal : undefined)
-    let tapped: Tapped | undefined
-    const onAbort = (): void => (tapped ?? connection).abort(signal?.reason)
-    if (signal?.aborted) {
-      report({ type: "unbilled", call: call.call })
-      throw signal.reason
+    const billed: Endings["billed"] = (reading, whole, headers) => {
+      const booking = bookingOf(call, reading, whole, headers)
+      if (booking === undefined && reservation !== undefined) reservation.hasUnmeteredPost = true
+      report.make(booking && { type: "reply", ...ids, callee: call.callee, whole, ...booking })
+      if (endpoint === "batch") this.followUps.noteBatch(outgoing.url, reading.json)
     }
-    signal?.addEventListener("abort", onAbort, { once: true })
+    const response = await this.send(call, read, exchange, { unbilled, billed })
+    if (response.ok) this.seen.add(response)
+    return response
+  }
 
-    const response = await outgoing.send(connection.signal).catch((error) => {
-      if (neverSent(error)) report({ type: "unbilled", call: call.call })
-      else replied({}, false)
+  private async send(call: BilledCall, read: ReadRequest, exchange: Exchange, end: Endings): Promise<Response> {
+    const sending =
+      call.request === undefined
+        ? read.send(exchange.signal).then((response) => ({ response, asked: false }))
+        : sendAskingForUsage(read, call.callee.provider, exchange.signal)
+    const { response, asked } = await sending.catch((error) => {
+      if (neverSent(error)) end.unbilled()
+      else end.billed(nothingRead, false)
       throw error
     })
-    if (!response.ok || response.body === null) {
-      report({ type: "unbilled", call: call.call })
-      return response
+    const { ok, status, headers } = response
+    if (proxyTimeouts.includes(status)) end.billed(nothingRead, false)
+    else if (!ok) end.unbilled()
+    else if (call.endpoint === "speech" && isAudio(headers)) end.billed(nothingRead, true, headers)
+    else {
+      return exchange.read(response, {
+        reader: isBedrockStream(headers) ? new BedrockStreamReader() : new TextReader(),
+        filter: asked ? new UsageHider() : undefined,
+        report: (reading, whole) => end.billed(reading, whole, headers),
+      })
     }
-    tapped = tap(response, response.body, replied, (reason) => connection.abort(reason))
-    void tapped.ended.then(() => signal?.removeEventListener("abort", onAbort))
-    if (this.unreported.has(reported)) this.unreported.set(reported, tapped.giveUp)
-    this.seen.add(tapped.response)
-    return tapped.response
+    return response
   }
 
   noteUnmeteredPost(): void {
@@ -108,16 +119,20 @@ export class Meter {
   }
 
   async meter(response: unknown, options: MeterOptions = {}): Promise<void> {
-    const ticket = this.reservations.current?.ticket
+    const reservation = this.reservations.current?.ticket
     this.reservations.current?.calls.push(Promise.resolve())
     if (typeof response === "object" && response !== null) {
       if (this.seen.has(response)) return
       this.seen.add(response)
     }
     const isHttp = response instanceof Response
-    const reply = digest(isHttp ? await response.clone().text() : response)
+    const body = isHttp ? await response.clone().text() : response
+    const reply = digest(body)
+    const pending = isUnderWay(typeof body === "string" ? parsedJson(body) : body) ? reply.id : undefined
     const callee = { ...(isHttp && hintsFromUrl(response.url)), ...options }
-    await this.ask({ type: "reply", reservation: ticket, callee, digest: JSON.stringify(reply), whole: true })
+    // This may be one of a batch's results, which the engine can only recognise once it has the batch's.
+    if (this.followUps.resultsReported !== undefined) await this.followUps.resultsReported
+    await this.reports.ask({ type: "reply", reservation, callee, digest: JSON.stringify(reply), whole: true, pending })
   }
 
   spend<A>(maxUsd: number, fn: () => A | Promise<A>): Promise<A> {
@@ -125,13 +140,8 @@ export class Meter {
   }
 
   /** Sees to it that every call is reported, if only in part. */
-  async finish(): Promise<void> {
-    let timer: ReturnType<typeof setTimeout> | undefined
-    await Promise.race([
-      Promise.all(this.unreported.keys()),
-      new Promise((resolve) => (timer = setTimeout(resolve, lastWait))),
-    ])
-    clearTimeout(timer)
-    for (const giveUp of [...this.unreported.values()]) giveUp()
+  async finish(wait = lastWait): Promise<void> {
+    await this.reports.finish(wait)
+    this.followUps.finish()
   }
 }

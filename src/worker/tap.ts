@@ -1,37 +1,6 @@
-/** Reads a reply as it passes to its caller, who gets the same bytes just as soon. */
+/** Reads a reply as it passes to its caller, who gets its bytes just as soon. */
 
-import type { Digest } from "../pricing/digest.ts"
-import { digest, isEventStream, StreamDigest } from "../pricing/digest.ts"
-
-/** A reply that is not a stream must be held whole to be read. Past this size its cost stays unknown. */
-const largestBody = 64 * 2 ** 20
-
-/** Folds an event stream as it comes, and gathers anything else. Servers label streams unreliably, so it looks. */
-class BodyReader {
-  private readonly decoder = new TextDecoder()
-  private stream: StreamDigest | undefined
-  private text = ""
-  /** Many callers leave a chat stream at its finish reason, which comes just before its counts. */
-  hasFinishReason = false
-
-  push(bytes: Uint8Array): void {
-    const piece = this.decoder.decode(bytes, { stream: true })
-    this.hasFinishReason ||= /"finish_reason": ?"/.test(piece)
-    if (this.stream !== undefined) this.stream.push(piece)
-    else if (this.text.length <= largestBody) {
-      const undecided = this.text.length < 64
-      this.text += piece
-      if (!undecided || !isEventStream(this.text)) return
-      this.stream = new StreamDigest()
-      this.stream.push(this.text)
-      this.text = ""
-    }
-  }
-
-  finish(): Digest {
-    return this.stream?.finish() ?? digest(this.text)
-  }
-}
+import type { Reader } from "./calls/reader.ts"
 
 export interface Tapped {
   readonly response: Response
@@ -56,17 +25,25 @@ const withIdentityOf = (original: Response, copy: Response): Response => {
 /** How long a reply that its caller has left is still read, if the counts are all that is left of it. */
 const countsWait = 500
 
+export interface TapOptions<Result> {
+  readonly reader: Reader<Result>
+  /** Called once, before the caller sees the end, with whether the reply was read to its end. */
+  readonly report: (result: Result, whole: boolean) => void
+  readonly hangUp: (reason: unknown) => void
+  /** Changes the bytes that the caller gets. */
+  readonly filter?: { push(bytes: Uint8Array): Uint8Array; finish(): Uint8Array } | undefined
+}
+
 /**
- * `report` is called once, before the caller sees the end, with whether the reply was read to its end. The body is
- * read even if the caller never does, but a cancel or an abort goes through, so that the provider stops generating.
+ * The body is read even if the caller never reads it, so that no call waits for the money that an unread one holds.
+ * A cancel or an abort goes through, so that the provider stops generating.
  */
-export const tap = (
+export const tap = <Result>(
   original: Response,
   body: ReadableStream<Uint8Array>,
-  report: (reply: Digest, whole: boolean) => void,
-  hangUp: (reason: unknown) => void,
+  { reader, report, hangUp, filter }: TapOptions<Result>,
 ): Tapped => {
-  const [source, reader] = [body.getReader(), new BodyReader()]
+  const source = body.getReader()
   let caller: ReadableStreamDefaultController<Uint8Array> | undefined
   let reported = false
   let hangUpTimer: ReturnType<typeof setTimeout> | undefined
@@ -95,13 +72,18 @@ export const tap = (
     cancel: leave,
   })
 
+  const pass = (bytes: Uint8Array | undefined): void => {
+    if (bytes?.length) caller?.enqueue(bytes)
+  }
+
   const pump = async (): Promise<void> => {
     try {
       for (let read = await source.read(); !read.done; read = await source.read()) {
         if (!reported) reader.push(read.value)
-        caller?.enqueue(read.value)
+        pass(filter?.push(read.value) ?? read.value)
       }
       conclude(true)
+      pass(filter?.finish())
       caller?.close()
     } catch (error) {
       conclude(false)
@@ -110,8 +92,11 @@ export const tap = (
     caller = undefined
   }
 
+  const headers = new Headers(original.headers)
+  if (filter !== undefined) headers.delete("content-length")
+  const { status, statusText } = original
   return {
-    response: withIdentityOf(original, new Response(passed, original)),
+    response: withIdentityOf(original, new Response(passed, { status, statusText, headers })),
     ended: pump(),
     giveUp: () => conclude(false),
     abort: (reason) => {

@@ -131,12 +131,11 @@ test("under a budget an unpriced model is refused before the call, and a rates f
   expect(await snap.ended(id)).toMatchObject({ status: "completed", costUsd: 0.002 })
 })
 
-test("under a budget, streams that carry no counts cannot go on unseen", async () => {
+test("chat streams that ask for no counts are priced all the same", async () => {
   using llm = startLlm()
   await using snap = await newEngine(tasks)
   const id = await spender.delay({ url: llm.url, calls: 5, body: { stream: true } }, { budgetUsd: 1 })
-  expect((await snap.reaches(id, "paused")).waiting).toContain("include_usage")
-  expect(llm.served).toHaveLength(1)
+  expect(await snap.ended(id)).toMatchObject({ status: "completed", costUsd: expect.closeTo(5 * chatCost, 12) })
 })
 
 test("under a budget, streams that keep being aborted are refused, and one error in a reply's place is not", async () => {
