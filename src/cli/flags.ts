@@ -15,6 +15,12 @@ export const optional = <A>(flag: Flag.Flag<A>): Flag.Flag<A | undefined> =>
 export const toggle = (name: string, description: string): Flag.Flag<boolean> =>
   Flag.Boolean(name).pipe(Flag.withDescription(description), Flag.withDefault(false))
 
+/** Left out, a budget that exists stays as strict as it is. */
+export const strictFlag = Flag.Boolean("strict").pipe(
+  Flag.withDescription("Never exceed the budget: refuse a call whose worst case does not fit; --no-strict undoes it"),
+  optional,
+)
+
 export const jsonFlag = toggle("json", "Print JSON")
 
 /** Empty text is most likely an unset variable, and must not send a `prune` or an `import` to the default database. */

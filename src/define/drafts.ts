@@ -37,7 +37,7 @@ const dependencyIds = (owner: string, option: string, given: EnqueueOptions["dep
     return invalid(owner, option, "nodes, task ids or keys", dependency)
   })
 
-const sharedOptions = ["dependsOn", "after", "priority", "key", "budgetUsd"]
+const sharedOptions = ["dependsOn", "after", "priority", "key", "budgetUsd", "strictBudget"]
 const codeOptions = [...sharedOptions, "runAt", "delay"]
 const agentOptions = [...sharedOptions, "title", "description", "tags", "neededTags", "wantedTags"]
 
@@ -51,7 +51,7 @@ const refuseUnknown = (owner: string, options: object, known: ReadonlyArray<stri
 const commonFields = (
   owner: string,
   options: EnqueueOptions,
-  defaults: Pick<TaskOptions, "priority" | "budgetUsd">,
+  defaults: Pick<TaskOptions, "priority" | "budgetUsd" | "strictBudget">,
 ) => {
   const { key, priority = defaults.priority ?? 0, budgetUsd = defaults.budgetUsd } = options
   if (!Number.isSafeInteger(priority)) invalid(owner, "priority", "a whole number", priority)
@@ -61,18 +61,22 @@ const commonFields = (
   if (budgetUsd !== undefined && !isBudgetAmount(budgetUsd)) {
     invalid(owner, "budgetUsd", `a number from 0 to ${maxBudgetUsd}`, budgetUsd)
   }
+  const strict = options.strictBudget ?? defaults.strictBudget ?? false
+  if (typeof strict !== "boolean") invalid(owner, "strictBudget", "true or false", strict)
+  if (strict && budgetUsd === undefined) invalid(owner, "budgetUsd", "given with strictBudget", "left out")
+  const strictBudget = strict ? (true as const) : undefined
   const needs = dependencyIds(owner, "dependsOn", options.dependsOn)
-  return { priority, key, budgetUsd, needs, follows: dependencyIds(owner, "after", options.after) }
+  return { priority, key, budgetUsd, strictBudget, needs, follows: dependencyIds(owner, "after", options.after) }
 }
 
 /** Checks the options once, and gives a function that drafts a task from an input. */
 export const codeDrafter = (
-  task: Pick<TaskOptions, "name" | "priority" | "budgetUsd">,
+  task: Pick<TaskOptions, "name" | "priority" | "budgetUsd" | "strictBudget">,
   options: EnqueueOptions = {},
 ): ((input: unknown, references?: Set<string>) => CodeDraft) => {
   const { name } = task
   refuseUnknown(name, options, codeOptions)
-  const { priority, key, budgetUsd, needs, follows } = commonFields(name, options, task)
+  const { priority, key, budgetUsd, strictBudget, needs, follows } = commonFields(name, options, task)
   const runAt = options.runAt === undefined ? undefined : Math.round(Number(options.runAt))
   if (runAt !== undefined && !Number.isSafeInteger(runAt)) {
     invalid(name, "runAt", "a Date or epoch milliseconds", options.runAt)
@@ -86,7 +90,20 @@ export const codeDrafter = (
   return (value, references) => {
     const input = encode(value, root, references)
     const allNeeds = references === undefined ? needs : [...new Set([...needs, ...references])]
-    return { id: newTaskId(), name, input, priority, key, budgetUsd, needs: allNeeds, follows, runAt, delay, warnings }
+    return {
+      id: newTaskId(),
+      name,
+      input,
+      priority,
+      key,
+      budgetUsd,
+      strictBudget,
+      needs: allNeeds,
+      follows,
+      runAt,
+      delay,
+      warnings,
+    }
   }
 }
 

@@ -134,6 +134,13 @@ export interface TaskOptions<Input = unknown, Given = Input, Output = unknown> {
   readonly cron?: string | CronOptions<NoInfer<Given>>
   /** The most that one task, with all its attempts and all that it adds, may spend. */
   readonly budgetUsd?: number
+  /** Refuses a call whose worst case does not fit that budget. By default such a call goes alone. */
+  readonly strictBudget?: boolean
+  /**
+   * What follows when a budget refuses a metered call, which always throws. With `"pause"`, the default, the task is
+   * paused whatever the handler does next. With `"throw"` it is paused only if the handler throws the error on.
+   */
+  readonly onRefusedCall?: "pause" | "throw"
   /** Whether LLM replies that arrive through `fetch` are priced and booked. Default: true. */
   readonly metering?: boolean
   /** The services of a handler that returns an Effect. Built for each attempt. */
@@ -166,13 +173,16 @@ export interface EnqueueOptions {
   readonly key?: string | undefined
   /** Replaces the definition's `budgetUsd`. */
   readonly budgetUsd?: number | undefined
+  /** Replaces the definition's `strictBudget`. */
+  readonly strictBudget?: boolean | undefined
 }
 
 type Dependency = TaskNode | string | number
 type Dependencies = Dependency | ReadonlyArray<Dependency>
 
 /** A step that an agent or a person does. */
-export interface AgentTaskOptions extends Pick<EnqueueOptions, "dependsOn" | "after" | "key" | "budgetUsd"> {
+export interface AgentTaskOptions
+  extends Pick<EnqueueOptions, "dependsOn" | "after" | "key" | "budgetUsd" | "strictBudget"> {
   readonly title: string
   readonly description?: string
   /** From 0 to 10, the most urgent. Default: 5. */

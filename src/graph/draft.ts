@@ -11,6 +11,7 @@ interface DraftBase {
   /** A stored task with the same name and key is used in place of this one. */
   readonly key?: string | undefined
   readonly budgetUsd?: number | undefined
+  readonly strictBudget?: true | undefined
   readonly warnings?: ReadonlyArray<string> | undefined
 }
 

@@ -38,8 +38,13 @@ export class SecondParent extends Data.TaggedError("SecondParent")<{ readonly ta
 }
 
 /** An amount cannot be a budget. */
-export class InvalidBudget extends Data.TaggedError("InvalidBudget")<{ readonly usd: number }> {
+export class InvalidBudget extends Data.TaggedError("InvalidBudget")<{
+  readonly usd: number
+  /** A budget was to be made strict, and there is none. */
+  readonly isOnlyStrict?: true
+}> {
   override get message(): string {
+    if (this.isOnlyStrict) return "There is no budget to make strict. Give an amount too, with --budget or budgetUsd."
     return `A budget must be from $0 to ${formatUsd(maxBudgetUsd)}, not ${this.usd}.`
   }
 }

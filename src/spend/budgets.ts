@@ -1,4 +1,4 @@
-/** The `Budgets` service, and the rules by which the engine and agents' claims are held to budgets. */
+/** The `Budgets` service. The rules by which calls are held to budgets are in admission.ts. */
 
 import * as Context from "effect/Context"
 import * as Data from "effect/Data"
@@ -19,11 +19,9 @@ import {
   pausedByBudget,
   periodStart,
 } from "../store/spend/budgets.ts"
-import { toNanoUsd, toUsd } from "../store/spend/ledger.ts"
-import { reserveIfRoom } from "../store/spend/reservations.ts"
+import { toUsd } from "../store/spend/ledger.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
 import { getTask } from "../store/tasks/rows.ts"
-import type { Token } from "../store/tasks/settle.ts"
 import { onDatabase } from "../tasks/operations.ts"
 import type { NothingFound } from "../tasks/selection.ts"
 import { scopeOf } from "./budget-scope.ts"
@@ -37,64 +35,44 @@ export interface Budget {
   /** Set aside for calls that are under way. */
   readonly reservedUsd: number
   readonly leftUsd: number
+  /** Whether a call whose worst case does not fit is refused. Otherwise it goes alone. */
+  readonly strict: boolean
 }
 
 /** A stored budget, in dollars. */
-export const toBudget = ({ scope, limit, spent, reserved }: BudgetUse): Budget => ({
+export const toBudget = ({ scope, limit, spent, reserved, strict }: BudgetUse): Budget => ({
   scope,
   limitUsd: toUsd(limit),
   spentUsd: toUsd(spent),
   reservedUsd: toUsd(reserved),
   leftUsd: toUsd(Math.max(0, limit - spent - reserved)),
+  strict,
 })
 
 /** A budget has too little left. */
-export class BudgetExceeded extends Data.TaggedError("BudgetExceeded")<Budget & { readonly neededUsd: number }> {
+export class BudgetExceeded extends Data.TaggedError("BudgetExceeded")<
+  Budget & {
+    readonly neededUsd: number
+    /** Why a call or a batch was refused that the budget might have covered, with a remedy besides raising it. */
+    readonly reason?: string | undefined
+  }
+> {
   override get message(): string {
-    const { scope, limitUsd, spentUsd, neededUsd } = this
+    const { scope, limitUsd, spentUsd, neededUsd, reason } = this
+    const spent = `${formatUsd(spentUsd)} of ${formatUsd(limitUsd)} is spent`
+    const command = `"snap budget set ${scopeArgument(scope)} USD"`
+    if (reason !== undefined)
+      return `The budget of ${scopeLabel(scope)} refused ${reason} ${spent}, and ${command} changes the budget.`
     const state = neededUsd > 0 ? `has too little left to reserve ${formatUsd(neededUsd)}` : "is used up"
-    return `The budget of ${scopeLabel(scope)} ${state}: ${formatUsd(spentUsd)} of ${formatUsd(limitUsd)} is spent. Raise it with "snap budget set ${scopeArgument(scope)} USD".`
+    return `The budget of ${scopeLabel(scope)} ${state}: ${spent}. Raise it with ${command}.`
   }
 }
 
-/** It would fit if calls that are under way cost less than was reserved for them. */
-export interface Wait {
-  readonly waitsFor: BudgetScope
-}
-
-export type Allowance = "granted" | Wait
-
-/** `needed` is undefined for a call that states no maximum, which needs only that something is left. */
-const allowance = (budgets: ReadonlyArray<BudgetUse>, needed?: number): Effect.Effect<Allowance, BudgetExceeded> => {
-  const least = needed ?? 1
-  const short = least === 0 ? undefined : budgets.find((budget) => cannotCover(budget, least))
-  if (short !== undefined) return Effect.fail(new BudgetExceeded({ ...toBudget(short), neededUsd: toUsd(needed ?? 0) }))
-  const full = budgets.find(({ limit, spent, reserved }) => least > 0 && spent + reserved + least > limit)
-  return Effect.succeed(full === undefined ? "granted" : { waitsFor: full.scope })
-}
-
-/** Whether a task may make a call with no reservation. `unlimited` if no budget covers the task. */
-export const allowCall = (num: number): Stored<Allowance | "unlimited", BudgetExceeded> =>
-  Effect.flatMap(
-    budgetsOver(num),
-    (budgets): Effect.Effect<Allowance | "unlimited", BudgetExceeded> =>
-      budgets.length === 0 ? Effect.succeed("unlimited") : allowance(budgets),
-  )
-
 /** For a claim of an agent task, whose spending snap learns of only afterwards. */
-export const refuseIfExhausted = (num: number): Stored<void, BudgetExceeded> => Effect.asVoid(allowCall(num))
-
-/** Sets money aside, atomically against every budget over the task. `lost` if the token no longer holds. */
-export const reserve = (token: Token, ticket: number, maxUsd: number): Stored<Allowance | "lost", BudgetExceeded> =>
-  Effect.gen(function* () {
-    for (;;) {
-      const outcome = yield* reserveIfRoom({ ...token, ticket }, toNanoUsd(maxUsd))
-      if (outcome !== "no room") return outcome
-      const verdict = yield* allowance(yield* budgetsOver(token.num), toNanoUsd(maxUsd))
-      // Otherwise room has been made since.
-      if (verdict !== "granted") return verdict
-    }
-  })
+export const refuseIfExhausted = Effect.fnUntraced(function* (num: number) {
+  const usedUp = (yield* budgetsOver(num)).find((budget) => cannotCover(budget, 1))
+  if (usedUp !== undefined) return yield* new BudgetExceeded({ ...toBudget(usedUp), neededUsd: 0 })
+})
 
 export { type BudgetScope, InvalidBudget, scopeLabel }
 
@@ -130,10 +108,11 @@ export interface BudgetsService {
   readonly get: (scope: string | number) => Effect.Effect<Budget | null, NothingFound | StoreError>
   /** Every budget that a task's spending counts against. */
   readonly covering: (task: string | number) => Effect.Effect<Array<Budget>, TaskNotFound | StoreError>
-  /** Sets, raises or lowers a budget. */
+  /** Sets, raises or lowers a budget. Without `strict`, it stays as strict as it was. */
   readonly set: (
     scope: string | number,
     usd: number,
+    options?: { readonly strict?: boolean | undefined },
   ) => Effect.Effect<BudgetChange, InvalidBudget | NothingFound | StoreError>
   /** Sets a budget that is new or no higher than before, for a caller that must not loosen one. */
   readonly lower: (
@@ -164,7 +143,8 @@ const operations = {
   covering: Effect.fnUntraced(function* (task: string | number) {
     return (yield* budgetsOver((yield* getTask(String(task))).num)).map(toBudget)
   }),
-  set: (reference: string | number, usd: number) => change(reference, (scope) => setBudget(scope, usd)),
+  set: (reference: string | number, usd: number, options?: { readonly strict?: boolean | undefined }) =>
+    change(reference, (scope) => setBudget(scope, usd, options?.strict)),
   lower: (reference: string | number, usd: number) =>
     change(reference, (scope) =>
       setBudgetUnlessHigher(scope, usd, (limitUsd) => new BudgetWouldRise({ scope, limitUsd })),

@@ -42,6 +42,8 @@ export interface RunOptions<Params> {
   readonly params?: Params | undefined
   /** The most that the run may spend. Giving more under the same id resumes a run that it had paused. */
   readonly budgetUsd?: number | undefined
+  /** Refuses a call whose worst case does not fit the budget. By default such a call goes alone. */
+  readonly strictBudget?: boolean | undefined
 }
 
 type SubmitFailure = WorkflowError | InvalidBudget | RunChanged | EnqueueError | SecretKeyError | StoreError
@@ -69,10 +71,11 @@ export interface RunsService {
 }
 
 const submit = Effect.fnUntraced(function* (workflow: object, options: RunOptions<unknown> = {}) {
-  const ignored = unknownOption("A run", options, ["id", "params", "budgetUsd"])
+  const ignored = unknownOption("A run", options, ["id", "params", "budgetUsd", "strictBudget"])
   if (ignored !== undefined) yield* warn(ignored)
   const id = options.id ?? newRunId()
-  yield* startRun(yield* planWorkflow(workflow, options.params ?? {}), id, { budgetUsd: options.budgetUsd })
+  const { params, budgetUsd, strictBudget } = options
+  yield* startRun(yield* planWorkflow(workflow, params ?? {}), id, { budgetUsd, strictBudget })
   return id
 })
 

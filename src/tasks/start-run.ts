@@ -35,15 +35,19 @@ export const newRunId = (stem = "run"): string => `${stem}-${crypto.randomUUID()
 export const startRun = Effect.fnUntraced(function* (
   plan: Plan,
   id: string,
-  options: { readonly file?: string; readonly budgetUsd?: number | undefined } = {},
+  options: {
+    readonly file?: string
+    readonly budgetUsd?: number | undefined
+    readonly strictBudget?: boolean | undefined
+  } = {},
 ) {
-  const { file = null, budgetUsd } = options
+  const { file = null, budgetUsd, strictBudget } = options
   const fingerprint = fingerprintOf(plan)
   // A secret parameter stays one under whatever name the workflow passes it on.
   const secrets = new Scrubber()
   secrets.learn(plan.params)
   const traceparent = yield* currentTraceparent
-  const run = { id, file, fingerprint, shape: shapeOf(plan), budgetUsd, traceparent }
+  const run = { id, file, fingerprint, shape: shapeOf(plan), budgetUsd, strictBudget, traceparent }
   const contents = Effect.all({
     params: seal(plan.params),
     result: seal(plan.result, secrets),

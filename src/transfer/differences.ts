@@ -28,7 +28,7 @@ const compared = {
     ...["time_estimate_ms", "worker_id", "thought", "metrics", "name", "input", "result", "error", "deleted_at"],
   ],
   attachments: ["name", "mime", "content", "file_path"],
-  budgets: ["nano_usd"],
+  budgets: ["nano_usd", "is_strict"],
   estimates: ["outcome", "excluded"],
   step_aliases: ["step"],
 }

@@ -1,5 +1,4 @@
 /** Runs a handler once. The same code serves a fresh process, a pooled one and the engine's own. */
-import type { AsyncLocalStorage } from "node:async_hooks"
 import type { StandardSchemaV1 } from "@standard-schema/spec"
 import type { Context as Services } from "effect/Context"
 import { GraphBuilder } from "../define/graph-builder.ts"
@@ -14,6 +13,7 @@ import { withStoredDefaults } from "./input-defaults.ts"
 import type { Meter } from "./meter.ts"
 import { PendingCalls } from "./pending-calls.ts"
 import type { Answer, Job, Link, Outcome, Request } from "./protocol.ts"
+import { type RunningStep, Steps } from "./steps.ts"
 
 /** An error from the engine, as the handler should catch it. */
 export const toError = ({ name, message, fields }: ErrorRecord): Error =>
@@ -36,12 +36,20 @@ const wouldLoseAdded = (advice: string): Error =>
 const repeatedStep = (name: string, count: number): string =>
   `The step "${name}" was called ${count + 1} times, and ${count} of the calls did not run: a step that is stored gives its value again. Give each call a name of its own.`
 
-let runningStep: AsyncLocalStorage<{ readonly attempt: Attempt; readonly name: string }> | undefined
+/** After a refused call, the milliseconds that a handler gets to end by itself, and again once its signal has fired. */
+const refusalGrace = 200
 
-const inStep = (attempt: Attempt, name: string, fn: () => unknown): unknown => {
-  runningStep ??= new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)()
-  return runningStep.run({ attempt, name }, fn)
-}
+/** How long calls that are under way may then still take, since one that is cut off counts at its worst case. */
+const callsGrace = 10_000
+
+const isRefusal = (error: unknown): error is Error =>
+  error instanceof Error && (error.name === "BudgetExceeded" || error.name === "Unpriced")
+
+const within = (millis: number, work: Promise<unknown>): Promise<unknown> =>
+  new Promise((resolve) => {
+    const timer = setTimeout(resolve, millis)
+    void work.then(() => resolve(clearTimeout(timer)))
+  })
 
 export class Attempt implements CurrentAttempt {
   readonly context: TaskContext
@@ -55,12 +63,18 @@ export class Attempt implements CurrentAttempt {
   private lastCheckpoint: Job["lastCheckpoint"]
   /** The last checkpoint that the handler has read or saved. What it did before then, a retry may leave out. */
   private knownCheckpoint: Job["lastCheckpoint"]
-  private steps: Map<string, Promise<string>> | undefined
+  private stepResults: Map<string, Promise<string>> | undefined
+  private steps: Steps | undefined
   /** For each step name, how many calls got the value of another call in this attempt. */
   private repeatedSteps: Map<string, number> | undefined
   private pending: PendingCalls | undefined
   /** Whether the handler has any way to notice an abort: it took the signal, or the abort refused one of its calls. */
   private heedsAbort = false
+  /** The first call that a budget refused, unless the task deals with refusals itself. */
+  private refusal: Error | undefined
+  private onRefusal: (() => void) | undefined
+  /** Whether it ended for a refusal. An SDK may still be retrying, so its process is good for no other. */
+  isAbandoned = false
 
   /** `services` are an application's, for a handler that runs in its process. */
   constructor(job: Job, link: Link, services?: Services<never>) {
@@ -94,8 +108,7 @@ export class Attempt implements CurrentAttempt {
   }
 
   private get enclosingStep(): string | undefined {
-    const running = runningStep?.getStore()
-    return running?.attempt === this ? running.name : undefined
+    return this.steps?.current?.name
   }
 
   get graph(): GraphBuilder {
@@ -119,10 +132,27 @@ export class Attempt implements CurrentAttempt {
   }
 
   private ask(request: Request): Promise<Answer> {
-    return this.track(this.link.ask(request)).catch((refusal) => {
+    const step = this.steps?.current
+    // After a refusal, only steps that have nothing to do with it go on. What has been spent is always reported.
+    const startsWork = ["call", "reserve", "save", "enqueue"].includes(request.type)
+    if (this.refusal !== undefined && startsWork && (step === undefined || step.isSpoilt || this.ended))
+      return this.refuseAgain(step)
+    if (request.type !== "save" && request.type !== "enqueue") this.steps?.mark(step, "isPaid")
+    return this.track(this.link.ask(request)).catch((error) => {
       if (this.controller?.signal.aborted) this.heedsAbort = true
-      throw refusal
+      if (request.type === "call" && this.onRefusal !== undefined && isRefusal(error)) {
+        this.refusal ??= error
+        this.steps?.mark(step, "isSpoilt")
+        this.onRefusal()
+      }
+      throw error
     })
+  }
+
+  /** Not at once, or a handler that tries again in a loop would keep all timers from running. */
+  private refuseAgain(step: RunningStep | undefined): Promise<never> {
+    this.steps?.mark(step, "isSpoilt")
+    return new Promise((_, reject) => setTimeout(reject, this.ended ? refusalGrace : 1, this.refusal))
   }
 
   warn(text: string): void {
@@ -144,7 +174,9 @@ export class Attempt implements CurrentAttempt {
   }
 
   get meteredFetch(): CurrentAttempt["meteredFetch"] {
-    return this.job.metering && !this.ended ? (call) => this.withMeter((meter) => meter.fetch(call)) : undefined
+    return this.job.metering && (!this.ended || this.refusal !== undefined)
+      ? (call) => this.withMeter((meter) => meter.fetch(call))
+      : undefined
   }
 
   noteUnmeteredPost(): void {
@@ -160,17 +192,10 @@ export class Attempt implements CurrentAttempt {
   }
 
   async step(name: string, fn: () => unknown): Promise<unknown> {
-    this.steps ??= new Map(this.job.steps?.map(([step, result]) => [step, Promise.resolve(result)]))
-    const steps = this.steps
-    const run = async (): Promise<string> => {
-      const value = await inStep(this, name, fn)
-      this.refuseIfCutShort(`The step "${name}"`)
-      const state = encode(value, `the result of the step "${name}"`)
-      await this.ask({ type: "save", kind: "step", step: name, state })
-      return state
-    }
-    const result = steps.get(checkedName(name)) ?? run()
-    steps.set(name, result)
+    this.stepResults ??= new Map(this.job.steps?.map(([step, result]) => [step, Promise.resolve(result)]))
+    const results = this.stepResults
+    const result = results.get(checkedName(name)) ?? this.runStep(name, fn)
+    results.set(name, result)
     try {
       // Decoded even the first time, so that a retry sees the very same value.
       const value = decode(await result)
@@ -178,9 +203,21 @@ export class Attempt implements CurrentAttempt {
       this.repeatedSteps.set(name, (this.repeatedSteps.get(name) ?? -1) + 1)
       return value
     } catch (error) {
-      steps.delete(name)
+      results.delete(name)
       throw error
     }
+  }
+
+  private runStep(name: string, fn: () => unknown): Promise<string> {
+    this.steps ??= new Steps()
+    if (this.refusal !== undefined) return this.refuseAgain(this.steps.current)
+    return this.steps.run(name, async () => {
+      const value = await fn()
+      this.refuseIfCutShort(`The step "${name}"`)
+      const state = encode(value, `the result of the step "${name}"`)
+      await this.ask({ type: "save", kind: "step", step: name, state })
+      return state
+    })
   }
 
   report(progress: Progress): void {
@@ -199,7 +236,35 @@ export class Attempt implements CurrentAttempt {
   }
 
   /** Never rejects. */
-  async run({ options, handler }: Registered): Promise<Outcome> {
+  run(task: Registered): Promise<Outcome> {
+    return new Promise((resolve) => {
+      if (task.options.onRefusedCall !== "throw") {
+        this.onRefusal = () => {
+          this.onRefusal = () => {}
+          resolve(this.giveUp(outcome))
+        }
+      }
+      const outcome = this.runHandler(task)
+      void outcome.then(resolve)
+    })
+  }
+
+  /** Ends an attempt in which a call was refused, without waiting for an SDK's retries. What was paid for is kept. */
+  private async giveUp(outcome: Promise<Outcome>): Promise<Outcome> {
+    let own: Outcome | undefined
+    const ending = outcome.then((value) => (own = value))
+    await this.steps?.paidOnesStored()
+    await this.withMeter((meter) => meter.finish(callsGrace))
+    await within(refusalGrace, ending)
+    if (own === undefined) this.abort({ name: "AbortError", message: this.refusal?.message ?? "" })
+    await within(refusalGrace, ending)
+    await this.pending?.finish(false)
+    this.isAbandoned = true
+    this.ended = true
+    return own?.type === "threw" ? own : this.failure(this.refusal)
+  }
+
+  private async runHandler({ options, handler }: Registered): Promise<Outcome> {
     let outcome: Outcome
     try {
       const input = options.input ? await this.convertInput(options.input, options.name) : decode(this.job.input)
@@ -219,6 +284,7 @@ export class Attempt implements CurrentAttempt {
     } catch (thrown) {
       outcome = await this.failure(thrown)
     }
+    if (this.refusal !== undefined) return outcome
     if (this.meter !== undefined) await this.withMeter((meter) => meter.finish())
     if (this.pending !== undefined) await this.pending.finish(false)
     for (const [name, count] of this.repeatedSteps ?? []) if (count > 0) this.warn(repeatedStep(name, count))

@@ -35,7 +35,12 @@ const linkOf = (isRunning: () => boolean): Link => ({
 const finish = (attempt: Attempt, outcome: Outcome): void => {
   if (running !== attempt) return
   running = undefined
-  send({ type: "done", outcome, peakMemory: process.resourceUsage().maxRSS * 1024, reusable: !escaped })
+  send({
+    type: "done",
+    outcome,
+    peakMemory: process.resourceUsage().maxRSS * 1024,
+    reusable: !escaped && !attempt.isAbandoned,
+  })
 }
 
 const reportBroken = async (thrown: unknown): Promise<void> => {

@@ -54,7 +54,7 @@ export class Reservations {
           this.ask({
             type: "release",
             ticket: reservation.ticket,
-            unseen: reservation.hasUnmeteredPost && reservation.calls.length === 0,
+            unseen: reservation.hasUnmeteredPost,
           }),
         )
         .catch(() => {})

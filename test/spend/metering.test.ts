@@ -138,12 +138,12 @@ test("chat streams that ask for no counts are priced all the same", async () => 
   expect(await snap.ended(id)).toMatchObject({ status: "completed", costUsd: expect.closeTo(5 * chatCost, 12) })
 })
 
-test("under a budget, streams that keep being aborted are refused, and one error in a reply's place is not", async () => {
+test("streams that keep being aborted use a budget up at their worst case, and an error in a reply's place is passed on", async () => {
   using llm = startLlm()
   await using snap = await newEngine(tasks)
-  expect((await snap.reaches(await impatient.delay({ url: llm.url }, { budgetUsd: 1 }), "paused")).waiting).toContain(
-    "keep ending before",
-  )
+  // With no cap of its own, each call may give the model's 16,384 tokens, which cost nearly a cent.
+  const paused = await snap.reaches(await impatient.delay({ url: llm.url }, { budgetUsd: 0.025 }), "paused")
+  expect(paused.waiting).toContain("is used up")
   expect(llm.served).toHaveLength(3)
   expect(
     await snap.engine.result(await spender.delay({ url: llm.url, calls: 5, body: { glitch: true } }, { budgetUsd: 1 })),

@@ -8,14 +8,14 @@ import { type Budget, Budgets, scopeLabel } from "../../spend/budgets.ts"
 import { counted } from "../../values/counted.ts"
 import { withDatabase, withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
-import { countFlag, dbFlag, jsonFlag } from "../flags.ts"
+import { countFlag, dbFlag, jsonFlag, strictFlag } from "../flags.ts"
 import { note, oneLine, print, printJson, table } from "../output.ts"
 
 const budgetTable = (budgets: ReadonlyArray<Budget>): string =>
   table(
     ["BUDGET OF", "LIMIT", "SPENT", "RESERVED", "LEFT"],
-    budgets.map(({ scope, limitUsd, spentUsd, reservedUsd, leftUsd }) => [
-      oneLine(scopeLabel(scope), 60),
+    budgets.map(({ scope, limitUsd, spentUsd, reservedUsd, leftUsd, strict }) => [
+      `${oneLine(scopeLabel(scope), 60)}${strict ? " (strict)" : ""}`,
       ...[limitUsd, spentUsd, reservedUsd, leftUsd].map(formatUsd),
     ]),
     { alignRight: [1, 2, 3, 4] },
@@ -31,10 +31,10 @@ class UnknownScope extends Data.TaggedError("UnknownScope")<{ readonly given: st
   }
 }
 
-const change = Effect.fnUntraced(function* (given: string, usd: number | null, json: boolean) {
+const change = Effect.fnUntraced(function* (given: string, usd: number | null, json: boolean, strict?: boolean) {
   const budgets = yield* Budgets
   const { scope, budget, resumed } = yield* Effect.catchTag(
-    usd === null ? budgets.remove(given) : budgets.set(given, usd),
+    usd === null ? budgets.remove(given) : budgets.set(given, usd, { strict }),
     "NothingFound",
     () => new UnknownScope({ given }),
   )
@@ -50,16 +50,17 @@ const set = Command.make(
   {
     reference,
     amount: Argument.String("usd").pipe(Argument.withDescription("Such as 5 or 0.25")),
+    strict: strictFlag,
     json: jsonFlag,
     db: dbFlag,
   },
-  ({ reference, amount, json, db }) =>
+  ({ reference, amount, strict, json, db }) =>
     Effect.gen(function* () {
       const { usd, problem } = parseUsd(amount)
       if (usd === undefined) return yield* new UsageError({ message: problem })
       // A run or a task can only be in a database that exists.
       const onDatabase = isPeriod(reference) ? withDatabase(db) : withExistingDatabase(db)
-      yield* onDatabase(change(reference, usd, json))
+      yield* onDatabase(change(reference, usd, json, strict))
     }),
 ).pipe(
   Command.withDescription("Set a budget; work that it had paused tries again"),

@@ -19,6 +19,7 @@ import {
   optional,
   optionalArgument,
   repeatedFlag,
+  strictFlag,
   textFlag,
   timeFlag,
 } from "../flags.ts"
@@ -62,6 +63,7 @@ export const command = Command.make(
       delay: durationFlag("delay", "Not before this long from now, such as 90s"),
       key: textFlag("key", "Enqueue nothing if a task of this name has this key"),
       budgetUsd: moneyFlag("budget", "The most that the task may spend"),
+      strictBudget: strictFlag,
     },
     tasks: repeatedFlag(
       "tasks",

@@ -17,7 +17,7 @@ import { counted } from "../../values/counted.ts"
 import { withDatabase } from "../database.ts"
 import { engineFlags } from "../engine-flags.ts"
 import { ExitWith, UsageError } from "../failure.ts"
-import { dbFlag, jsonFlag, moneyFlag, textFlag } from "../flags.ts"
+import { dbFlag, jsonFlag, moneyFlag, strictFlag, textFlag } from "../flags.ts"
 import { note, oneLine, print, printJson, shellWord } from "../output.ts"
 import { showProgress } from "../views/run-progress.ts"
 import { resultText, runSummary } from "../views/run-report.ts"
@@ -68,6 +68,7 @@ export const command = Command.make(
     id: textFlag("id", "A name for the run; the same id resumes it"),
     params: paramFlag,
     budget: moneyFlag("budget", "The most that the run may spend; giving more resumes a run that it had paused"),
+    strict: strictFlag,
     settings: engineFlags,
     json: jsonFlag,
     db: dbFlag,
@@ -80,7 +81,11 @@ export const command = Command.make(
     const id = flags.id ?? newRunId(parse(file).name)
 
     yield* Effect.gen(function* () {
-      const { resumed } = yield* (yield* Admin).startRun(plan, id, { file, budgetUsd: flags.budget })
+      const { resumed } = yield* (yield* Admin).startRun(plan, id, {
+        file,
+        budgetUsd: flags.budget,
+        strictBudget: flags.strict,
+      })
       yield* note(`${resumed ? "Resuming" : "Starting"} run ${oneLine(id)}: ${counted(plan.drafts.length, "task")}.`)
       if (flags.budget !== undefined) {
         const { warnIfBudgetIsShort } = yield* Effect.promise(() => import("../spend/forecast-text.ts"))

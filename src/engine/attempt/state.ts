@@ -15,6 +15,8 @@ import type { Stop } from "./stops.ts"
 
 /** A call that a budget did not allow. If the handler throws it on, the task is paused instead of failed. */
 export interface Refusal {
+  /** The task is paused whatever the handler does, since an SDK may have swallowed the error. */
+  readonly endsAttempt: boolean
   readonly pausedBy: string
   readonly shortfall: Shortfall | undefined
   readonly error: ErrorRecord
@@ -155,7 +157,7 @@ export class AttemptState {
 
   noteRefusal(refusal: Refusal): void {
     this.#refusals ??= new Map()
-    this.#refusals.set(refusal.error.message, refusal)
+    if (!this.#refusals.get(refusal.error.message)?.endsAttempt) this.#refusals.set(refusal.error.message, refusal)
   }
 
   /** Takes note of the secrets in an encoded value. */

@@ -55,6 +55,8 @@ export const verdictOf = (attempt: AttemptState, ending: Ending, inWorktree: boo
   const outcome = ending.type === "finished" ? ending.outcome : undefined
   const threw = outcome?.type === "threw" ? outcome : undefined
   const ownError = threw?.aborted || terminated ? undefined : threw
+  const refusal = attempt.refusals?.find((each) => each.endsAttempt)
+  if (refusal !== undefined) return { outcome: "paused", ...refusal, error: causedBy(refusal.error, threw?.error) }
   if (ownError?.retryable === false) return verdictOfThrow(attempt, ownError)
   if (stopped?.cause === "timeout") return { outcome: "timed_out", error: causedBy(stopped.error, threw?.error) }
   if (stopped?.cause === "memory") return { outcome: "lost", error: stopped.error }

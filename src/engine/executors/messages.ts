@@ -12,6 +12,7 @@ const draftFields = {
   follows: Texts,
   key: Schema.optional(Schema.String),
   budgetUsd: Schema.optional(Schema.Finite),
+  strictBudget: Schema.optional(Schema.Literal(true)),
   warnings: Texts,
 }
 

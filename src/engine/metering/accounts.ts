@@ -2,7 +2,8 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { PriceSource } from "../../pricing/source.ts"
-import type { Allowance, BudgetExceeded } from "../../spend/budgets.ts"
+import type { Allowance } from "../../spend/admission.ts"
+import type { BudgetExceeded } from "../../spend/budgets.ts"
 import type { Database } from "../../store/connection/database.ts"
 import { toNanoUsd } from "../../store/spend/ledger.ts"
 import type { SpendRequest } from "../../worker/protocol.ts"
@@ -39,14 +40,16 @@ export const makeAccounts = Effect.fnUntraced(function* (setting: string | undef
   const open = new WeakMap<AttemptState, Account>()
   const blindSpots = new BlindSpots()
 
+  const waiting = new WaitingLines()
+
   const accounts: Accounts = {
-    waiting: new WaitingLines(),
+    waiting,
     handle: (attempt, request) =>
       Effect.gen(function* () {
         const { Account } = yield* Effect.promise(() => import("./account.ts"))
         const account = open.get(attempt) ?? new Account(attempt, blindSpots)
         open.set(attempt, account)
-        return yield* Effect.tapError(account.handle(request), (error) =>
+        const verdict = yield* Effect.tapError(account.handle(request), (error) =>
           Effect.sync(() => {
             const pausedBy = error._tag === "Unpriced" ? "price" : error.scope
             const shortfall =
@@ -57,9 +60,12 @@ export const makeAccounts = Effect.fnUntraced(function* (setting: string | undef
               pausedBy,
               shortfall,
               error: { name: error._tag, message: error.message },
+              endsAttempt: request.type === "call" && attempt.handler.task.options.onRefusedCall !== "throw",
             })
           }),
         )
+        if (request.type !== "call" && request.type !== "reserve") yield* waiting.nudge
+        return verdict
       }).pipe(withPrices),
     close: (attempt, handlerFinished) =>
       Effect.suspend(() => {

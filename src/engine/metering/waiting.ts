@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import { type Backoff, backoffDelay } from "../../graph/backoff.ts"
 import type { BudgetScope } from "../../graph/budget.ts"
-import type { Wait } from "../../spend/budgets.ts"
+import type { Wait } from "../../spend/admission.ts"
 
 const pausesOfFirst: Backoff = { initial: 5, factor: 1.5, max: 250 }
 
@@ -16,6 +16,12 @@ const pauseOfOthers = 5000
 
 export class WaitingLines {
   private readonly lines = new Map<BudgetScope, Set<Latch.Latch>>()
+
+  /** Never open, but released whenever this engine frees money. */
+  private readonly freed = Latch.makeUnsafe(false)
+
+  /** Has the first of each line ask again now. */
+  readonly nudge: Effect.Effect<unknown> = this.freed.release
 
   /** Runs `ask` until it gives no {@link Wait}, and says whether that was before `isWanted` turned false. */
   readonly untilRoom = Effect.fnUntraced(function* <E, R>(
@@ -39,10 +45,11 @@ export class WaitingLines {
       if (next === undefined) this.lines.delete(scope)
       else next.openUnsafe()
     })
+    const { freed } = this
     return Effect.gen(function* () {
       let [askedAt, tries] = [yield* Clock.currentTimeMillis, 0]
       for (;;) {
-        if (isFirst.isOpen()) yield* Effect.sleep(backoffDelay(pausesOfFirst, ++tries, 0.5))
+        if (isFirst.isOpen()) yield* Effect.timeoutOption(freed.await, backoffDelay(pausesOfFirst, ++tries, 0.5))
         else yield* Effect.timeoutOption(isFirst.await, glance)
         if (!isWanted()) return { waitsFor: scope }
         if (!isFirst.isOpen() && (yield* Clock.currentTimeMillis) - askedAt < pauseOfOthers) continue

@@ -7,12 +7,13 @@ import { type Budget, Budgets } from "../../spend/budgets.ts"
 import { optional, Ref } from "../arguments.ts"
 import { defineTool } from "../tool.ts"
 
-const view = ({ scope, limitUsd, spentUsd, reservedUsd, leftUsd }: Budget) => ({
+const view = ({ scope, limitUsd, spentUsd, reservedUsd, leftUsd, strict }: Budget) => ({
   scope,
   limit_usd: limitUsd,
   spent_usd: spentUsd,
   reserved_usd: reservedUsd,
   left_usd: leftUsd,
+  ...(strict && { strict }),
 })
 
 export const budgetTool = defineTool({

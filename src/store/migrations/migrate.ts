@@ -20,6 +20,7 @@ import { receipts } from "./10-receipts.ts"
 import { keptGates } from "./11-kept-gates.ts"
 import { totals } from "./12-totals.ts"
 import { secretKey } from "./13-secret-key.ts"
+import { worstCases } from "./14-worst-cases.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -37,6 +38,7 @@ export const migrations: ReadonlyArray<Migration> = [
   keptGates,
   totals,
   secretKey,
+  worstCases,
 ]
 
 export const schemaVersion: number = migrations.length

@@ -3,7 +3,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { type BudgetScope, taskOfScope } from "../../graph/budget.ts"
-import { execute, exists, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
+import { execute, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
 import { isPostgres, locking, skippingLocked } from "../connection/locks.ts"
 import { among, type Sql, sql } from "../connection/sql.ts"
 import { withAncestors, withDescendants } from "../tasks/family.ts"
@@ -20,6 +20,7 @@ const BudgetUse = Schema.Struct({
   limit: Schema.Number,
   spent: Schema.Number,
   reserved: Schema.Number,
+  strict: Schema.BooleanFromBit,
 })
 export type BudgetUse = typeof BudgetUse.Type
 
@@ -31,11 +32,19 @@ export const periodStart = (period: "day" | "month", time: number): number => {
 }
 
 const selectUse = (choice: Sql): Stored<Array<BudgetUse>> =>
-  selectAll(BudgetUse, sql`${useOf(choice)} ORDER BY b.scope`)
+  selectAll(
+    BudgetUse,
+    sql`
+    SELECT u.*, (SELECT s.is_strict FROM snap.budgets s WHERE s.scope = u.scope) AS "strict"
+    FROM (${useOf(choice)}) u ORDER BY u.scope`,
+  )
 
 export const budgetsOver = (num: number): Stored<Array<BudgetUse>> => selectUse(over(num))
 
-export const hasBudget = (num: number): Stored<boolean> => exists(sql`SELECT 1 FROM snap.budgets b ${over(num)}`)
+export const scopesOf = (num: number): Stored<Array<BudgetScope>> =>
+  Effect.map(selectAll(Scoped, sql`SELECT b.scope FROM snap.budgets b ${over(num)}`), (rows) =>
+    rows.map(({ scope }) => scope),
+  )
 
 /** The budgets of the tasks' parents, and of all tasks above those. */
 export const budgetsAbove = (nums: ReadonlyArray<number>): Stored<Array<BudgetUse>> => {
@@ -76,10 +85,13 @@ export const lockBudget = (scope: BudgetScope): Stored<boolean> =>
     (rows) => rows.length > 0,
   )
 
-export const storeBudget = (scope: BudgetScope, limit: number): Stored<unknown> =>
+/** Without `strict`, a budget stays as strict as it was. */
+export const storeBudget = (scope: BudgetScope, limit: number, strict?: boolean): Stored<unknown> =>
   execute(sql`
-    INSERT INTO snap.budgets (scope, task_num, nano_usd) VALUES (${scope}, ${taskOfScope(scope)}, ${limit})
-    ON CONFLICT (scope) DO UPDATE SET nano_usd = excluded.nano_usd`)
+    INSERT INTO snap.budgets (scope, task_num, nano_usd, is_strict)
+    VALUES (${scope}, ${taskOfScope(scope)}, ${limit}, ${strict ? 1 : 0})
+    ON CONFLICT (scope) DO UPDATE SET nano_usd = excluded.nano_usd
+      ${strict === undefined ? sql`` : sql`, is_strict = excluded.is_strict`}`)
 
 /** Says whether there was one. */
 export const deleteBudget = (scope: BudgetScope): Stored<boolean> =>

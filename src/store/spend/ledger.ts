@@ -15,6 +15,8 @@ export interface CostEntry {
   readonly origin: string
   readonly bookingId?: string | undefined
   readonly replyId?: string | undefined
+  /** The provider's id for work that it has only accepted. */
+  readonly pendingId?: string | undefined
   readonly estimateId?: string | undefined
   /** When it was spent, if not now. */
   readonly at?: number | undefined
@@ -32,18 +34,19 @@ export interface CostEntry {
 /** The statement that books an entry, if `condition` holds. */
 export const insertCost = (entry: CostEntry, condition: Sql = sql`TRUE`): Sql => sql`
   INSERT INTO snap.costs (at, task_num, attempt, task_name, run_id, worker_id, origin, nano_usd, model, provider,
-    price_source, input_tokens, output_tokens, cache_read_tokens, cache_write_tokens, booking_id, reply_id, estimate_id)
+    price_source, input_tokens, output_tokens, cache_read_tokens, cache_write_tokens, booking_id, reply_id, estimate_id,
+    pending_id)
   SELECT ${entry.at ?? clock}, ${entry.taskNum}, ${entry.attempt},
     (SELECT t.name FROM snap.tasks t WHERE t.num = ${entry.taskNum}),
     (SELECT t.run_id FROM snap.tasks t WHERE t.num = ${entry.taskNum}),
     ${entry.workerId}, ${entry.origin}, ${entry.nanoUsd}, ${entry.model}, ${entry.provider}, ${entry.priceSource},
     ${entry.inputTokens}, ${entry.outputTokens}, ${entry.cacheReadTokens}, ${entry.cacheWriteTokens},
-    ${entry.bookingId}, ${entry.replyId}, ${entry.estimateId}
+    ${entry.bookingId}, ${entry.replyId}, ${entry.estimateId}, ${entry.pendingId}
   WHERE ${condition}`
 
 /** Runs statements that change the ledger as one transition, and keeps the budgets' totals close behind. */
-export const book = (statements: ReadonlyArray<Sql>): Stored<void> =>
-  Effect.flatMap(batch([...statements, foldIsDue], { announces: true }), (answers) =>
+export const book = (statements: ReadonlyArray<Sql>, options = { announces: true }): Stored<void> =>
+  Effect.flatMap(batch([...statements, foldIsDue], options), (answers) =>
     answers?.at(-1)?.length ? foldChanges : Effect.void,
   )
 

@@ -155,10 +155,11 @@ const insertBudgets = (drafts: ReadonlyArray<Draft>): Stored<unknown> =>
   drafts.length === 0
     ? Effect.void
     : execute(sql`
-        INSERT INTO snap.budgets (scope, task_num, nano_usd)
-        SELECT 'task:' || t.num, t.num, r.nano_usd FROM ${rowsOf(drafts, {
+        INSERT INTO snap.budgets (scope, task_num, nano_usd, is_strict)
+        SELECT 'task:' || t.num, t.num, r.nano_usd, r.is_strict FROM ${rowsOf(drafts, {
           id: ["TEXT", (draft) => draft.id],
           nano_usd: ["BIGINT", (draft) => toNanoUsd(draft.budgetUsd ?? 0)],
+          is_strict: ["BIGINT", (draft) => (draft.strictBudget ? 1 : 0)],
         })} r ${thenJoin} snap.tasks t ON t.id = r.id`)
 
 const insertWarnings = Effect.fnUntraced(function* (drafts: ReadonlyArray<Draft>) {

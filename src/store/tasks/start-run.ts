@@ -4,12 +4,13 @@ import type { InvalidBudget } from "../../graph/errors.ts"
 import type { Stored } from "../connection/database.ts"
 import { takeTurn } from "../connection/locks.ts"
 import { transaction } from "../connection/transaction.ts"
-import { setBudget, setFirstBudget } from "../spend/budget-changes.ts"
+import { setBudget, setFirstBudget, setStrictness } from "../spend/budget-changes.ts"
 import { type EnqueueError, enqueueGraph } from "./enqueue.ts"
 import { findRun, insertRun, type RunRow } from "./runs.ts"
 
 interface NewRun extends Pick<RunRow, "id" | "file" | "fingerprint" | "shape"> {
   readonly budgetUsd: number | undefined
+  readonly strictBudget?: boolean | undefined
   readonly traceparent: string | undefined
 }
 
@@ -18,7 +19,7 @@ interface NewRun extends Pick<RunRow, "id" | "file" | "fingerprint" | "shape"> {
  * only if its fingerprint is the same. `contents` runs only for a new run, so that resuming needs no key.
  */
 export const startRunIfAbsent = <E>(
-  { budgetUsd, traceparent, ...run }: NewRun,
+  { budgetUsd, strictBudget, traceparent, ...run }: NewRun,
   contents: Stored<Pick<RunRow, "params" | "result"> & { readonly drafts: ReadonlyArray<Draft> }, E>,
 ): Stored<RunRow | undefined, E | InvalidBudget | EnqueueError> =>
   transaction(
@@ -28,7 +29,8 @@ export const startRunIfAbsent = <E>(
       const stored = yield* findRun(run.id)
       if (stored !== undefined && stored.fingerprint !== run.fingerprint) return stored
       if (budgetUsd !== undefined)
-        yield* (stored === undefined ? setFirstBudget : setBudget)(`run:${run.id}`, budgetUsd)
+        yield* (stored === undefined ? setFirstBudget : setBudget)(`run:${run.id}`, budgetUsd, strictBudget)
+      else if (strictBudget !== undefined) yield* setStrictness(`run:${run.id}`, strictBudget)
       if (stored !== undefined) return stored
       const { drafts, params, result } = yield* contents
       yield* enqueueGraph(drafts, { runId: run.id, localKeys: true, traceparent })

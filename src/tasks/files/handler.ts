@@ -84,6 +84,8 @@ const Options = Schema.Struct({
     ]),
   ),
   budgetUsd: Schema.optional(atLeast(0)),
+  strictBudget: Schema.optional(Schema.Boolean),
+  onRefusedCall: Schema.optional(Schema.Literals(["pause", "throw"])),
   metering: Schema.optional(Schema.Boolean),
   layer: Schema.optional(Schema.Unknown),
 })
