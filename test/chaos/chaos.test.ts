@@ -43,3 +43,14 @@ test("the checker fails a snap whose engines do not take turns at a limit", asyn
   const violations = await violationsWithout("src/store/tasks/claim.ts", /yield\* tryTurn\(.*?`\)/, "true", run)
   expect(violations).toContainEqual(expect.stringMatching(/^limit: /))
 }, 180_000)
+
+test("the checker fails a snap whose calls reserve nothing", async () => {
+  const run = { dialect: "sqlite", graphs: 2, graphSize: 30, only: ["kill an agent"], mix: { spending: 1 } }
+  const violations = await violationsWithout(
+    "src/engine/metering/account.ts",
+    /Math\.ceil\(worst\.usd \* 1e9\)/,
+    "1",
+    run,
+  )
+  expect(violations).toContainEqual(expect.stringMatching(/^budget: .* spent/))
+}, 180_000)

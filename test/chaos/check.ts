@@ -1,4 +1,4 @@
-/** Judges a chaos run from raw rows, the tasks' own journal and the LLM server's count. It uses none of snap's logic. */
+/** Judges a chaos run from raw rows, the tasks' own journal and the LLM server's bill. It uses none of snap's logic. */
 import { lease, limits } from "./tasks.ts"
 
 /** The lease, the two seconds for which an engine doubts others' leases after an outage of its own, and slack. */
@@ -6,8 +6,25 @@ const longestTakeover = lease + 2000 + 1500
 
 const parse = (text) => (text === null ? undefined : JSON.parse(text))
 
+const billFor = (calls) => calls.reduce((sum, call) => sum + call.usd, 0)
+
+const overspending = async (query, { calls, budgetUsd, strictBudgets }) => {
+  const bill = billFor(calls)
+  const dearest = calls.reduce((most, call) => Math.max(most, call.usd), 0)
+  const byGraph = Map.groupBy(calls, ({ body }) => Number.parseInt(body.messages[0].content, 10))
+  const [{ booked }] = await query("SELECT CAST(COALESCE(SUM(nano_usd), 0) AS BIGINT) AS booked FROM snap.costs")
+  return [
+    bill >= budgetUsd + dearest && calls.length > 0 && `budget: $${bill} was spent of $${budgetUsd}`,
+    bill > booked / 1e9 + 1e-9 && `budget: $${booked / 1e9} was booked of a bill of $${bill}`,
+    ...strictBudgets.map((limit, graph) => {
+      const spent = billFor(byGraph.get(graph) ?? [])
+      return spent > limit && `budget: graph ${graph} spent $${spent} of a strict $${limit}`
+    }),
+  ].filter(Boolean)
+}
+
 /** Gives one line for each broken promise. */
-export const findViolations = async ({ query, planned, journal, spentUsd, budgetUsd, leftovers, takeovers }) => {
+export const findViolations = async ({ query, planned, journal, leftovers, takeovers, ...money }) => {
   const violations = []
   const tasks = (await query("SELECT num, name, title, status, attempt, input, result FROM snap.tasks")).map(
     (task) => ({
@@ -78,7 +95,9 @@ export const findViolations = async ({ query, planned, journal, spentUsd, budget
   })
 
   for (const millis of takeovers) if (millis > longestTakeover) violations.push(`slow takeover: ${millis} ms`)
-  if (spentUsd > budgetUsd) violations.push(`budget: $${spentUsd} was spent of $${budgetUsd}`)
+  for (const { label, result } of tasks)
+    if (String(result).startsWith("incomplete")) violations.push(`budget: ${label} completed without a refused call`)
+  violations.push(...(await overspending(query, money)))
   if (leftovers.length > 0) violations.push(`processes left: ${leftovers.join(", ")}`)
   return violations
 }

@@ -15,14 +15,14 @@ import { setBudget } from "../../src/store/spend/budget-changes.ts"
 import { note } from "../fixtures/notes.ts"
 import { cliPath, tempFolder } from "../support/cli.ts"
 import { connect } from "../support/database.ts"
-import { chatCost, startLlm } from "../support/llm.ts"
 import { startMcp } from "../support/mcp.ts"
 import { startPostgres } from "../support/postgres.ts"
 import { descendantsOf, journal, startSnap, until } from "../support/processes.ts"
+import { startProvider } from "../support/provider.ts"
 import { startProxy } from "../support/proxy.ts"
 import { findViolations } from "./check.ts"
 import { randomGraph, seeded } from "./graphs.ts"
-import { lease, pooled } from "./tasks.ts"
+import { lease, pooled, usualCost } from "./tasks.ts"
 
 const signal = (pid, name) => {
   try {
@@ -74,7 +74,7 @@ const startAgent = (name, { folder, log, env }) => {
 export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, only = undefined, mix = undefined }) => {
   const random = seeded(seed)
   using place = tempFolder()
-  using llm = startLlm({ latency: 5 })
+  using llm = startProvider({ latency: 5 })
   await using server = dialect === "postgres" ? await startPostgres() : undefined
   const [folder, log] = [place.path, join(place.path, "journal")]
   const db = server ? await server.newDatabase() : join(folder, ".snap/snap.db")
@@ -83,8 +83,9 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
   const work = Array.from({ length: graphs }, (_, step) =>
     randomGraph(random, step, graphSize, { log, url: llm.url }, mix),
   )
-  // Enough for about two thirds of the tasks that spend.
-  const budgetUsd = (work.reduce((sum, graph) => sum + graph.spenders, 0) * chatCost * 2) / 3
+  // Enough for about two thirds of the tasks that spend. Every third graph has a strict budget for half of its own.
+  const budgetUsd = (work.reduce((sum, graph) => sum + graph.spenders, 0) * usualCost * 2) / 3
+  const strictBudgets = work.map(({ spenders }, step) => (step % 3 === 0 ? (spenders * usualCost) / 2 : undefined))
   await store.run(setBudget("month", budgetUsd))
   mkdirSync(join(folder, "task-graph"))
   writeFileSync(join(folder, "task-graph/config.yaml"), "server:\n  stale_timeout_seconds: 3\n")
@@ -104,12 +105,12 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
   const engines = [0, 1, 2].map(startEngine)
   const agents = ["a", "b"].map((name) => startAgent(name, { folder, log, env: envOf(3) }))
   const planned = new Map()
-  const submit = async (id, graph) => {
+  const submit = async (id, graph, budgetUsd) => {
     for (const [label, needs] of graph.planned) planned.set(label, needs)
     await persistently(() =>
       store.run(
         Effect.provide(
-          Snap.use((snap) => snap.submit(graph.workflow, { id })),
+          Snap.use((snap) => snap.submit(graph.workflow, { id, budgetUsd, strictBudget: budgetUsd !== undefined })),
           Snap.layer,
         ),
       ),
@@ -214,7 +215,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
     await Promise.all(engines.map((engine) => engine.says(/is ready/)))
     let deck = []
     for (let step = 0; step < graphs; step++) {
-      await submit(`graph-${step}`, work[step])
+      await submit(`graph-${step}`, work[step], strictBudgets[step])
       await Bun.sleep(100 + random(300))
       if (deck.length === 0) deck = [...(only ?? Object.keys(faults))]
       const [fault] = deck.splice(random(deck.length), 1)
@@ -247,8 +248,9 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
     query,
     planned,
     journal: journal(log),
-    spentUsd: llm.served.length * chatCost,
+    calls: llm.calls,
     budgetUsd,
+    strictBudgets,
     leftovers: marked(),
     takeovers,
   })
@@ -265,7 +267,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
     attempts: await tally("attempts", "outcome"),
     faults: done,
     longestTakeover: Math.max(0, ...takeovers),
-    spentUsd: llm.served.length * chatCost,
+    spentUsd: llm.bill(),
     budgetUsd,
     seconds: Math.round((performance.now() - began) / 1000),
   }

@@ -4,7 +4,7 @@ import { note } from "../fixtures/notes.ts"
 
 export const lease = 1500
 
-export const limits = { concurrency: 2, rate: { limit: 20, per: 500 }, maxCallUsd: 0.001 }
+export const limits = { concurrency: 2, rate: { limit: 20, per: 500 } }
 
 const work = async ({ log, label, given, millis, throwsFirst }, ctx) => {
   note(log, { label, attempt: ctx.attempt, given })
@@ -30,8 +30,17 @@ export const adding = define("adding", { isolation: "pooled" }, async (input, ct
   return ctx.add(inline, { log: input.log, label: `${input.label}+`, given: [] })
 })
 
+/** What a task that spends costs, about. */
+export const usualCost = 3 * 0.0003
+
+/** Three calls at once, of which nothing is reserved by hand, and whose errors it swallows as an SDK may. */
 export const spending = define("spending", { isolation: "pooled" }, async (input, ctx) => {
-  const call = () => fetch(`${input.url}/v1/chat/completions`, { method: "POST", body: '{"model":"gpt-4o-mini"}' })
-  await ctx.spend(limits.maxCallUsd, async () => (await call()).text())
-  return work(input, ctx)
+  const request = { model: "gpt-4o-mini", max_tokens: 550, messages: [{ role: "user", content: input.label }] }
+  const call = async (stream) =>
+    (
+      await fetch(`${input.url}/v1/chat/completions`, { method: "POST", body: JSON.stringify({ ...request, stream }) })
+    ).text()
+  const replies = await Promise.allSettled([false, false, true].map(call))
+  const refusals = replies.filter(({ reason }) => reason?.name === "BudgetExceeded")
+  return `${refusals.length > 0 ? "incomplete " : ""}${await work(input, ctx)}`
 })
