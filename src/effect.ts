@@ -52,6 +52,8 @@ export {
   Spending,
   type SpendingService,
   type SpendReport,
+  type TaskCall,
+  type TaskCalls,
 } from "./spend/spending.ts"
 export {
   checkedDatabaseLayer as databaseLayer,

@@ -6,7 +6,7 @@ import { allMetrics, heldBy, totalsByStatus } from "../store/agents/lists.ts"
 import { prerequisitesOf, reasonsFor } from "../store/agents/prerequisites.ts"
 import { recordsByNum, type TaskRecord } from "../store/agents/records.ts"
 import { blockingRules, type Direction } from "../store/agents/relatives.ts"
-import { toUsd } from "../store/spend/ledger.ts"
+import { totalOfAgentTasks } from "../store/spend/cost-totals.ts"
 import { openBlockers } from "../store/tasks/edges.ts"
 import { payloadsOf } from "../store/tasks/rows.ts"
 import { statusWithReason, whyWithheld } from "../tasks/blockers.ts"
@@ -91,7 +91,7 @@ export const projectTotals = Effect.gen(function* () {
     completedPoints: sum(({ points, category }) => (category === "succeeded" ? points : 0)),
     estimatedMs: sum(({ estimatedMs }) => estimatedMs),
     actualMs: sum(({ actualMs }) => actualMs),
-    costUsd: toUsd(sum(({ nanoUsd }) => nanoUsd)),
+    ...(yield* totalOfAgentTasks),
     metrics: sumMetrics(yield* allMetrics),
   }
 })

@@ -17,7 +17,8 @@ import { lostTasksOf } from "../store/agents/lost-claims.ts"
 import { getRecord, recordsByNum, reread, setFields, type TaskRecord } from "../store/agents/records.ts"
 import { changeAgent, changeTask } from "../store/agents/transitions.ts"
 import { now } from "../store/connection/database.ts"
-import { bookCost, toNanoUsd, toUsd } from "../store/spend/ledger.ts"
+import { costTotal } from "../store/spend/cost-totals.ts"
+import { bookCost, toNanoUsd } from "../store/spend/ledger.ts"
 import { findTasks } from "../store/tasks/rows.ts"
 import { whyWithheld } from "../tasks/blockers.ts"
 import { notConnected, refuseLateWrite } from "./actor.ts"
@@ -75,7 +76,7 @@ export const sumMetrics = (lists: ReadonlyArray<ReadonlyArray<number>>): Array<n
 
 const totalsOf = (tasks: ReadonlyArray<TaskRecord>) => ({
   ids: tasks.map(({ id }) => id),
-  costUsd: toUsd(tasks.reduce((sum, task) => sum + task.nanoUsd, 0)),
+  ...costTotal(tasks.map(({ cost }) => cost)),
   metrics: sumMetrics(tasks.map((task) => task.metrics)),
 })
 

@@ -3,7 +3,8 @@
 import type { Category } from "../graph/status.ts"
 import { toIso } from "../input/time.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
-import { toUsd } from "../store/spend/ledger.ts"
+import type { WithCostCaveat } from "../graph/cost-caveat.ts"
+import { costTotal } from "../store/spend/cost-totals.ts"
 import { taskLabel } from "../store/tasks/rows.ts"
 
 /** An agent. It claims tasks as leases, once it has connected. With no id it may change only what nobody holds. */
@@ -32,7 +33,7 @@ export interface Agent extends AgentCaller {
 }
 
 /** A task as agents and people see it. */
-export interface AgentTask {
+export interface AgentTask extends WithCostCaveat {
   readonly id: string
   readonly number: number
   /** A code task can be read, linked to and attached to, but only an engine moves it. */
@@ -98,7 +99,7 @@ export const toAgentTask = (task: TaskRecord): AgentTask => ({
   points: task.points,
   timeEstimateMs: task.timeEstimateMs,
   timeActualMs: task.timeActualMs,
-  costUsd: toUsd(task.nanoUsd),
+  ...costTotal([task.cost]),
   metrics: task.metrics,
   run: task.runId,
   project: task.project,

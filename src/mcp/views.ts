@@ -42,6 +42,7 @@ export const taskView = (task: AgentTask) => ({
   completed_at: (task.category === "succeeded" && millisOf(task.endedAt)) || undefined,
   current_thought: task.thought ?? undefined,
   cost_usd: task.costUsd || undefined,
+  cost_caveat: task.costCaveat?.text,
   metrics: unlessEmpty(task.metrics.slice(0, task.metrics.findLastIndex((value) => value !== 0) + 1)),
   run: task.run ?? undefined,
   assignee: task.assignee ?? undefined,

@@ -1,5 +1,6 @@
 /** Where the money went. `snap cost` and the dashboard both read it from here. */
 import * as Effect from "effect/Effect"
+import type { WithCostCaveat } from "../graph/cost-caveat.ts"
 import type { Stored } from "../store/connection/database.ts"
 import {
   type CostFilter,
@@ -10,13 +11,14 @@ import {
   costsOverTime,
   placesOf,
 } from "../store/spend/cost-reports.ts"
+import { caveatOf } from "../store/spend/cost-totals.ts"
 import { toUsd } from "../store/spend/ledger.ts"
 
 /** Ledger entries added up. */
-export interface Spend extends Omit<CostSums, "nanoUsd" | "reservedNanoUsd"> {
+export interface Spend extends Omit<CostSums, "nanoUsd" | "reservedNanoUsd" | "pending">, WithCostCaveat {
   /** Leaves out the `unpriced` entries, and is null if there are no others. */
   readonly costUsd: number | null
-  /** The part of the cost that crashed attempts had set aside, and may not have spent. */
+  /** The part of the cost that was reserved for calls whose cost is not known, and may not have been spent. */
   readonly reservedUsd: number
 }
 
@@ -31,6 +33,7 @@ const nothing: CostSums = {
   reservedNanoUsd: 0,
   entries: 0,
   unpriced: 0,
+  pending: 0,
   inputTokens: 0,
   outputTokens: 0,
   cacheReadTokens: 0,
@@ -42,6 +45,7 @@ const add = (a: CostSums, b: CostSums): CostSums => ({
   reservedNanoUsd: a.reservedNanoUsd + b.reservedNanoUsd,
   entries: a.entries + b.entries,
   unpriced: a.unpriced + b.unpriced,
+  pending: a.pending + b.pending,
   inputTokens: a.inputTokens + b.inputTokens,
   outputTokens: a.outputTokens + b.outputTokens,
   cacheReadTokens: a.cacheReadTokens + b.cacheReadTokens,
@@ -49,9 +53,10 @@ const add = (a: CostSums, b: CostSums): CostSums => ({
 })
 
 const spendOf = (parts: ReadonlyArray<CostSums>): Spend => {
-  const { nanoUsd, reservedNanoUsd, ...counts } = parts.reduce(add, nothing)
+  const sums = parts.reduce(add, nothing)
+  const { nanoUsd, reservedNanoUsd, pending: _, ...counts } = sums
   const isUnknown = counts.entries > 0 && counts.unpriced === counts.entries
-  return { costUsd: isUnknown ? null : toUsd(nanoUsd), reservedUsd: toUsd(reservedNanoUsd), ...counts }
+  return { costUsd: isUnknown ? null : toUsd(nanoUsd), reservedUsd: toUsd(reservedNanoUsd), ...counts, ...caveatOf(sums) }
 }
 
 /** By run, task name, agent, model or origin, dearest first. */

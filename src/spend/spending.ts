@@ -11,6 +11,7 @@ import type { Database, Stored } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
 import type { CostFilter } from "../store/spend/cost-reports.ts"
 import { getTask } from "../store/tasks/rows.ts"
+import { callsOfTask, type TaskCall, type TaskCalls } from "../tasks/calls.ts"
 import type { InvalidInput } from "../tasks/enqueue.ts"
 import { lazily, onDatabase } from "../tasks/operations.ts"
 import { Count, optionsCheck } from "../tasks/options.ts"
@@ -34,7 +35,7 @@ import { makeEstimator } from "./estimator.ts"
 import type { RunForecast } from "./forecast-run.ts"
 import { type Spend, type SpendReport, spendBy, spendByTask, spendOverTime, type TaskPlace } from "./report.ts"
 
-export { EstimateError, type RunForecast, type Spend, type SpendReport }
+export { EstimateError, type RunForecast, type Spend, type SpendReport, type TaskCall, type TaskCalls }
 
 /** Which entries of the ledger count. */
 export interface SpendFilter {
@@ -77,6 +78,11 @@ export interface SpendingService {
     period: "day" | "month",
     filter?: SpendFilter & { readonly dayOf?: ((time: number) => string) | undefined },
   ) => Effect.Effect<SpendReport, ReportFailure>
+  /** A task's own calls, oldest first: all of them, or the latest `limit`. */
+  readonly calls: (
+    task: string | number,
+    options?: { readonly limit?: number | undefined },
+  ) => Effect.Effect<TaskCalls, InvalidInput | TaskNotFound | StoreError>
   /** What a workflow will cost and how long it will take, from completed tasks of the same names. It stores nothing. */
   readonly forecast: <Params>(
     workflow: Workflow<Params>,
@@ -119,6 +125,7 @@ const checkFilter = optionsCheck("a report", {
   until: Time,
   dayOf: Schema.Unknown,
 })
+const checkCalls = optionsCheck("calls", { limit: Count })
 const checkForecast = optionsCheck("forecast", { params: Schema.Unknown, workers: Count, run: Schema.String })
 
 const filtered = Effect.fnUntraced(function* <Row>(
@@ -139,6 +146,10 @@ const utcDayOf = (time: number): string => new Date(time).toISOString().slice(0,
 
 const reports = {
   by: (...[key, filter]: Parameters<SpendingService["by"]>) => filtered((entries) => spendBy(key, entries), filter),
+  calls: Effect.fnUntraced(function* (...[task, options = {}]: Parameters<SpendingService["calls"]>) {
+    yield* checkCalls(options)
+    return yield* callsOfTask((yield* getTask(String(task))).num, options.limit ?? Number.MAX_SAFE_INTEGER)
+  }),
   byTask: (filter?: SpendFilter) => filtered(spendByTask, filter),
   byPeriod: (...[period, filter]: Parameters<SpendingService["byPeriod"]>) => {
     const dayOf = filter?.dayOf ?? utcDayOf

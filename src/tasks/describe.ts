@@ -3,10 +3,12 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Progress } from "../define/types.ts"
+import type { WithCostCaveat } from "../graph/cost-caveat.ts"
 import type { AttemptOutcome, Category } from "../graph/status.ts"
 import { now } from "../store/connection/database.ts"
 import { isSealed } from "../store/connection/vault.ts"
-import { costOfTask } from "../store/spend/ledger.ts"
+import { reservedByTask } from "../store/spend/calls.ts"
+import { totalOfTask } from "../store/spend/cost-totals.ts"
 import { attemptsOf, checkpointsOf } from "../store/tasks/attempts.ts"
 import { edgesAt } from "../store/tasks/edges.ts"
 import { eventsOf } from "../store/tasks/events.ts"
@@ -16,6 +18,7 @@ import { type Json, mask } from "../values/codec.ts"
 import type { ErrorRecord } from "../values/error-record.ts"
 import { storedError } from "../values/error-schema.ts"
 import { readable } from "../values/readable.ts"
+import { callsOfTask, type TaskCalls } from "./calls.ts"
 import { makeExplainer } from "./explain.ts"
 import { warnIfAmbiguous } from "./reference.ts"
 import { withResults } from "./results.ts"
@@ -62,8 +65,8 @@ export interface Neighbour extends Pick<TaskSummary, "id" | "number" | "name" | 
   readonly edge: string
 }
 
-/** All that is known of a task. */
-export interface TaskDetails extends TaskSummary {
+/** All that is known of a task. It has the latest 100 of its calls. */
+export interface TaskDetails extends TaskSummary, TaskCalls, WithCostCaveat {
   readonly key: string | null
   /** The process of the running attempt, once it has sent a heartbeat. */
   readonly pid: number | null
@@ -75,6 +78,8 @@ export interface TaskDetails extends TaskSummary {
   /** What went on as documented, but probably not as meant, in any attempt. */
   readonly warnings: ReadonlyArray<string>
   readonly costUsd: number
+  /** Set aside for its calls that are under way. It is not part of the cost. */
+  readonly reservedUsd: number
   /** The first 100 of each. */
   readonly dependencies: ReadonlyArray<Neighbour>
   readonly dependents: ReadonlyArray<Neighbour>
@@ -165,7 +170,9 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
     result: task.category === "succeeded" ? readable(payload?.result ?? null) : null,
     error: storedError(payload?.error ?? null),
     warnings: warningTexts(warnings),
-    costUsd: yield* costOfTask(task.num),
+    ...(yield* totalOfTask(task.num)),
+    reservedUsd: yield* reservedByTask(task.num),
+    ...(yield* callsOfTask(task.num)),
     dependencies: yield* neighbours(task.num, "from"),
     dependents: yield* neighbours(task.num, "to"),
     history: (yield* attemptsOf(task.num)).map(({ workerId, ...attempt }) => ({

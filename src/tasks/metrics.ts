@@ -4,7 +4,7 @@ import * as Metric from "effect/Metric"
 import * as PrometheusMetrics from "effect/observability/PrometheusMetrics"
 import { now, type Stored } from "../store/connection/database.ts"
 import { timeIfAnswering } from "../store/connection/health.ts"
-import { totalCost } from "../store/spend/ledger.ts"
+import { totalOfLedger } from "../store/spend/cost-totals.ts"
 import { countTasks } from "../store/tasks/overview.ts"
 import { liveEngines } from "./explain.ts"
 
@@ -21,10 +21,14 @@ const databaseGauges = Effect.gen(function* () {
     Metric.gauge("snap_engines", { description: "Engines that are running" }),
     (yield* liveEngines).length,
   )
-  yield* Metric.update(
-    Metric.gauge("snap_spent_usd", { description: "The known cost of everything in the ledger" }),
-    yield* totalCost,
-  )
+  const { costUsd, costCaveat } = yield* totalOfLedger
+  const money = [
+    ["snap_spent_usd", "The known cost of everything in the ledger", costUsd],
+    ["snap_spent_assumed_usd", "The part of snap_spent_usd that was reserved, and may not have been spent", costCaveat?.assumedUsd],
+    ["snap_unknown_cost_calls", "Calls in the ledger whose cost is unknown", costCaveat?.unknownCalls],
+    ["snap_pending_calls", "Batches and background responses whose cost is not known yet", costCaveat?.pendingCalls],
+  ] as const
+  for (const [name, description, value = 0] of money) yield* Metric.update(Metric.gauge(name, { description }), value)
   return yield* PrometheusMetrics.format()
 })
 

@@ -1,13 +1,15 @@
 /** What there is to see of a run while it goes. */
 import * as Effect from "effect/Effect"
 import { now } from "../store/connection/database.ts"
-import { costOfRun } from "../store/spend/ledger.ts"
+import { reservedByRun } from "../store/spend/calls.ts"
+import { totalOfRun } from "../store/spend/cost-totals.ts"
 import { makeEventReader } from "../store/tasks/event-reader.ts"
 import { taskLabel } from "../store/tasks/rows.ts"
 import { activeTasksOfRun, stalledTasksOfRun, tallyOfRun, waitingAgentTasksOfRun } from "../store/tasks/runs.ts"
 import { summarize } from "./describe.ts"
 import { makeExplainer } from "./explain.ts"
 import { onDatabase } from "./operations.ts"
+import { outlookOfRun } from "./run-outlook.ts"
 
 /** A task of the run has a new status. */
 export interface StatusChange {
@@ -30,11 +32,17 @@ export const watchRun = Effect.fnUntraced(function* (runId: string) {
       }
       return changes
     }),
-    /** The counts, the cost, and some of the tasks that are running. */
+    /** The counts, and some of the tasks that are running. */
     figures: Effect.fnUntraced(function* (mostActive: number) {
       const time = yield* now
       const active = (yield* activeTasksOfRun(runId, mostActive)).map((task) => summarize(task, time))
-      return { active, costUsd: yield* costOfRun(runId), tallies: yield* tallyOfRun(runId) }
+      return { active, tallies: yield* tallyOfRun(runId) }
+    }),
+    /** The cost, and the outlook once there is money in the run: one that calls no model is not slowed by a forecast. */
+    money: Effect.gen(function* () {
+      const total = yield* totalOfRun(runId)
+      const isFree = total.costUsd === 0 && total.costCaveat === undefined && (yield* reservedByRun(runId)) === 0
+      return { ...total, ...(!isFree && { outlook: yield* outlookOfRun(runId, total.costUsd) }) }
     }),
     /** The agent tasks that wait only for someone to take them. */
     awaited: Effect.map(waitingAgentTasksOfRun(runId), (tasks) =>

@@ -1,7 +1,8 @@
 /** How a run went. */
 import * as Effect from "effect/Effect"
+import type { WithCostCaveat } from "../graph/cost-caveat.ts"
 import type { Stored } from "../store/connection/database.ts"
-import { costOfRun } from "../store/spend/ledger.ts"
+import { totalOfRun } from "../store/spend/cost-totals.ts"
 import { payloadsOf, type TaskRow, taskLabel, tasksByNum } from "../store/tasks/rows.ts"
 import { latestRuns, type RunStatus, statusOfRun, tasksOfRun } from "../store/tasks/runs.ts"
 import { warningsOfRun } from "../store/tasks/warnings.ts"
@@ -12,15 +13,18 @@ import { readable } from "../values/readable.ts"
 import { warningTexts } from "./describe.ts"
 import { makeExplainer } from "./explain.ts"
 import { withResults } from "./results.ts"
+import { outlookOfRun, type RunOutlook } from "./run-outlook.ts"
 import { getRun } from "./selection.ts"
 
 /** How a run went, as plain JSON with secrets masked. */
-export interface RunReport {
+export interface RunReport extends WithCostCaveat {
   readonly run: string
   readonly status: RunStatus
   /** `null` unless the run has completed. */
   readonly result: Json
   readonly costUsd: number
+  /** Present while the run is running or paused. */
+  readonly outlook?: RunOutlook
   /** Those of its tasks. One that many tasks share stands once. */
   readonly warnings: ReadonlyArray<string>
   readonly tasks: ReadonlyArray<{
@@ -49,6 +53,13 @@ export const runWarnings = Effect.fnUntraced(function* (id: string) {
   )
 })
 
+/** What a run has cost and, if it has not ended, what it is likely to. */
+export const moneyOfRun = Effect.fnUntraced(function* (id: string, status: RunStatus) {
+  const total = yield* totalOfRun(id)
+  const goesOn = status === "running" || status === "paused"
+  return { ...total, ...(goesOn && { outlook: yield* outlookOfRun(id, total.costUsd) }) }
+})
+
 export const reportRun = Effect.fnUntraced(function* (id: string) {
   const run = yield* getRun(id)
   const status = yield* statusOfRun(id)
@@ -67,7 +78,7 @@ export const reportRun = Effect.fnUntraced(function* (id: string) {
     run: id,
     status,
     result: status === "completed" ? readable(yield* result) : null,
-    costUsd: yield* costOfRun(id),
+    ...(yield* moneyOfRun(id, status)),
     warnings: yield* runWarnings(id),
     tasks: yield* Effect.forEach(tasks, (task) =>
       Effect.map(errorOf(task), (error) => ({

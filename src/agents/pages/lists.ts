@@ -5,7 +5,7 @@ import { type Category, categories, codeCategories } from "../../graph/status.ts
 import { splitTags } from "../../input/tags.ts"
 import type { TaskRecord } from "../../store/agents/records.ts"
 import { now } from "../../store/connection/database.ts"
-import { toUsd } from "../../store/spend/ledger.ts"
+import { costTotal } from "../../store/spend/cost-totals.ts"
 import { latestEvents } from "../../store/tasks/pages/activity.ts"
 import { type Choice, countByStatus, pageOfTasks } from "../../store/tasks/pages/tasks.ts"
 import { findTask, getTask, taskLabel } from "../../store/tasks/rows.ts"
@@ -23,7 +23,7 @@ export const listed = (task: TaskRecord, time: number) => ({
   phase: task.phase,
   tags: task.tags,
   thought: task.category === "active" ? task.thought : null,
-  costUsd: toUsd(task.nanoUsd),
+  ...costTotal([task.cost]),
   updatedAt: task.updatedAt,
 })
 

@@ -5,13 +5,14 @@ import { toBudget } from "../../spend/budgets.ts"
 import { spendBy } from "../../spend/report.ts"
 import { now } from "../../store/connection/database.ts"
 import { budgetsOf } from "../../store/spend/budgets.ts"
-import { costOfRun } from "../../store/spend/ledger.ts"
+import { totalOfRun } from "../../store/spend/cost-totals.ts"
 import { criticalPath, lastEndOfRun, pageOfRuns, pageOfTimeline, type RunHead } from "../../store/tasks/pages/runs.ts"
 import { type Choice, countByStatus, pageOfTasks } from "../../store/tasks/pages/tasks.ts"
 import { activeTasksOfRun, statusOfRun, waitingAgentTasksOfRun } from "../../store/tasks/runs.ts"
 import { summarize } from "../../tasks/describe.ts"
 import { makeExplainer } from "../../tasks/explain.ts"
 import { withResults } from "../../tasks/results.ts"
+import { outlookOfRun } from "../../tasks/run-outlook.ts"
 import { runWarnings } from "../../tasks/run-report.ts"
 import { getRun } from "../../tasks/selection.ts"
 import { readable } from "../../values/readable.ts"
@@ -26,7 +27,7 @@ export const listedRun = Effect.fnUntraced(function* ({ id, file, createdAt }: R
     ...{ id, file, createdAt, status },
     endedAt: isOver ? ((yield* lastEndOfRun(id)) ?? createdAt) : null,
     counts: yield* countByStatus({ runId: id }),
-    costUsd: yield* costOfRun(id),
+    ...(yield* totalOfRun(id)),
   }
 })
 
@@ -54,8 +55,10 @@ const holdUpOf = Effect.fnUntraced(function* (runId: string, time: number) {
 /** Where a run stands. */
 export const run = Effect.fnUntraced(function* (input: Query<"run">) {
   const [stored, time] = [yield* getRun(input.run), yield* now]
+  const listed = yield* listedRun(stored)
   return {
-    ...(yield* listedRun(stored)),
+    ...listed,
+    outlook: listed.endedAt === null ? yield* outlookOfRun(stored.id, listed.costUsd) : undefined,
     unpriced: (yield* spendBy("run", { runId: stored.id })).total.unpriced,
     budget: (yield* budgetsOf([`run:${stored.id}`])).map(toBudget)[0],
     warnings: (yield* runWarnings(stored.id)).slice(0, 10),

@@ -1,7 +1,6 @@
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import { formatUsd } from "../../input/money.ts"
 import { type SpendFilter, Spending } from "../../spend/spending.ts"
 import { withExistingDatabase } from "../database.ts"
 import { UsageError } from "../failure.ts"
@@ -65,12 +64,8 @@ export const command = Command.make(
       if (all.length === 0) return yield* note("No spending is recorded.")
       yield* print(costTable(by, { rows, total }))
       if (rows.length < all.length) yield* note(`Showing ${rows.length} of ${all.length} rows. See more with --limit.`)
+      if (total.costCaveat) yield* note(`The total is not exact: ${total.costCaveat.text}.`)
       if (total.unpriced > 0) yield* note("Unpriced entries are not in the cost. See their models with --by model.")
-      if (total.reservedUsd > 0) {
-        yield* note(
-          `The cost includes ${formatUsd(total.reservedUsd)} that crashed attempts had reserved, and may not have spent.`,
-        )
-      }
     },
     Effect.provide(Spending.layer),
     (body, { db }) => withExistingDatabase(db)(body),

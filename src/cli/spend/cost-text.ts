@@ -8,6 +8,7 @@ import { formatCount } from "../pricing/views.ts"
 type Report = SpendReport<Partial<TaskPlace>>
 
 const money = (usd: number | null | undefined): string => (typeof usd === "number" ? formatUsd(usd) : "unknown")
+const pendingIn = ({ costCaveat }: Spend): number => costCaveat?.pendingCalls ?? 0
 const deepestIndent = 8
 
 const labelOf = ({ key, number, name, depth = 0 }: Report["rows"][number], by: string): string =>
@@ -17,7 +18,7 @@ const labelOf = ({ key, number, name, depth = 0 }: Report["rows"][number], by: s
       ? `(no ${by})`
       : oneLine(key, 60)
 
-/** The columns for reserved money and for unknown prices appear only when there is any. */
+/** The columns for reserved money, unknown prices and pending calls appear only when there is any. */
 export const costTable = (by: string, { rows, total }: Report): string => {
   const isTree = rows.some(({ depth }) => depth)
   const columns: ReadonlyArray<
@@ -28,6 +29,7 @@ export const costTable = (by: string, { rows, total }: Report): string => {
     ["RESERVED", total.reservedUsd > 0, (row) => (row.reservedUsd > 0 ? money(row.reservedUsd) : "")],
     ["ENTRIES", true, (row) => formatCount(row.entries)],
     ["UNPRICED", total.unpriced > 0, (row) => (row.unpriced > 0 ? formatCount(row.unpriced) : "")],
+    ["PENDING", pendingIn(total) > 0, (row) => (pendingIn(row) > 0 ? formatCount(pendingIn(row)) : "")],
     ["TOKENS IN", true, (row) => formatCount(row.inputTokens)],
     ["TOKENS OUT", true, (row) => formatCount(row.outputTokens)],
   ]
@@ -42,7 +44,8 @@ export const costTable = (by: string, { rows, total }: Report): string => {
 
 /** An unknown cost is an empty cell, and no amount has an exponent. */
 export const costCsv = (by: string, { rows, total }: Report): string => {
-  const fields = [...(by === "task" ? ["number", "name", "parent", "depth", "ownCostUsd"] : []), ...Object.keys(total)]
+  const { costCaveat: _, ...figures } = total
+  const fields = [...(by === "task" ? ["number", "name", "parent", "depth", "ownCostUsd"] : []), ...Object.keys(figures)]
   return csvTable(
     [by, ...fields.map((field) => field.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`))],
     rows.map((row) => ["key", ...fields].map((field) => Reflect.get(row, field))),

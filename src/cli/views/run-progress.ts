@@ -3,10 +3,10 @@
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { formatDuration } from "../../input/duration.ts"
-import { formatUsd } from "../../input/money.ts"
 import { Admin, type Tally } from "../../tasks/admin.ts"
 import type { StatusChange } from "../../tasks/run-progress.ts"
 import { oneLine, paint, write } from "../output.ts"
+import { runMoneyText } from "./run-money.ts"
 import { inColourOf, progressText } from "./status-text.ts"
 
 const screen = process.stderr
@@ -44,6 +44,9 @@ const tallyRows = (tallies: ReadonlyArray<Tally>): Array<string> => {
 /** After this many milliseconds with nothing to report, the run says what it is waiting for. */
 const quietTime = 1500
 
+/** Milliseconds between two readings of the money on a terminal, and between two lines about it in a pipe. */
+const [moneyRedrawn, moneyLogged] = [500, 5000]
+
 /** Starts showing progress, and shows the last of it when the scope closes. */
 export const showProgress = Effect.fnUntraced(function* (runId: string) {
   const live = screen.isTTY === true && process.env.TERM !== "dumb"
@@ -53,15 +56,24 @@ export const showProgress = Effect.fnUntraced(function* (runId: string) {
   const explained = new Set<string>()
   let lastNews = began
   let drawn = 0
+  let money = { text: "", readAt: began }
+
+  /** Gives the text if it is news. */
+  const readMoney = Effect.gen(function* () {
+    if (performance.now() - money.readAt < (live ? moneyRedrawn : moneyLogged)) return undefined
+    const before = money.text
+    money = { text: runMoneyText(yield* run.money), readAt: performance.now() }
+    return money.text === before || money.text === "" ? undefined : money.text
+  })
 
   const table = Effect.gen(function* () {
-    const { active, costUsd: cost, tallies } = yield* run.figures(mostActive)
+    const { active, tallies } = yield* run.figures(mostActive)
     return [
       ...tallyRows(tallies),
       ...active.flatMap(({ number, name, progress }) =>
         progress ? `  #${number} ${oneLine(name)}: ${progressText(progress)}` : [],
       ),
-      paint("dim", `${formatDuration(performance.now() - began)}${cost > 0 ? `, ${formatUsd(cost)}` : ""}`, screen),
+      paint("dim", [formatDuration(performance.now() - began), money.text].filter(Boolean).join(", "), screen),
     ].slice(0, Math.max(1, (screen.rows || 24) - 1))
   })
 
@@ -81,6 +93,8 @@ export const showProgress = Effect.fnUntraced(function* (runId: string) {
           if (!explained.has(line) && explained.add(line)) lines.push(line)
         }
       }
+      const news = last ? undefined : yield* readMoney
+      if (news !== undefined && !live) lines.push(`So far: ${news}.`)
       const rows = live ? (yield* table).slice(0, last ? -1 : undefined) : []
       const erase = drawn > 0 ? `\r\u001b[${drawn}A\u001b[J` : ""
       // Wrapping is off for the table, so that each row is one line and can be erased.

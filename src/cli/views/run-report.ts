@@ -1,11 +1,11 @@
 /** How a run's end is told to a person. */
 
 import { formatDuration } from "../../input/duration.ts"
-import { formatUsd } from "../../input/money.ts"
 import type { RunReport } from "../../tasks/runs.ts"
 import { counted } from "../../values/counted.ts"
 import { errorSummary } from "../../values/error-record.ts"
 import { oneLine, paint, plainText, shellWord } from "../output.ts"
+import { runMoneyText } from "./run-money.ts"
 
 const mostProblems = 10
 
@@ -21,14 +21,15 @@ export const warningLines = ({ warnings }: RunReport): Array<string> => [
 
 /** `resume` is the command line that takes the run up again. */
 export const runSummary = (report: RunReport, millis: number, resume: string): string => {
-  const { run, status, tasks, costUsd } = report
+  const { run, status, tasks } = report
+  const money = runMoneyText(report)
   const counts = [...Map.groupBy(tasks, (task) => task.status)].map(([name, group]) => `${group.length} ${name}`)
   const word = status === "running" ? "stopped" : status
   const headline =
     [
       `Run ${oneLine(run)} ${paint(status === "completed" ? "green" : "red", word, process.stderr)} after ${formatDuration(millis)}:`,
       status === "completed" ? counted(tasks.length, "task") : oneLine(counts.join(", ")),
-    ].join(" ") + (costUsd > 0 ? `, ${formatUsd(costUsd)}.` : ".")
+    ].join(" ") + (money === "" ? "." : `, ${money}.`)
   if (status === "completed") return [headline, ...warningLines(report)].join("\n")
 
   const problems = tasks.filter((task) => ["failed", "dead", "paused"].includes(task.status))

@@ -1,7 +1,9 @@
 /** One task, for a person. */
 
+import { costText } from "../../graph/cost-caveat.ts"
 import { formatDuration } from "../../input/duration.ts"
 import { formatUsd } from "../../input/money.ts"
+import type { TaskCall } from "../../tasks/calls.ts"
 import type { AttemptSummary, Neighbour, TaskDetails } from "../../tasks/describe.ts"
 import type { Json } from "../../values/codec.ts"
 import { type ErrorRecord, errorSummary } from "../../values/error-record.ts"
@@ -49,7 +51,28 @@ const attemptCells = (attempt: AttemptSummary): Array<string> => [
   attempt.error === null ? "" : oneLine(errorSummary(attempt.error), 80),
 ]
 
-export const detailsText = (task: TaskDetails, time: number): string => {
+const countText = (count: number | null): string => count?.toLocaleString("en-US") ?? ""
+
+const callCells = (call: TaskCall): Array<string> => [
+  `${call.at.slice(0, 19)}Z`,
+  String(call.attempt ?? ""),
+  oneLine([call.model, call.origin !== "metered" && `(${call.origin})`].filter(Boolean).join(" "), 50),
+  countText(call.inputTokens),
+  countText(call.cacheReadTokens || null),
+  countText(call.outputTokens),
+  call.costUsd !== null ? formatUsd(call.costUsd) : call.pending ? "pending" : "unknown",
+]
+
+const callsText = ({ calls, callCount }: TaskDetails, most: number): string => {
+  const rows = calls.slice(-most).map(callCells)
+  if (rows.length === 0) return ""
+  const text = table(["TIME", "ATTEMPT", "MODEL", "IN", "CACHED", "OUT", "COST"], rows, { alignRight: [1, 3, 4, 5, 6] })
+  return rows.length < callCount
+    ? `${text}\nThe latest ${rows.length} of ${countText(callCount)}. See all with --calls ${callCount}.`
+    : text
+}
+
+export const detailsText = (task: TaskDetails, time: number, mostCalls = 20): string => {
   const facts = {
     Id: oneLine(task.id),
     Run: oneLine(task.run ?? ""),
@@ -60,7 +83,8 @@ export const detailsText = (task: TaskDetails, time: number): string => {
     Priority: task.priority === 0 ? "" : String(task.priority),
     Created: task.createdAt,
     Time: elapsedText(task, time),
-    Cost: task.costUsd > 0 ? formatUsd(task.costUsd) : "",
+    Cost: costText(task),
+    Reserved: task.reservedUsd > 0 ? formatUsd(task.reservedUsd) : "",
     "Comes after": neighboursText(task.dependencies),
     "Leads to": neighboursText(task.dependents),
   }
@@ -73,6 +97,7 @@ export const detailsText = (task: TaskDetails, time: number): string => {
       task.history.length === 0
         ? ""
         : table(["#", "OUTCOME", "TIME", "PID", "EXIT", "MEMORY", "ERROR"], task.history.slice(-20).map(attemptCells)),
+    Calls: callsText(task, mostCalls),
     Checkpoints: task.checkpoints
       .slice(-10)
       .map(({ step, state }) => oneLine(`${step}: ${JSON.stringify(state)}`, 120))

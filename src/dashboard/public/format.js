@@ -14,6 +14,18 @@ export const money = (usd) => {
   return /^0\.\d{3}/.test(small) ? `$${small}` : dollars.format(usd)
 }
 
+/** @typedef {{ costUsd: number | null, costCaveat?: { text: string } | undefined }} Cost */
+
+/**
+ * A sum of the ledger. One that is not exact is marked, and one with nothing known in it is not shown as zero.
+ * @param {Cost} cost
+ */
+export const sum = ({ costUsd, costCaveat }) =>
+  costCaveat === undefined ? money(costUsd) : costUsd ? `${money(costUsd)} (inexact)` : money(null)
+
+/** @param {Cost} cost */
+export const hasCost = ({ costUsd, costCaveat }) => Boolean(costUsd || costCaveat)
+
 /** @param {number} count */
 export const number = (count) => count.toLocaleString("en-US")
 

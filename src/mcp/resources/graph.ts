@@ -81,6 +81,7 @@ const summary = Effect.gen(function* () {
     },
     time: { estimated_ms: totals.estimatedMs, actual_ms: totals.actualMs },
     cost_usd: totals.costUsd,
+    cost_caveat: totals.costCaveat?.text,
     metrics: totals.metrics,
   }
 })

@@ -117,6 +117,7 @@ const logMetricsTool = defineTool({
       (logged) => ({
         success: true,
         cost_usd: logged.costUsd,
+        cost_caveat: logged.costCaveat?.text,
         metrics: logged.metrics,
       }),
     ),
@@ -131,9 +132,10 @@ const getMetrics = defineTool({
   run: ({ task }) =>
     Effect.map(
       AgentTools.use((tools) => tools.metricsOf(listOf(task))),
-      ({ ids, costUsd, metrics }) => ({
+      ({ ids, costUsd, costCaveat, metrics }) => ({
         ...(listOf(task).length === 1 ? { task: ids[0] } : { tasks: ids, task_count: ids.length }),
         cost_usd: costUsd,
+        cost_caveat: costCaveat?.text,
         metrics,
       }),
     ),

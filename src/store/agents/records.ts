@@ -7,6 +7,7 @@ import type { State } from "../../graph/status.ts"
 import { Database, execute, exists, now, type Stored, selectAll, selectNumber } from "../connection/database.ts"
 import { lockTasks } from "../connection/locks.ts"
 import { among, columnsOf, joined, literal, type Sql, sql, type Value } from "../connection/sql.ts"
+import { TotalColumn, totalWhere } from "../spend/cost-totals.ts"
 import { eraseTasks } from "../tasks/moves.ts"
 import { afterEdgesChanged, afterTasksChanged } from "../tasks/readiness.ts"
 import { getTask, OptionalNumber, OptionalText, TaskRow } from "../tasks/rows.ts"
@@ -42,7 +43,7 @@ const TaskRecord = Schema.Struct({
   keptGates: Schema.fromJsonString(Schema.Record(Schema.String, Schema.Unknown)),
   checkout: CheckoutColumn,
   tested: TestedColumn,
-  nanoUsd: Schema.Number,
+  cost: TotalColumn,
 })
 /** A task of either kind. The columns are explained in the migrations. */
 export type TaskRecord = typeof TaskRecord.Type
@@ -51,7 +52,7 @@ const columns = sql`${columnsOf(Columns, "t")}, t.return_category AS "returnCate
   COALESCE(t.needed_tags, '[]') AS "neededTags", COALESCE(t.wanted_tags, '[]') AS "wantedTags",
   COALESCE(t.metrics, '[]') AS metrics, COALESCE(t.playbooks, '[]') AS playbooks, t.checkout, t.tested,
   COALESCE(t.kept_gates, '{}') AS "keptGates",
-  (SELECT CAST(COALESCE(SUM(c.nano_usd), 0) AS BIGINT) FROM snap.costs c WHERE c.task_num = t.num) AS "nanoUsd"`
+  ${totalWhere(sql`c.task_num = t.num`)} AS cost`
 
 /** Tasks `t`; `rest` is the statement after the table's name. */
 export const selectRecords = (rest: Sql): Stored<Array<TaskRecord>> =>

@@ -4,6 +4,7 @@ import { type Stored, selectAll } from "../connection/database.ts"
 import { allOf, among, literal, type Sql, sql } from "../connection/sql.ts"
 import { theTask, withDescendants } from "../tasks/family.ts"
 import { OptionalNumber, OptionalText } from "../tasks/rows.ts"
+import { aggregates, type CostTotal, costWhere } from "./cost-totals.ts"
 
 /** Which entries count. */
 export interface CostFilter {
@@ -19,10 +20,12 @@ export interface CostFilter {
 export const CostSums = Schema.Struct({
   /** Of the entries whose price is known. */
   nanoUsd: Schema.Number,
-  /** The part of it that crashed attempts had set aside, and may not have spent. */
+  /** The part of it that was reserved, and may not have been spent. */
   reservedNanoUsd: Schema.Number,
   entries: Schema.Number,
   unpriced: Schema.Number,
+  /** The unpriced entries that are batches or background responses under way. */
+  pending: Schema.Number,
   inputTokens: Schema.Number,
   outputTokens: Schema.Number,
   cacheReadTokens: Schema.Number,
@@ -33,8 +36,8 @@ export type CostSums = typeof CostSums.Type
 const sum = (value: string, as: keyof CostSums): Sql => literal(`CAST(COALESCE(SUM(${value}), 0) AS BIGINT) AS "${as}"`)
 
 const sums = sql`
-  ${sum("c.nano_usd", "nanoUsd")}, ${sum("CASE WHEN c.origin = 'reserved' THEN c.nano_usd END", "reservedNanoUsd")},
-  COUNT(*) AS entries, COUNT(*) - COUNT(c.nano_usd) AS unpriced,
+  CAST(${aggregates.nanoUsd} AS BIGINT) AS "nanoUsd", CAST(${aggregates.reservedNanoUsd} AS BIGINT) AS "reservedNanoUsd",
+  COUNT(*) AS entries, ${aggregates.unpriced} AS unpriced, ${aggregates.pending} AS pending,
   ${sum("c.input_tokens", "inputTokens")}, ${sum("c.output_tokens", "outputTokens")},
   ${sum("c.cache_read_tokens", "cacheReadTokens")}, ${sum("c.cache_write_tokens", "cacheWriteTokens")}`
 
@@ -45,6 +48,8 @@ const matching = ({ since, until, runId, subtree }: CostFilter): Sql =>
     runId !== undefined && sql`c.run_id = ${runId}`,
     subtree !== undefined && sql`c.task_num IN (${withDescendants(theTask(subtree))})`,
   )
+
+export const totalMatching = (filter: CostFilter): Stored<CostTotal> => costWhere(matching(filter))
 
 const keys = {
   run: sql`c.run_id`,

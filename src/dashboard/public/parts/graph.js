@@ -1,7 +1,7 @@
 /** A dependency graph: laid out by dagre, with links for nodes and SVG for edges. */
 import { Graph as Layout, layout } from "@dagrejs/dagre"
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks"
-import { counted, money, number, total } from "../format.js"
+import { counted, hasCost, number, sum, total } from "../format.js"
 import { html } from "../html.js"
 import { here, link, params, taskLink } from "../router.js"
 import { useSize } from "../size.js"
@@ -66,7 +66,7 @@ const arrange = ({ tasks, folds, edges }, isDownward) => {
 /** @param {{ task: Drawing["tasks"][number], place: object, isFocus: boolean }} props */
 const TaskNode = ({ task, place, isFocus }) => {
   const { done, total: whole = 1 } = task.progress ?? {}
-  const figures = [took(task), task.costUsd > 0 && money(task.costUsd)].filter(Boolean).join(" · ")
+  const figures = [took(task), hasCost(task) && sum(task)].filter(Boolean).join(" · ")
   return html`<a class="node ${task.category} ${isFocus ? "focus" : ""}" style=${place} href=${taskLink(task.id)}
       title="#${task.number} ${task.name} ${task.key ?? ""}" data-row>
     <span class="name"><${TaskLabel} task=${task} numbered /></span>

@@ -1,6 +1,6 @@
 /** What views are assembled from. */
 import { useEffect } from "preact/hooks"
-import { ago, exactly, number } from "../format.js"
+import { ago, exactly, number, sum } from "../format.js"
 import { html } from "../html.js"
 import { here, unfiltered } from "../router.js"
 import { Icon } from "./icon.js"
@@ -74,6 +74,12 @@ export const Stat = ({ label, value, note, href, tone }) => html`<${href ? "a" :
   <strong>${value}</strong>
   ${note && html`<span class="muted">${note}</span>`}
 <//>`
+
+/**
+ * A sum in a list, with the reason for its mark as a tooltip.
+ * @param {{ of: import("../format.js").Cost }} props
+ */
+export const Sum = ({ of }) => html`<span title=${of.costCaveat?.text}>${sum(of)}</span>`
 
 /**
  * Names and values. Those with no value are left out.

@@ -1,9 +1,9 @@
 /** Tasks and runs in tables. */
-import { elapsed, money, number } from "../format.js"
+import { elapsed, hasCost, number } from "../format.js"
 import { html } from "../html.js"
 import { here, params, runLink, taskLink } from "../router.js"
 import { Icon } from "./icon.js"
-import { Ago, Tags, table } from "./layout.js"
+import { Ago, Sum, Tags, table } from "./layout.js"
 import { Status, StatusBar, StatusCounts } from "./status.js"
 
 /** @import { Reads } from "../../api/reads.ts" */
@@ -35,9 +35,9 @@ export const Progress = ({ of: { done, total, message } }) => html`<span class="
 
 /**
  * A cost in a list, where most tasks have none.
- * @param {number} usd
+ * @param {import("../format.js").Cost} of
  */
-const cost = (usd) => (usd > 0 ? money(usd) : html`<span class="faint">–</span>`)
+const cost = (of) => (hasCost(of) ? html`<${Sum} of=${of} />` : html`<span class="faint">–</span>`)
 
 /**
  * @param {string} head
@@ -77,7 +77,7 @@ export const TaskTable = ({ rows, selection: { box } }) => {
     { head: "Worker", style: "optional cut muted", cell: (task) => task.worker },
     { ...sortable("Priority", "priority"), style: "optional figure muted", cell: (task) => task.priority },
     { head: "Duration", style: "optional figure", cell: took },
-    { head: "Cost", style: "optional figure", cell: (task) => cost(task.costUsd) },
+    { head: "Cost", style: "optional figure", cell: cost },
     {
       ...sortable("Updated", "updated"),
       style: "optional figure muted",
@@ -110,6 +110,6 @@ export const RunTable = ({ rows }) =>
         html`<div class="line run-bar"><${StatusBar} counts=${counts} /><${StatusCounts} counts=${counts} /></div>`,
     },
     { head: "Duration", style: "optional figure", cell: (run) => elapsed(run.createdAt, run.endedAt) },
-    { head: "Cost", style: "optional figure", cell: (run) => cost(run.costUsd) },
+    { head: "Cost", style: "optional figure", cell: cost },
     { head: "Started", style: "figure muted", cell: (run) => html`<${Ago} time=${run.createdAt} />` },
   ])

@@ -1,7 +1,7 @@
-/** What a task has left behind: output, attempts, checkpoints, attachments and history. */
+/** What a task has left behind: output, attempts, calls, checkpoints, attachments and history. */
 import { useLayoutEffect, useRef, useState } from "preact/hooks"
 import { act, useRead } from "../data.js"
-import { elapsed, exactly, number } from "../format.js"
+import { elapsed, exactly, money, number } from "../format.js"
 import { html } from "../html.js"
 import { params } from "../router.js"
 import { ask, Field } from "./dialog.js"
@@ -171,4 +171,31 @@ export const History = ({ task }) => {
       ${more}
     <//>`
   )
+}
+
+/** @param {number | null} count */
+const tokens = (count) => (count === null ? "" : number(count))
+
+/** @param {{ task: TaskData }} props */
+export const Calls = ({ task: { calls, callCount, number: num } }) => {
+  const { shown, more } = useFew(calls.map((call, index) => ({ ...call, index })).reverse())
+  const rest = html`<p class="card-body muted">
+    These are the latest ${number(calls.length)}. <code>snap show ${num} --calls ${callCount}</code> lists them all.
+  </p>`
+  return html`<${Card} title="Calls" aside=${html`<span class="muted">${number(callCount)}</span>`} flush>
+    ${table(shown, ({ index }) => index, [
+      { head: "Time", cell: ({ at }) => html`<${Ago} time=${at} />` },
+      { head: "Attempt", style: "optional figure", cell: ({ attempt }) => attempt },
+      {
+        head: "Model",
+        style: "wide",
+        cell: ({ model, origin }) => html`${model} ${origin !== "metered" && html`<span class="muted">(${origin})</span>`}`,
+      },
+      { head: "In", style: "optional figure", cell: (call) => tokens(call.inputTokens) },
+      { head: "Cached", style: "optional figure", cell: (call) => tokens(call.cacheReadTokens || null) },
+      { head: "Out", style: "optional figure", cell: (call) => tokens(call.outputTokens) },
+      { head: "Cost", style: "figure", cell: (call) => (call.pending && call.costUsd === null ? "pending" : money(call.costUsd)) },
+    ])}
+    ${more || (calls.length < callCount && rest)}
+  <//>`
 }

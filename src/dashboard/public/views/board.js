@@ -1,5 +1,5 @@
 import { useRead } from "../data.js"
-import { capitalized, money, number } from "../format.js"
+import { capitalized, hasCost, number, sum } from "../format.js"
 import { html } from "../html.js"
 import { BulkBar, NewTask, useSelection } from "../parts/changes.js"
 import { TaskFilters } from "../parts/filters.js"
@@ -17,7 +17,7 @@ const TaskCard = ({ task, tick }) => html`<li class="task-card" data-row>
   ${task.progress && html`<${Progress} of=${task.progress} />`}
   ${task.tags.length > 0 && html`<div><${Tags} tags=${task.tags.slice(0, 4)} /></div>`}
   <small>
-    ${[`#${task.number}`, statusWord(task), task.kind === "agent" && task.category === "active" && task.worker, task.costUsd > 0 && money(task.costUsd)].filter(Boolean).join(" · ")}
+    ${[`#${task.number}`, statusWord(task), task.kind === "agent" && task.category === "active" && task.worker, hasCost(task) && sum(task)].filter(Boolean).join(" · ")}
   </small>
 </li>`
 

@@ -1,5 +1,5 @@
 import { useRead } from "../data.js"
-import { capitalized, counted, money, number, total } from "../format.js"
+import { capitalized, counted, number, sum, total } from "../format.js"
 import { html } from "../html.js"
 import { Icon } from "../parts/icon.js"
 import { Ago, Card, Empty, loaded, Page, Stat } from "../parts/layout.js"
@@ -70,7 +70,7 @@ export const Overview = () => html`<${Page} title="Overview">
           (category) =>
             html`<${Stat} label=${capitalized(category)} tone=${category} value=${number(countIn(counts, category))} href=${link("/tasks", { category })} />`,
         )}
-        <${Stat} label="Spent in 24 hours" value=${money(lastDay.costUsd)} href="/spend?range=24h" />
+        <${Stat} label="Spent in 24 hours" value=${sum(lastDay)} note=${lastDay.costCaveat?.text} href="/spend?range=24h" />
       </div>
       <div class="with-side">
         <div class="stack">

@@ -1,5 +1,5 @@
 import { useRead } from "../data.js"
-import { elapsed, exactly, money, number, total } from "../format.js"
+import { counted, elapsed, exactly, hasCost, money, number, sum, total } from "../format.js"
 import { html } from "../html.js"
 import { editBudget } from "../parts/budget.js"
 import { perform, Verbs } from "../parts/changes.js"
@@ -41,8 +41,20 @@ const tabs = [
   { name: "result", label: "Result", view: Values },
 ]
 
+/** @param {{ outlook: NonNullable<RunData["outlook"]> }} props */
+const LikelyTotal = ({ outlook: { likelyTotalUsd, remainingTasks, tasksWithoutBasis } }) => {
+  const note =
+    tasksWithoutBasis > 0
+      ? `No basis yet for ${number(tasksWithoutBasis)} of ${counted(remainingTasks, "task")} to go`
+      : `With ${counted(remainingTasks, "task")} to go`
+  return html`<${Stat} label="Likely total" value=${money(likelyTotalUsd)} note=${note} />`
+}
+
 /** @param {{ run: RunData }} props */
-const Figures = ({ run: { id, counts, createdAt, endedAt, costUsd, unpriced, budget, file } }) => {
+const Figures = ({ run }) => {
+  const { id, counts, createdAt, endedAt, costCaveat, outlook, budget, file } = run
+  const reserved = outlook?.reservedUsd ? `, ${money(outlook.reservedUsd)} reserved` : ""
+  const hasMoney = hasCost(run) || reserved !== "" || Boolean(outlook?.likelyTotalUsd)
   const limit = html`<button class="plain" onClick=${() => editBudget(budget ?? { scope: `run:${id}` })}>
     ${budget ? `of a ${money(budget.limitUsd)} budget` : "Set a budget"}
   </button>`
@@ -50,7 +62,8 @@ const Figures = ({ run: { id, counts, createdAt, endedAt, costUsd, unpriced, bud
     <${Stat} label="Succeeded" value="${number(countIn(counts, "succeeded"))} of ${number(total(counts))}"
       note=${html`<span class="line"><${StatusBar} counts=${counts} /><${StatusCounts} counts=${counts} /></span>`} />
     <${Stat} label="Duration" value=${elapsed(createdAt, endedAt)} note=${endedAt ? html`Ended <${Ago} time=${endedAt} />` : "So far"} />
-    <${Stat} label="Cost" value=${money(costUsd)} note=${html`${limit}${unpriced > 0 && `, and ${number(unpriced)} unpriced`}`} />
+    <${Stat} label="Cost" value=${sum(run)} note=${html`${limit}${reserved}${costCaveat && `; ${costCaveat.text}`}`} />
+    ${outlook && hasMoney && html`<${LikelyTotal} outlook=${outlook} />`}
     <${Stat} label="Started" value=${html`<${Ago} time=${createdAt} />`} note=${html`<span title=${file}>${fileName(file) ?? exactly(createdAt)}</span>`} />
   </div>`
 }

@@ -1,5 +1,5 @@
 import { useRead } from "../data.js"
-import { compact, counted, money, number, percent } from "../format.js"
+import { compact, counted, money, number, percent, sum } from "../format.js"
 import { html } from "../html.js"
 import { BudgetBar, editBudget } from "../parts/budget.js"
 import { Columns, chosenPeriod } from "../parts/charts.js"
@@ -82,8 +82,8 @@ export const Spend = () => {
       useRead("spend", { since }),
       ({ total, series }) => html`
         <div class="stats">
-          <${Stat} label="Spent" value=${money(total.costUsd)} note=${total.reservedUsd > 0 ? `${money(total.reservedUsd)} reserved by crashed attempts` : `In ${counted(count, unit)}`} />
-          <${Stat} label="Per ${unit}" value=${money(total.costUsd && total.costUsd / count)} note="On average" />
+          <${Stat} label="Spent" value=${sum(total)} note=${total.costCaveat?.text ?? `In ${counted(count, unit)}`} />
+          <${Stat} label="Per ${unit}" value=${sum({ ...total, costUsd: total.costUsd && total.costUsd / count })} note="On average" />
           <${Stat} label="Tokens" value=${compact(total.inputTokens + total.outputTokens)} note="${compact(total.inputTokens)} in, ${compact(total.outputTokens)} out" />
           <${Stat} label="Calls and reports" value=${number(total.entries)} note=${total.unpriced > 0 ? `${number(total.unpriced)} unpriced, not in the sums` : "None unpriced"} />
         </div>

@@ -1,13 +1,13 @@
 import { useRead } from "../data.js"
-import { capitalized, compact, money, number } from "../format.js"
+import { capitalized, compact, money, sum } from "../format.js"
 import { html } from "../html.js"
 import { BudgetBar, editBudget } from "../parts/budget.js"
 import { editTask, MoveTo, Verbs } from "../parts/changes.js"
 import { Bars } from "../parts/charts.js"
-import { Ago, Card, Facts, loaded, Notice, Page, Tags, Warnings } from "../parts/layout.js"
+import { Ago, Card, Facts, loaded, Notice, Page, Sum, Tags, Warnings } from "../parts/layout.js"
 import { Progress, TaskName, took } from "../parts/rows.js"
 import { Status } from "../parts/status.js"
-import { Attachments, Attempts, Checkpoints, History, Output, useFew } from "../parts/task-records.js"
+import { Attachments, Attempts, Calls, Checkpoints, History, Output, useFew } from "../parts/task-records.js"
 import { Json, Thrown } from "../parts/values.js"
 import { go, link, runLink } from "../router.js"
 
@@ -47,17 +47,18 @@ const Details = ({ task }) => {
 }
 
 /** @param {{ task: TaskData }} props */
-const Cost = ({ task: { id, number: num, spend, costUsd, budgets, endedAt } }) => {
+const Cost = ({ task }) => {
+  const { id, number: num, spend, costUsd, reservedUsd, budgets, endedAt } = task
   const { total } = spend
   const rows = spend.rows.map((row) => ({
     label: row.key ?? "No model",
     value: row.costUsd ?? 0,
-    text: money(row.costUsd),
+    text: html`<${Sum} of=${row} />`,
   }))
   const facts = {
-    Total: html`<strong>${money(total.costUsd)}</strong>`,
-    "Its own part": (total.costUsd ?? 0) > costUsd && money(costUsd),
-    Unpriced: total.unpriced > 0 && `${number(total.unpriced)} of ${number(total.entries)} entries`,
+    Total: html`<strong>${sum(total)}</strong>`,
+    "Its own part": (total.costUsd ?? 0) > costUsd && html`<${Sum} of=${task} />`,
+    Reserved: reservedUsd > 0 && money(reservedUsd),
     Tokens:
       total.inputTokens + total.outputTokens > 0 &&
       `${compact(total.inputTokens)} in, ${compact(total.outputTokens)} out`,
@@ -67,6 +68,7 @@ const Cost = ({ task: { id, number: num, spend, costUsd, budgets, endedAt } }) =
   const mayCap = endedAt === null && !budgets.some(({ scope }) => scope === `task:${num}`)
   return html`<${Card} title="Cost" aside=${mayCap && html`<button class="plain" onClick=${() => editBudget({ scope: id })}>Set a budget</button>`}>
     <${Facts} of=${facts} />
+    ${total.costCaveat && html`<p class="muted">${capitalized(total.costCaveat.text)}.</p>`}
     ${rows.length > 0 && html`<${Bars} rows=${rows} />`}
     ${endedAt === null && telling.map((budget) => html`<${BudgetBar} budget=${budget} />`)}
   <//>`
@@ -107,6 +109,7 @@ const Body = ({ task }) => html`
       ${task.category === "succeeded" && (task.kind === "code" || task.result !== null) && html`<${Card} title="Result" flush><${Json} value=${task.result} /><//>`}
       ${task.kind === "code" && task.attempts > 0 && html`<${Output} task=${task} />`}
       ${task.history.length > 0 && html`<${Attempts} task=${task} />`}
+      ${task.callCount > 0 && html`<${Calls} task=${task} />`}
       ${task.checkpoints.length > 0 && html`<${Checkpoints} task=${task} />`}
       ${(task.kind === "agent" || task.attachments.length > 0) && html`<${Attachments} task=${task} />`}
       <${History} task=${task} />

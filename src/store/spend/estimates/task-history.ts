@@ -29,7 +29,7 @@ export const kindOf = (task: {
 })
 
 /** The most completed tasks of one kind that are learned from. */
-const samplesPerKind = 500
+export const samplesPerKind = 500
 
 const pageSize = 10_000
 /** So many of the newest pages are searched, and as many older ones that the ledger or a run points to. */
@@ -103,16 +103,19 @@ const workColumns = sql`
     (SELECT CAST(SUM(a.ended_at - a.started_at) AS BIGINT) FROM snap.attempts a WHERE a.task_num = t.num),
     t.ended_at - t.started_at) AS millis`
 
+/** 1 if the task `t` has added tasks or has children, and otherwise 0. */
+export const hasFamily: Sql = sql`
+  CASE WHEN EXISTS (SELECT 1 FROM snap.tasks b WHERE b.added_by = t.num)
+    OR EXISTS (SELECT 1 FROM snap.edges e WHERE e.from_num = t.num AND e.rule = 'parent')
+  THEN 1 ELSE 0 END`
+
 const OwnWork = Schema.Struct({ ...Work.fields, num: Schema.Number, hasFamily: Schema.Number })
 
 const ownWork = (nums: ReadonlyArray<number>) =>
   selectAll(
     OwnWork,
     sql`
-      SELECT t.num, ${workColumns},
-        CASE WHEN EXISTS (SELECT 1 FROM snap.tasks b WHERE b.added_by = t.num)
-          OR EXISTS (SELECT 1 FROM snap.edges e WHERE e.from_num = t.num AND e.rule = 'parent')
-        THEN 1 ELSE 0 END AS "hasFamily"
+      SELECT t.num, ${workColumns}, ${hasFamily} AS "hasFamily"
       FROM snap.tasks t WHERE t.num ${among(nums)} ORDER BY t.num DESC`,
   )
 
@@ -132,15 +135,16 @@ const workBelow = (num: number) =>
 
 /** One completed task. Its money includes that of the tasks below it. */
 export interface PastTask extends Schema.Schema.Type<typeof Work> {
-  /** The tasks that it added while it ran, or was split into, and the time that they took together. */
+  /** The tasks that it added while it ran, or was split into, and the time and money that they took together. */
   readonly addedTasks: number
   readonly addedMillis: number
+  readonly addedNanoUsd: number
 }
 
 /** Once this many tasks below those of one kind have been read, older ones are left out. */
 const mostBelow = 50_000
 
-const describeCompleted = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
+export const describeCompleted = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
   const past: Array<PastTask> = []
   let read = 0
   for (const own of yield* ownWork(nums)) {
@@ -155,6 +159,7 @@ const describeCompleted = Effect.fnUntraced(function* (nums: ReadonlyArray<numbe
       millis: own.millis,
       addedTasks: below?.tasks ?? 0,
       addedMillis: below?.millis ?? 0,
+      addedNanoUsd: below?.nanoUsd ?? 0,
     })
   }
   return past
@@ -173,7 +178,7 @@ const describePruned = (name: string): Stored<Array<PastTask>> =>
           AND NOT EXISTS (SELECT 1 FROM snap.tasks t WHERE t.num = s.task_num)
         GROUP BY s.task_num`,
     ),
-    (rows) => rows.map((row) => ({ ...row, addedTasks: 0, addedMillis: 0 })),
+    (rows) => rows.map((row) => ({ ...row, addedTasks: 0, addedMillis: 0, addedNanoUsd: 0 })),
   )
 
 /** The latest completed tasks of each kind, by {@link keyOfKind}. */
