@@ -1,7 +1,7 @@
 /** Telling whose a SQLite file is. */
 import * as Effect from "effect/Effect"
 import { reading } from "../input/error.ts"
-import { copyDatabase, isSqlite, openingOf, scratchFile } from "../transfer/private-copy.ts"
+import { copyDatabase, isSqlite, openingOf, scratchFile } from "../input/private-copy.ts"
 
 /** Whether a file is task-graph-mcp's or task-specialist's. Rejects if it is too damaged to tell. */
 export const isTrackerDatabase = async (file: string): Promise<boolean> => {

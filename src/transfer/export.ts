@@ -9,7 +9,7 @@ import * as Effect from "effect/Effect"
 import { Database } from "../store/connection/database.ts"
 import { modeOfCopies } from "../store/transfer/backup.ts"
 import { readDump } from "../store/transfer/dump.ts"
-import { isSqlite, openingOf } from "./private-copy.ts"
+import { isSqlite, openingOf } from "../input/private-copy.ts"
 import { snapshotTables, snapshotText, withoutDeleted } from "./to-snapshot.ts"
 
 /** As the flags of `snap export`. */

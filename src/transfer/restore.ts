@@ -13,7 +13,7 @@ import { keyStanding } from "../store/connection/vault.ts"
 import { toUsd } from "../store/spend/ledger.ts"
 import { foreignTableNames, inForeignFile } from "../store/transfer/foreign.ts"
 import { endAttempts, firstDamage, replaceWith } from "../store/transfer/restore.ts"
-import { copyDatabase, isSqlite, openingOf, scratchFile } from "./private-copy.ts"
+import { copyDatabase, isSqlite, openingOf, scratchFile } from "../input/private-copy.ts"
 
 /** Nothing was replaced. */
 class RestoreRefused extends Data.TaggedError("RestoreRefused")<{ readonly message: string }> {}

@@ -14,7 +14,7 @@ import type { Dump } from "../store/transfer/tables.ts"
 import type { Flaw } from "./findings.ts"
 import { fromSnapshot } from "./from-snapshot.ts"
 import { Importers } from "./importers.ts"
-import { copyDatabase, isSqlite, openingOf, scratchFile } from "./private-copy.ts"
+import { copyDatabase, isSqlite, openingOf, scratchFile } from "../input/private-copy.ts"
 import type { Vocabulary } from "./vocabulary.ts"
 
 /** A file that has been read. */

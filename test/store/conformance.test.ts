@@ -4,7 +4,8 @@ import * as Effect from "effect/Effect"
 import { execute } from "../../src/store/connection/database.ts"
 import { among, rowsOf, sql } from "../../src/store/connection/sql.ts"
 import { write } from "../../src/store/connection/transaction.ts"
-import { bookCost, totalCost } from "../../src/store/spend/ledger.ts"
+import { totalOfLedger } from "../../src/store/spend/cost-totals.ts"
+import { bookCost } from "../../src/store/spend/ledger.ts"
 import { checkpointsOf, saveCheckpointIfClaimed } from "../../src/store/tasks/attempts.ts"
 import { cancelTasks, retryTasks } from "../../src/store/tasks/control.ts"
 import { addEdges, openBlockers } from "../../src/store/tasks/edges.ts"
@@ -242,6 +243,6 @@ describe.each(dialects)("on %s", (dialect) => {
     expect(await left("tasks", "num")).toEqual([2, 3, 4, 5, 6, 7])
     expect(await left("events", "task_num")).toEqual([2, 3, 4, 5, 6, 7])
     expect(await left("runs", "id")).toEqual(["half"])
-    expect(await store.run(totalCost)).toBe(5)
+    expect((await store.run(totalOfLedger)).costUsd).toBe(5)
   })
 })

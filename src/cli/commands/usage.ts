@@ -9,9 +9,9 @@ import * as PriceSources from "../../pricing/layers.ts"
 import { priceCalls } from "../../pricing/price.ts"
 import { addToTally, emptyTally, type Tally } from "../../pricing/tally.ts"
 import { findTranscripts, transcriptFolders } from "../../pricing/transcripts/find.ts"
-import { readTranscripts } from "../../pricing/transcripts/read.ts"
-import type { TranscriptReply } from "../../pricing/transcripts/reply.ts"
+import { type Agent, agents, leftOutOfLogs, type TranscriptReply } from "../../pricing/transcripts/reply.ts"
 import { UnknownCounts } from "../../pricing/transcripts/unknown-counts.ts"
+import { readAgentLogs } from "../../spend/agent-logs.ts"
 import { counted } from "../../values/counted.ts"
 import { jsonFlag, optional, textFlag } from "../flags.ts"
 import { note, oneLine, print, printJson } from "../output.ts"
@@ -19,8 +19,6 @@ import { dayFlags, readDays } from "../pricing/days.ts"
 import { forEachRead } from "../pricing/each.ts"
 import { pricesFlag } from "../pricing/flags.ts"
 import { Problems, tallyView, withRemedy } from "../pricing/views.ts"
-
-const agents = ["claude-code", "codex"] as const
 
 /** An advisor inside a reply is billed as its own model, so a reply can fall under two. */
 const splitByModel = (reply: TranscriptReply): Array<readonly [string, TranscriptReply["calls"]]> => [
@@ -32,7 +30,7 @@ export const command = Command.make(
   "usage",
   {
     paths: Argument.String("path").pipe(
-      Argument.withDescription("Transcripts, or folders of them (default: where Claude Code and Codex keep theirs)"),
+      Argument.withDescription("Transcripts, or folders of them (default: where the agents keep theirs)"),
       Argument.variadic(),
     ),
     by: Flag.Literals("by", ["day", "month", "session", "project", "model"]).pipe(
@@ -68,14 +66,16 @@ export const command = Command.make(
       const groups = new Map<string, Tally>()
       const unpriced = new Problems()
       const unknownCounts = new UnknownCounts()
+      const seen = new Set<Agent>()
       let total = emptyTally
       yield* forEachRead(
-        readTranscripts(files, onSkip),
+        yield* readAgentLogs(files, onSkip),
         Effect.fnUntraced(function* (reply) {
           const day = reply.at === undefined ? undefined : dayOf(reply.at)
           if (agent !== undefined && reply.agent !== agent) return
           if ((since ?? until) !== undefined && (day === undefined || day < (since ?? day) || day > (until ?? day)))
             return
+          seen.add(reply.agent)
           unknownCounts.add(reply)
           const outcome = yield* Effect.result(priceCalls(reply.calls, { at: reply.at }))
           total = addToTally(total, outcome)
@@ -96,6 +96,7 @@ export const command = Command.make(
       )
 
       yield* Effect.forEach(unknownCounts.warnings, warn)
+      const leftOut = [...seen].flatMap((each) => leftOutOfLogs[each] ?? [])
       const rows = [...groups].map(([key, tally]) => ({ key, ...tally }))
       rows.sort(
         (a, b) => (by === "day" || by === "month" ? 0 : (b.cost ?? -1) - (a.cost ?? -1)) || a.key.localeCompare(b.key),
@@ -108,18 +109,20 @@ export const command = Command.make(
           total,
           files: files.length,
           skipped: skipped.count,
+          leftOut,
           problems: [...unpriced.kinds, ...skipped.problems.kinds],
         })
       else if (rows.length > 0) yield* print(tallyView(by, rows, total))
       if (files.length === 0) yield* note(oneLine(`No transcripts in ${places.join(", ")}.`))
       else if (rows.length === 0) yield* note(`No replies to count in ${counted(files.length, "transcript")}.`)
+      if (!json) yield* Effect.forEach(leftOut, (text) => note(text))
       yield* unpriced.report("Unpriced")
       yield* skipped.problems.report("Skipped")
     },
     (run, { prices }) => Effect.provide(run, PriceSources.configured(prices)),
   ),
 ).pipe(
-  Command.withDescription("Total what Claude Code and Codex sessions used and cost"),
+  Command.withDescription("Total what Claude Code, Codex, Gemini CLI and OpenCode sessions used and cost"),
   Command.withExamples([
     { command: "snap usage --since 7d", description: "The last seven days, day by day" },
     { command: "snap usage --by project --json", description: "All time, by project" },

@@ -1,7 +1,7 @@
-/** Where Claude Code and Codex keep their transcripts. */
-import { readdirSync, realpathSync, statSync } from "node:fs"
+/** Where coding agents keep their transcripts. */
+import { existsSync, readdirSync, realpathSync, statSync } from "node:fs"
 import { homedir } from "node:os"
-import { basename, join } from "node:path"
+import { basename, join, resolve } from "node:path"
 import { type InputError, inputError } from "../../input/error.ts"
 import { messageOf } from "../errors.ts"
 import { type Agent, transcriptEnding } from "./reply.ts"
@@ -11,9 +11,32 @@ const listed = (setting: string | undefined, usual: ReadonlyArray<string>): Read
   return folders.length > 0 ? folders.map((folder) => folder.replace(/^~(?=$|[/\\])/, homedir())) : usual
 }
 
-/** The folders in which an agent's transcripts would be, whether or not they exist. */
+/** A database for each release channel. */
+const openCodeDatabase = /^opencode(-[\w.-]+)?\.db$/
+
+/** OpenCode's folder also holds checkouts of the user's code, so only the places of its logs are searched. */
+const openCodePlaces = (): Array<string> => {
+  const { OPENCODE_DB, XDG_DATA_HOME } = process.env
+  const data = join(XDG_DATA_HOME || join(homedir(), ".local", "share"), "opencode")
+  const databases = existsSync(data) ? readdirSync(data).filter((name) => openCodeDatabase.test(name)) : []
+  const names = new Set([OPENCODE_DB || "opencode.db", ...databases, join("storage", "message"), "project"])
+  return [...names].map((name) => resolve(data, name))
+}
+
+/** Gemini CLI's older sessions, and OpenCode's older messages. */
+const wholeJsonLog = /[/\\](chats[/\\]session-[^/\\]+|ses_[^/\\]+[/\\]msg_[^/\\]+)\.json$/
+
+const isLog = (path: string): boolean =>
+  transcriptEnding.test(path) || wholeJsonLog.test(resolve(path)) || openCodeDatabase.test(basename(path))
+
+/** The folders and files in which an agent's transcripts would be, whether or not they exist. */
 export const transcriptFolders = (agent: Agent): Array<string> => {
-  const { CLAUDE_CONFIG_DIR, CODEX_HOME, XDG_CONFIG_HOME } = process.env
+  const { CLAUDE_CONFIG_DIR, CODEX_HOME, GEMINI_CLI_HOME, XDG_CONFIG_HOME } = process.env
+  if (agent === "opencode") return openCodePlaces()
+  if (agent === "gemini-cli") {
+    // The second is where it writes inside its sandbox on macOS.
+    return [".gemini", join(".cache", ".gemini")].map((folder) => join(GEMINI_CLI_HOME || homedir(), folder, "tmp"))
+  }
   if (agent === "codex") {
     return listed(CODEX_HOME, [join(homedir(), ".codex")]).flatMap((home) => [
       join(home, "sessions"),
@@ -36,7 +59,7 @@ const identityOf = (path: string): string => {
 const staleness = (file: string): number =>
   2 * Number(file.includes("archived_sessions")) + Number(!file.endsWith(".jsonl"))
 
-/** The `.jsonl` files in and below the paths, each once. A path that is a file is taken whatever its name. */
+/** The logs in and below the paths, each once. A path that is a file is taken whatever its name. */
 export const findTranscripts = (
   paths: ReadonlyArray<string>,
   onSkip: (error: InputError) => void = () => {},
@@ -51,7 +74,7 @@ export const findTranscripts = (
       const stats = statSync(real)
       if (stats.isDirectory()) {
         for (const name of readdirSync(real).sort()) visit(join(path, name), false)
-      } else if (named || (stats.isFile() && transcriptEnding.test(path))) {
+      } else if (named || (stats.isFile() && isLog(path))) {
         const identity = identityOf(real)
         const other = files.get(identity)
         if (other === undefined || staleness(real) <= staleness(other.real)) files.set(identity, { path, real })
@@ -61,5 +84,9 @@ export const findTranscripts = (
     }
   }
   for (const path of paths) visit(path, true)
-  return [...files.values()].map(({ path }) => path)
+  const found = [...files.values()].map(({ path }) => path)
+  // OpenCode's message ids rise with time, and so a reply is met before a fork's copy of it.
+  const isMessage = (path: string): boolean => basename(path).startsWith("msg_")
+  const messages = found.filter(isMessage).sort((a, b) => (basename(a) < basename(b) ? -1 : 1))
+  return [...found.filter((path) => !isMessage(path)), ...messages]
 }

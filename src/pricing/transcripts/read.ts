@@ -1,47 +1,60 @@
-/** Reading Claude Code and Codex transcripts, a line at a time. */
+/** Reading coding agents' transcripts, an entry at a time. */
 import { InputError, inputError } from "../../input/error.ts"
 import { jsonOrError } from "../../input/json.ts"
-import { type JsonLine, lineBatches, parseJsonLine } from "../../input/lines.ts"
-import { loadText } from "../../input/text.ts"
-import { fields } from "../digest.ts"
+import { fields, isFields, list } from "../digest.ts"
 import { isPricingError } from "../errors.ts"
 import { ClaudeCodeReplies } from "./claude-code.ts"
 import { CodexSession } from "./codex.ts"
+import { entryBatches } from "./entries.ts"
+import { GeminiSession, geminiMessages, isGeminiEntry } from "./gemini-cli.ts"
+import { isOpenCodeMessage, OpenCodeReplies, stepsBeside } from "./opencode.ts"
 import type { TranscriptReply } from "./reply.ts"
 
-/** Most of a transcript is prompts and tool results, which are not worth parsing. */
-const mayBearOnUsage = /"(usage|token_count|turn_context|session_meta|thread_settings_applied)"/
-
-/** The entries that may bear on usage, in batches. A transcript that was saved as one JSON array is read whole. */
-async function* entryBatches(file: string): AsyncGenerator<Array<JsonLine>> {
-  let opening: string | undefined
-  for await (const batch of lineBatches(file, { tolerate: "all" })) {
-    if (opening === undefined) {
-      opening = batch.find(({ text }) => text.trim() !== "")?.text.trimStart()
-      const whole = opening?.startsWith("[") && jsonOrError(await loadText(file, { tolerate: "all" }))
-      if (Array.isArray(whole)) return yield whole.map((value) => ({ line: 1, value }))
-      if (whole instanceof InputError && /^\[\s*(\{|$)/.test(opening ?? "")) {
-        yield [
-          { line: 1, error: inputError(file, "syntax", "opens a JSON array that is broken or cut off"), cutOff: false },
-        ]
-      }
-    }
-    yield batch.filter(({ text }) => mayBearOnUsage.test(text)).map((line) => parseJsonLine(line, { name: file }))
-  }
+/** The messages of an OpenCode database. `data` and `steps` are JSON. */
+export interface StoredMessages {
+  readonly file: string
+  readonly rows: ReadonlyArray<{
+    readonly session: string
+    readonly directory: string | null
+    readonly data: string
+    readonly steps: string
+  }>
 }
 
 /**
- * Every reply in the files, once each. The agent is told from each line's shape. Claude Code's replies come last,
- * as a later file may hold more of one. A broken line or an unreadable file goes to `onSkip`, and the reading
- * goes on; a half-written last line is passed over in silence.
+ * Every reply in the files and databases, once each. The agent is told from each entry's shape. Claude Code's replies
+ * come last, as a later file may hold more of one. A broken line or an unreadable file goes to `onSkip`, and the
+ * reading goes on; a half-written last line is passed over in silence.
  */
 export async function* readTranscripts(
   files: Iterable<string>,
   onSkip: (error: InputError) => void = () => {},
+  databases: Iterable<StoredMessages> = [],
 ): AsyncGenerator<TranscriptReply> {
-  const claudeCode = new ClaudeCodeReplies()
+  const [claudeCode, openCode, geminiIds] = [new ClaudeCodeReplies(), new OpenCodeReplies(), new Set<string>()]
+
+  /** Unusable counts lose only their own entry. */
+  const unlessUnusable = (file: string, line: number | undefined, read: () => Iterable<TranscriptReply> | void) => {
+    try {
+      return [...(read() ?? [])]
+    } catch (error) {
+      if (!isPricingError(error)) throw error
+      onSkip(inputError(file, "syntax", error.message, line))
+      return []
+    }
+  }
+
+  for (const { file, rows } of databases) {
+    for (const { data, steps, ...place } of rows) {
+      const message = jsonOrError(data)
+      if (message instanceof InputError || !isFields(message))
+        onSkip(inputError(file, "syntax", `has a broken message in session ${place.session}`))
+      else yield* unlessUnusable(file, undefined, () => openCode.add(message, list(jsonOrError(steps)), place))
+    }
+  }
+
   for (const file of files) {
-    const codex = new CodexSession(file)
+    const [codex, gemini] = [new CodexSession(file), new GeminiSession(file, geminiIds)]
     try {
       for await (const batch of entryBatches(file)) {
         for (const parsed of batch) {
@@ -49,13 +62,17 @@ export async function* readTranscripts(
             if (!parsed.cutOff) onSkip(parsed.error)
             continue
           }
+          const { line } = parsed
           const entry = fields(parsed.value)
-          try {
-            if (entry.payload === undefined) claudeCode.add(entry, file)
-            else yield* codex.add(entry)
-          } catch (error) {
-            if (!isPricingError(error)) throw error
-            onSkip(inputError(file, "syntax", error.message, parsed.line))
+          if (isGeminiEntry(entry)) {
+            gemini.open(entry)
+            for (const message of geminiMessages(entry)) yield* unlessUnusable(file, line, () => gemini.add(message))
+          } else if (isOpenCodeMessage(entry)) {
+            const steps = await stepsBeside(file, onSkip)
+            yield* unlessUnusable(file, line, () => openCode.add(entry, steps))
+          } else {
+            const read = () => (entry.payload === undefined ? claudeCode.add(entry, file) : codex.add(entry))
+            for (const reply of unlessUnusable(file, line, read)) yield reply
           }
         }
       }

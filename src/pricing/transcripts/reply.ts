@@ -2,7 +2,15 @@ import type { Call } from "../calls.ts"
 import { text } from "../digest.ts"
 
 /** The coding agents whose transcripts snap reads. */
-export type Agent = "claude-code" | "codex"
+export const agents = ["claude-code", "codex", "gemini-cli", "opencode"] as const
+export type Agent = (typeof agents)[number]
+
+/** The requests that an agent pays for, and does not log. */
+export const leftOutOfLogs: { readonly [Name in Agent]?: string } = {
+  "gemini-cli":
+    "Gemini CLI does not log its side requests, such as choosing a model, compressing a chat or searching the web, so its bill can be higher.",
+  opencode: "OpenCode does not log the request that gives a session its title, so its bill can be higher.",
+}
 
 /** One reply from a model, counted once however often its transcript repeats it. */
 export interface TranscriptReply {

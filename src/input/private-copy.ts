@@ -6,7 +6,7 @@ import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { inputError } from "../input/error.ts"
+import { inputError } from "./error.ts"
 
 /** A path for the copy, whose folder goes with the scope. */
 export const scratchFile: Effect.Effect<string, never, Scope.Scope> = Effect.map(
