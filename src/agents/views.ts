@@ -1,9 +1,9 @@
 /** What the `Agents` service takes and gives. Times are ISO 8601 text, in UTC. */
 
+import type { WithCostCaveat } from "../graph/cost-caveat.ts"
 import type { Category } from "../graph/status.ts"
 import { toIso } from "../input/time.ts"
 import type { TaskRecord } from "../store/agents/records.ts"
-import type { WithCostCaveat } from "../graph/cost-caveat.ts"
 import { costTotal } from "../store/spend/cost-totals.ts"
 import { taskLabel } from "../store/tasks/rows.ts"
 

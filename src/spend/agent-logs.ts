@@ -21,7 +21,9 @@ const innermost = (error: unknown): unknown => (error instanceof Error && error.
 
 /** A pipe cannot be looked into without losing its start. */
 const isDatabase = async (file: string): Promise<boolean> =>
-  !transcriptEnding.test(file) && statSync(file, { throwIfNoEntry: false })?.isFile() === true && isSqlite(await openingOf(file, 16))
+  !transcriptEnding.test(file) &&
+  statSync(file, { throwIfNoEntry: false })?.isFile() === true &&
+  isSqlite(await openingOf(file, 16))
 
 /** Every reply in the files, once each. What cannot be read goes to `onSkip`. */
 export const readAgentLogs = Effect.fnUntraced(function* (
@@ -39,7 +41,11 @@ export const readAgentLogs = Effect.fnUntraced(function* (
     if (exit._tag === "Success") databases.push({ file, rows: exit.value })
     else {
       const error = Cause.squash(exit.cause)
-      onSkip(error instanceof InputError ? error : inputError(file, "unreadable", `cannot be read (${messageOf(innermost(error))})`))
+      onSkip(
+        error instanceof InputError
+          ? error
+          : inputError(file, "unreadable", `cannot be read (${messageOf(innermost(error))})`),
+      )
     }
   }
   return readTranscripts(transcripts, onSkip, databases)

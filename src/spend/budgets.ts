@@ -5,6 +5,7 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { type BudgetScope, scopeArgument, scopeLabel } from "../graph/budget.ts"
+import type { WithCostCaveat } from "../graph/cost-caveat.ts"
 import { InvalidBudget, type TaskNotFound } from "../graph/errors.ts"
 import { formatUsd } from "../input/money.ts"
 import { type Database, now, type Stored } from "../store/connection/database.ts"
@@ -19,6 +20,7 @@ import {
   pausedByBudget,
   periodStart,
 } from "../store/spend/budgets.ts"
+import { caveatOfBudget } from "../store/spend/cost-totals.ts"
 import { toUsd } from "../store/spend/ledger.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
 import { getTask } from "../store/tasks/rows.ts"
@@ -27,7 +29,7 @@ import type { NothingFound } from "../tasks/selection.ts"
 import { scopeOf } from "./budget-scope.ts"
 
 /** A budget as it is shown, in dollars. */
-export interface Budget {
+export interface Budget extends WithCostCaveat {
   /** `day`, `month`, `run:ID` or `task:NUMBER`. */
   readonly scope: BudgetScope
   readonly limitUsd: number
@@ -48,6 +50,10 @@ export const toBudget = ({ scope, limit, spent, reserved, strict }: BudgetUse): 
   leftUsd: toUsd(Math.max(0, limit - spent - reserved)),
   strict,
 })
+
+/** Stored budgets as they are shown, each with what keeps its total from being exact. */
+export const shownBudgets = (uses: ReadonlyArray<BudgetUse>): Stored<Array<Budget>> =>
+  Effect.forEach(uses, (use) => Effect.map(caveatOfBudget(use.scope), (caveat) => ({ ...toBudget(use), ...caveat })))
 
 /** A budget has too little left. */
 export class BudgetExceeded extends Data.TaggedError("BudgetExceeded")<
@@ -125,7 +131,7 @@ export interface BudgetsService {
 
 /** The budget of exactly this scope. */
 const budgetOf = (scope: BudgetScope): Stored<Budget | null> =>
-  Effect.map(budgetsOf([scope]), ([use]) => (use === undefined ? null : toBudget(use)))
+  Effect.map(Effect.flatMap(budgetsOf([scope]), shownBudgets), ([budget]) => budget ?? null)
 
 const change = Effect.fnUntraced(function* <E>(
   reference: string | number,
@@ -138,10 +144,10 @@ const change = Effect.fnUntraced(function* <E>(
 
 const operations = {
   list: (options?: { readonly limit?: number | undefined }) =>
-    Effect.map(currentBudgets(options?.limit ?? 50), (uses) => uses.map(toBudget)),
+    Effect.flatMap(currentBudgets(options?.limit ?? 50), shownBudgets),
   get: (scope: string | number) => Effect.flatMap(scopeOf(String(scope)), budgetOf),
   covering: Effect.fnUntraced(function* (task: string | number) {
-    return (yield* budgetsOver((yield* getTask(String(task))).num)).map(toBudget)
+    return yield* shownBudgets(yield* budgetsOver((yield* getTask(String(task))).num))
   }),
   set: (reference: string | number, usd: number, options?: { readonly strict?: boolean | undefined }) =>
     change(reference, (scope) => setBudget(scope, usd, options?.strict)),

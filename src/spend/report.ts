@@ -56,7 +56,12 @@ const spendOf = (parts: ReadonlyArray<CostSums>): Spend => {
   const sums = parts.reduce(add, nothing)
   const { nanoUsd, reservedNanoUsd, pending: _, ...counts } = sums
   const isUnknown = counts.entries > 0 && counts.unpriced === counts.entries
-  return { costUsd: isUnknown ? null : toUsd(nanoUsd), reservedUsd: toUsd(reservedNanoUsd), ...counts, ...caveatOf(sums) }
+  return {
+    costUsd: isUnknown ? null : toUsd(nanoUsd),
+    reservedUsd: toUsd(reservedNanoUsd),
+    ...counts,
+    ...caveatOf(sums),
+  }
 }
 
 /** By run, task name, agent, model or origin, dearest first. */

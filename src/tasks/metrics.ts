@@ -24,7 +24,11 @@ const databaseGauges = Effect.gen(function* () {
   const { costUsd, costCaveat } = yield* totalOfLedger
   const money = [
     ["snap_spent_usd", "The known cost of everything in the ledger", costUsd],
-    ["snap_spent_assumed_usd", "The part of snap_spent_usd that was reserved, and may not have been spent", costCaveat?.assumedUsd],
+    [
+      "snap_spent_assumed_usd",
+      "The part of snap_spent_usd that was reserved, and may not have been spent",
+      costCaveat?.assumedUsd,
+    ],
     ["snap_unknown_cost_calls", "Calls in the ledger whose cost is unknown", costCaveat?.unknownCalls],
     ["snap_pending_calls", "Batches and background responses whose cost is not known yet", costCaveat?.pendingCalls],
   ] as const

@@ -54,7 +54,7 @@ export const runWarnings = Effect.fnUntraced(function* (id: string) {
 })
 
 /** What a run has cost and, if it has not ended, what it is likely to. */
-export const moneyOfRun = Effect.fnUntraced(function* (id: string, status: RunStatus) {
+const moneyOfRun = Effect.fnUntraced(function* (id: string, status: RunStatus) {
   const total = yield* totalOfRun(id)
   const goesOn = status === "running" || status === "paused"
   return { ...total, ...(goesOn && { outlook: yield* outlookOfRun(id, total.costUsd) }) }

@@ -6,10 +6,10 @@ import { pipeline } from "node:stream/promises"
 import { createGzip } from "node:zlib"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import { isSqlite, openingOf } from "../input/private-copy.ts"
 import { Database } from "../store/connection/database.ts"
 import { modeOfCopies } from "../store/transfer/backup.ts"
 import { readDump } from "../store/transfer/dump.ts"
-import { isSqlite, openingOf } from "../input/private-copy.ts"
 import { snapshotTables, snapshotText, withoutDeleted } from "./to-snapshot.ts"
 
 /** As the flags of `snap export`. */

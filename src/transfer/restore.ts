@@ -6,6 +6,7 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { byteChunks, nameOf } from "../input/bytes.ts"
 import { inputError, reading } from "../input/error.ts"
+import { copyDatabase, isSqlite, openingOf, scratchFile } from "../input/private-copy.ts"
 import { Database } from "../store/connection/database.ts"
 import { locate } from "../store/connection/location.ts"
 import { openSqlite } from "../store/connection/sqlite.ts"
@@ -13,7 +14,6 @@ import { keyStanding } from "../store/connection/vault.ts"
 import { toUsd } from "../store/spend/ledger.ts"
 import { foreignTableNames, inForeignFile } from "../store/transfer/foreign.ts"
 import { endAttempts, firstDamage, replaceWith } from "../store/transfer/restore.ts"
-import { copyDatabase, isSqlite, openingOf, scratchFile } from "../input/private-copy.ts"
 
 /** Nothing was replaced. */
 class RestoreRefused extends Data.TaggedError("RestoreRefused")<{ readonly message: string }> {}

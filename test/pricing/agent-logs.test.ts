@@ -17,14 +17,28 @@ const write = (folder, files) => {
   }
 }
 
-const unset = { CLAUDE_CONFIG_DIR: "", CODEX_HOME: "", GEMINI_CLI_HOME: "", OPENCODE_DB: "", XDG_DATA_HOME: "", XDG_CONFIG_HOME: "" }
+const unset = {
+  CLAUDE_CONFIG_DIR: "",
+  CODEX_HOME: "",
+  GEMINI_CLI_HOME: "",
+  OPENCODE_DB: "",
+  XDG_DATA_HOME: "",
+  XDG_CONFIG_HOME: "",
+}
 const usage = (home, ...args) => snap(["usage", ...args], { env: { ...unset, HOME: home } })
 const costs = ({ rows }) => Object.fromEntries(rows.map(({ key, replies, cost }) => [key, [replies, cost]]))
 
 describe("Gemini CLI", () => {
   /** 6,000 fresh at $0.30, 4,000 cached at $0.03 and 1,200 written or thought at $2.50 a million: $0.00492. */
   const tokens = { input: 10_000, output: 500, cached: 4000, thoughts: 700, tool: 0, total: 11_200 }
-  const message = (id, more) => ({ id, timestamp: "2026-03-01T10:00:00Z", type: "gemini", tokens, model: "gemini-2.5-flash", ...more })
+  const message = (id, more) => ({
+    id,
+    timestamp: "2026-03-01T10:00:00Z",
+    type: "gemini",
+    tokens,
+    model: "gemini-2.5-flash",
+    ...more,
+  })
   const head = (sessionId, kind = "main") => ({ sessionId, projectHash: "8739", kind })
 
   test("each reply counts once, through rewrites, rewinds, subagents and a resumed older session", async () => {
@@ -41,9 +55,15 @@ describe("Gemini CLI", () => {
         { $set: { messages: [message("a"), message("b")] } },
       ],
       "shop/chats/first/helper.jsonl": [head("helper", "subagent"), message("c")],
-      "8739/chats/session-2.json": { ...head("second"), messages: [{ id: "u", type: "user" }, message("d"), message("e")] },
+      "8739/chats/session-2.json": {
+        ...head("second"),
+        messages: [{ id: "u", type: "user" }, message("d"), message("e")],
+      },
       "8739/chats/session-2.jsonl": [head("second"), message("d"), message("e"), message("f")],
-      "8739/chats/session-3.json": { ...head("third"), messages: [message("g", { tokens: { ...tokens, tool: 1000, total: 12_200 } })] },
+      "8739/chats/session-3.json": {
+        ...head("third"),
+        messages: [message("g", { tokens: { ...tokens, tool: 1000, total: 12_200 } })],
+      },
       "8739/logs.json": "not a session",
     })
     const bySession = (await usage(home.path, "--by", "session", "--json")).json()
@@ -98,7 +118,10 @@ describe("OpenCode", () => {
       INSERT INTO session VALUES ('ses_fork', NULL, '/code/shop', 3), ('ses_main', NULL, '/code/shop', 1),
         ('ses_helper', 'ses_main', '/code/shop', 2), ('ses_new', NULL, '/code/blog', 4)`)
     const insert = (table, ...row) =>
-      db.run(`INSERT INTO ${table} VALUES (${row.map(() => "?")})`, row.map((cell) => (typeof cell === "string" ? cell : JSON.stringify(cell))))
+      db.run(
+        `INSERT INTO ${table} VALUES (${row.map(() => "?")})`,
+        row.map((cell) => (typeof cell === "string" ? cell : JSON.stringify(cell))),
+      )
     insert("message", "msg_0", "ses_main", { role: "user" })
     insert("message", "msg_1", "ses_main", message(1))
     insert("message", "msg_2", "ses_helper", message(2))
@@ -107,14 +130,23 @@ describe("OpenCode", () => {
     insert("message", "msg_4", "ses_fork", message(4))
     insert("message", "msg_5", "ses_fork", message(5, { tokens: { input: 0, output: 0 }, error: {} }))
     insert("message", "msg_6", "ses_fork", "{broken")
-    const newer = (second) => ({ tokens, time: message(second).time, model: { id: "claude-sonnet-4-5", providerID: "anthropic" } })
+    const newer = (second) => ({
+      tokens,
+      time: message(second).time,
+      model: { id: "claude-sonnet-4-5", providerID: "anthropic" },
+    })
     insert("session_message", "msg_a", "ses_main", "assistant", newer(6))
     insert("session_message", "msg_b", "ses_new", "assistant", newer(7))
     const files = () => readdirSync(data).map((name) => name.includes(".db") && [name, readFileSync(join(data, name))])
     const before = files()
 
     const report = (await usage(home.path, "--by", "session", "--agent", "opencode", "--json")).json()
-    expect(costs(report)).toEqual({ ses_main: [3, 0.0576], ses_fork: [1, 0.0192], ses_new: [1, 0.0192], ses_old: [2, 0.0384] })
+    expect(costs(report)).toEqual({
+      ses_main: [3, 0.0576],
+      ses_fork: [1, 0.0192],
+      ses_new: [1, 0.0192],
+      ses_old: [2, 0.0384],
+    })
     expect(report).toMatchObject({ skipped: 1, leftOut: [expect.stringContaining("title")] })
     expect(files()).toEqual(before)
   })
@@ -129,7 +161,9 @@ describe("OpenCode", () => {
     }
     for (const [index, [id, [modelID, counts]]] of Object.entries(cases).entries()) {
       const more = { id: `msg_${id}`, sessionID: id, modelID, providerID: modelID === "gpt-5" ? "openai" : "google" }
-      write(home.path, { [`ses_${id}/msg_${id}.json`]: message(index, { ...more, tokens: { input: 1000, ...counts } }) })
+      write(home.path, {
+        [`ses_${id}/msg_${id}.json`]: message(index, { ...more, tokens: { input: 1000, ...counts } }),
+      })
     }
     // Both cost $1.25 a million in and $10 out.
     expect(costs((await usage(home.path, home.path, "--by", "session", "--json")).json())).toEqual(

@@ -1,5 +1,6 @@
 /** What every face shows of calls, of totals that are not exact, and of a run that goes on. */
 import { describe, expect, test } from "bun:test"
+import { join } from "node:path"
 import { bookCost } from "../../src/store/spend/ledger.ts"
 import { outlookOfRun } from "../../src/tasks/run-outlook.ts"
 import { newDashboard } from "../dashboard/support.ts"
@@ -7,7 +8,6 @@ import { dialects } from "../support/database.ts"
 import { newProject } from "../support/mcp.ts"
 import { startSnap } from "../support/processes.ts"
 import { startProvider } from "../support/provider.ts"
-import { join } from "node:path"
 
 const workflowFile = join(import.meta.dir, "../fixtures/outlook.ts")
 const caveat = "1 call of unknown cost; 1 call pending; includes $0.50 that was reserved and may not have been spent"
@@ -36,7 +36,9 @@ describe.each(dialects)("on %s", (dialect) => {
     ])
 
     expect(text.stdout).toContain(`$1.50 (${caveat})`)
-    expect(text.stdout).toMatch(/1 +gpt-5 +1,200 +30 +\$0\.01\n.*mystery +unknown\n.*batch +pending\n.*\(reserved\) +\$0\.50\n/)
+    expect(text.stdout).toMatch(
+      /1 +gpt-5 +1,200 +30 +\$0\.01\n.*mystery +unknown\n.*batch +pending\n.*\(reserved\) +\$0\.50\n/,
+    )
     expect(text.stdout).toContain("The latest 20 of 103. See all with --calls 103.")
     const costCaveat = { unknownCalls: 1, pendingCalls: 1, assumedUsd: 0.5, text: caveat }
     expect(json.json()).toMatchObject({ costUsd: 1.5, costCaveat, callCount: 103 })
@@ -67,7 +69,9 @@ describe.each(dialects)("on %s", (dialect) => {
       if (usd !== undefined) await project.run(bookCost({ taskNum: num, origin: "metered", nanoUsd: usd && usd * 1e9 }))
       return num
     }
-    await project.query("INSERT INTO snap.runs (id, shape, params, result, created_at) VALUES ('now', '{}', '{}', 'null', 1)")
+    await project.query(
+      "INSERT INTO snap.runs (id, fingerprint, shape, params, result, created_at) VALUES ('now', '', '{}', '{}', 'null', 1)",
+    )
     const outlook = (costUsd) => project.run(outlookOfRun("now", costUsd))
     for (const name of ["read", "read", "write", "review"]) await add(true, name, false)
     expect(await outlook(0)).toEqual({ reservedUsd: 0, likelyTotalUsd: null, remainingTasks: 4, tasksWithoutBasis: 4 })

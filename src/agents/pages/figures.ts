@@ -1,7 +1,7 @@
 /** Money, and counts over all tasks. Series come by the quarter of an hour, and the browser makes its own days of them. */
 
 import * as Effect from "effect/Effect"
-import { toBudget } from "../../spend/budgets.ts"
+import { shownBudgets } from "../../spend/budgets.ts"
 import { accuracyOf, estimatesAgainstActuals } from "../../spend/estimates/history.ts"
 import { spendBy, spendOverTime } from "../../spend/report.ts"
 import { allMetrics, totalsByStatus } from "../../store/agents/lists.ts"
@@ -47,7 +47,10 @@ export const spenders = ({ by, since, page }: Query<"spenders">) =>
 
 /** The budgets of the periods, then of the newest runs and of unfinished tasks. */
 export const budgets = ({ page }: Query<"budgets">) =>
-  Effect.map(currentBudgets(200), (all) => paged(all.map(toBudget), sliceAt(page, 6)))
+  Effect.flatMap(currentBudgets(200), (all) => {
+    const shown = paged(all, sliceAt(page, 6))
+    return Effect.map(shownBudgets(shown.rows), (rows) => ({ ...shown, rows }))
+  })
 
 /** A page of estimates beside what the work cost, newest first, and how well all of them did. */
 export const estimates = ({ page }: Query<"estimates">) =>

@@ -1,7 +1,7 @@
 /** Runs: in a list, one by one, and over time. */
 
 import * as Effect from "effect/Effect"
-import { toBudget } from "../../spend/budgets.ts"
+import { shownBudgets } from "../../spend/budgets.ts"
 import { spendBy } from "../../spend/report.ts"
 import { now } from "../../store/connection/database.ts"
 import { budgetsOf } from "../../store/spend/budgets.ts"
@@ -60,7 +60,7 @@ export const run = Effect.fnUntraced(function* (input: Query<"run">) {
     ...listed,
     outlook: listed.endedAt === null ? yield* outlookOfRun(stored.id, listed.costUsd) : undefined,
     unpriced: (yield* spendBy("run", { runId: stored.id })).total.unpriced,
-    budget: (yield* budgetsOf([`run:${stored.id}`])).map(toBudget)[0],
+    budget: (yield* shownBudgets(yield* budgetsOf([`run:${stored.id}`])))[0],
     warnings: (yield* runWarnings(stored.id)).slice(0, 10),
     holdUp: yield* holdUpOf(stored.id, time),
     awaited: (yield* waitingAgentTasksOfRun(stored.id)).slice(0, 3).map((task) => summarize(task, time)),

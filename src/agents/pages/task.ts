@@ -3,7 +3,7 @@
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import { type Category, hasEnded } from "../../graph/status.ts"
-import { toBudget } from "../../spend/budgets.ts"
+import { shownBudgets } from "../../spend/budgets.ts"
 import { spendBy } from "../../spend/report.ts"
 import { attachmentsOf } from "../../store/agents/attachments.ts"
 import { getRecord, type TaskRecord } from "../../store/agents/records.ts"
@@ -59,7 +59,7 @@ export const task = Effect.fnUntraced(function* (input: Query<"task">) {
     events: details.events.map(withCategory),
     attachments: yield* attachmentsOf([record.num]),
     spend: yield* spendBy("model", { subtree: record.num }),
-    budgets: (yield* budgetsOver(record.num)).map(toBudget),
+    budgets: yield* shownBudgets(yield* budgetsOver(record.num)),
     verbs: verbsFor(record),
     moves:
       record.name === null

@@ -21,6 +21,12 @@ const budgetTable = (budgets: ReadonlyArray<Budget>): string =>
     { alignRight: [1, 2, 3, 4] },
   )
 
+const printBudgets = Effect.fnUntraced(function* (budgets: ReadonlyArray<Budget>) {
+  yield* print(budgetTable(budgets))
+  for (const { scope, costCaveat } of budgets)
+    if (costCaveat) yield* note(`The total of ${oneLine(scopeLabel(scope))} is not exact: ${costCaveat.text}.`)
+})
+
 const reference = Argument.String("scope").pipe(
   Argument.withDescription("day or month (of UTC, for the whole database), a run, or a task with all below it"),
 )
@@ -39,9 +45,9 @@ const change = Effect.fnUntraced(function* (given: string, usd: number | null, j
     () => new UnknownScope({ given }),
   )
   if (json) return yield* printJson({ budget, resumed })
-  yield* print(
-    budget === null ? `There is no budget for ${oneLine(scopeLabel(scope))} any more.` : budgetTable([budget]),
-  )
+  yield* budget === null
+    ? print(`There is no budget for ${oneLine(scopeLabel(scope))} any more.`)
+    : printBudgets([budget])
   if (resumed.length > 0) yield* note(`${counted(resumed.length, "paused task")} will try again.`)
 }, Effect.provide(Budgets.layer))
 
@@ -85,7 +91,7 @@ export const command = Command.make(
       else
         yield* budgets.length === 0
           ? note('No budgets. "snap budget set day 5" caps each day at $5.')
-          : print(budgetTable(budgets))
+          : printBudgets(budgets)
     }).pipe(Effect.provide(Budgets.layer), withExistingDatabase(db)),
 ).pipe(
   Command.withDescription("Show, set and remove budgets"),

@@ -31,7 +31,10 @@ const showRun = Effect.fnUntraced(function* (runId: string, json: boolean) {
 
 const latestCalls = Effect.fnUntraced(function* (task: number, limit: number) {
   const { Spending } = yield* Effect.promise(() => import("../../spend/spending.ts"))
-  return yield* Effect.provide(Spending.use((spending) => spending.calls(task, { limit })), Spending.layer)
+  return yield* Effect.provide(
+    Spending.use((spending) => spending.calls(task, { limit })),
+    Spending.layer,
+  )
 })
 
 export const command = Command.make(

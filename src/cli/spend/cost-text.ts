@@ -45,7 +45,10 @@ export const costTable = (by: string, { rows, total }: Report): string => {
 /** An unknown cost is an empty cell, and no amount has an exponent. */
 export const costCsv = (by: string, { rows, total }: Report): string => {
   const { costCaveat: _, ...figures } = total
-  const fields = [...(by === "task" ? ["number", "name", "parent", "depth", "ownCostUsd"] : []), ...Object.keys(figures)]
+  const fields = [
+    ...(by === "task" ? ["number", "name", "parent", "depth", "ownCostUsd"] : []),
+    ...Object.keys(figures),
+  ]
   return csvTable(
     [by, ...fields.map((field) => field.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`))],
     rows.map((row) => ["key", ...fields].map((field) => Reflect.get(row, field))),

@@ -17,6 +17,11 @@ export const runMoneyText = (run: Pick<RunReport, "costUsd" | "costCaveat" | "ou
   const cost = costText(run)
   if (outlook === undefined || outlook.remainingTasks === 0) return cost
   if (cost === "" && outlook.reservedUsd === 0 && !outlook.likelyTotalUsd) return ""
-  const spent = costUsd === 0 && costCaveat ? cost : `${formatUsd(costUsd)} spent${costCaveat ? ` (${costCaveat.text})` : ""}`
-  return [spent, ...(outlook.reservedUsd > 0 ? [`${formatUsd(outlook.reservedUsd)} reserved`] : []), likelyText(outlook)].join(", ")
+  const spent =
+    costUsd === 0 && costCaveat ? cost : `${formatUsd(costUsd)} spent${costCaveat ? ` (${costCaveat.text})` : ""}`
+  return [
+    spent,
+    ...(outlook.reservedUsd > 0 ? [`${formatUsd(outlook.reservedUsd)} reserved`] : []),
+    likelyText(outlook),
+  ].join(", ")
 }

@@ -7,13 +7,14 @@ import { type Budget, Budgets } from "../../spend/budgets.ts"
 import { optional, Ref } from "../arguments.ts"
 import { defineTool } from "../tool.ts"
 
-const view = ({ scope, limitUsd, spentUsd, reservedUsd, leftUsd, strict }: Budget) => ({
+const view = ({ scope, limitUsd, spentUsd, reservedUsd, leftUsd, strict, costCaveat }: Budget) => ({
   scope,
   limit_usd: limitUsd,
   spent_usd: spentUsd,
   reserved_usd: reservedUsd,
   left_usd: leftUsd,
   ...(strict && { strict }),
+  ...(costCaveat && { cost_caveat: costCaveat.text }),
 })
 
 export const budgetTool = defineTool({

@@ -34,9 +34,9 @@ export async function* readTranscripts(
   const [claudeCode, openCode, geminiIds] = [new ClaudeCodeReplies(), new OpenCodeReplies(), new Set<string>()]
 
   /** Unusable counts lose only their own entry. */
-  const unlessUnusable = (file: string, line: number | undefined, read: () => Iterable<TranscriptReply> | void) => {
+  const unlessUnusable = (file: string, line: number | undefined, read: () => Iterable<TranscriptReply>) => {
     try {
-      return [...(read() ?? [])]
+      return [...read()]
     } catch (error) {
       if (!isPricingError(error)) throw error
       onSkip(inputError(file, "syntax", error.message, line))
@@ -70,9 +70,13 @@ export async function* readTranscripts(
           } else if (isOpenCodeMessage(entry)) {
             const steps = await stepsBeside(file, onSkip)
             yield* unlessUnusable(file, line, () => openCode.add(entry, steps))
+          } else if (entry.payload !== undefined) {
+            for (const reply of unlessUnusable(file, line, () => codex.add(entry))) yield reply
           } else {
-            const read = () => (entry.payload === undefined ? claudeCode.add(entry, file) : codex.add(entry))
-            for (const reply of unlessUnusable(file, line, read)) yield reply
+            unlessUnusable(file, line, () => {
+              claudeCode.add(entry, file)
+              return []
+            })
           }
         }
       }

@@ -11,4 +11,6 @@ export const worstCases: Migration = () => [
   // The provider's id for a batch or a background response. Its results replace the entries that have it.
   "ALTER TABLE snap.costs ADD COLUMN pending_id TEXT",
   "CREATE INDEX snap_costs_pending ON snap.costs (pending_id) WHERE pending_id IS NOT NULL",
+  // The few entries that keep a budget's total from being exact.
+  "CREATE INDEX snap_costs_inexact ON snap.costs (at) WHERE nano_usd IS NULL OR origin = 'reserved'",
 ]

@@ -49,7 +49,7 @@ const matching = ({ since, until, runId, subtree }: CostFilter): Sql =>
     subtree !== undefined && sql`c.task_num IN (${withDescendants(theTask(subtree))})`,
   )
 
-export const totalMatching = (filter: CostFilter): Stored<CostTotal> => costWhere(matching(filter))
+const totalMatching = (filter: CostFilter): Stored<CostTotal> => costWhere(matching(filter))
 
 const keys = {
   run: sql`c.run_id`,

@@ -1,9 +1,12 @@
 /** Sums of the ledger that are shown, each with what keeps it from being exact. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { type BudgetScope, runOfScope, taskOfScope } from "../../graph/budget.ts"
 import { caveatField, type WithCostCaveat } from "../../graph/cost-caveat.ts"
-import { type Stored, selectAll } from "../connection/database.ts"
+import { now, type Stored, selectAll } from "../connection/database.ts"
 import { type Sql, sql } from "../connection/sql.ts"
+import { theTask, withDescendants } from "../tasks/family.ts"
+import { periodStart } from "./budgets.ts"
 import { toUsd } from "./ledger.ts"
 
 /** Of some entries: those with no amount, how many of these are pending, and the reserved part of the sum. */
@@ -76,3 +79,16 @@ export const totalOfLedger: Stored<CostTotal> = costWhere(sql`TRUE`)
 export const totalOfAgentTasks: Stored<CostTotal> = costWhere(
   sql`c.task_num IN (SELECT t.num FROM snap.tasks t WHERE t.name IS NULL AND t.deleted_at IS NULL)`,
 )
+
+/** What keeps the amount that a budget has spent from being exact. */
+export const caveatOfBudget = Effect.fnUntraced(function* (scope: BudgetScope) {
+  const task = taskOfScope(scope)
+  const covered =
+    scope === "day" || scope === "month"
+      ? sql`c.at >= ${periodStart(scope, yield* now)}`
+      : task === undefined
+        ? sql`c.run_id = ${runOfScope(scope)}`
+        : sql`c.task_num IN (${withDescendants(theTask(task))})`
+  const { costUsd: _, ...caveat } = yield* costWhere(sql`(c.nano_usd IS NULL OR c.origin = 'reserved') AND ${covered}`)
+  return caveat
+})

@@ -1,6 +1,6 @@
 /** The one ledger of what tasks cost. Money is stored in billionths of a dollar. */
 import * as Effect from "effect/Effect"
-import { clock, now, type Stored, selectNumber } from "../connection/database.ts"
+import { clock, now, type Stored } from "../connection/database.ts"
 import { type Sql, sql } from "../connection/sql.ts"
 import { batch, transaction } from "../connection/transaction.ts"
 import { foldChanges, foldIsDue } from "./totals.ts"
@@ -55,16 +55,3 @@ export const bookCost = (entry: CostEntry): Stored<void> =>
     "rows",
     Effect.flatMap(now, (time) => book([insertCost({ ...entry, at: entry.at ?? time })])),
   )
-
-const spentUsd = (condition: Sql): Stored<number> =>
-  Effect.map(
-    selectNumber(sql`SELECT CAST(SUM(c.nano_usd) AS BIGINT) FROM snap.costs c WHERE ${condition}`),
-    (nanoUsd) => toUsd(nanoUsd ?? 0),
-  )
-
-/** The known cost of a task's own attempts. */
-export const costOfTask = (num: number): Stored<number> => spentUsd(sql`c.task_num = ${num}`)
-
-export const costOfRun = (runId: string): Stored<number> => spentUsd(sql`c.run_id = ${runId}`)
-
-export const totalCost: Stored<number> = spentUsd(sql`TRUE`)

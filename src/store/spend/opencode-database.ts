@@ -17,7 +17,8 @@ export type OpenCodeRow = typeof Message.Type
 const field = (column: string, path: string): string =>
   `CASE WHEN json_valid(${column}) THEN json_extract(${column}, '$.${path}') END`
 
-const withoutContent = "CASE WHEN json_valid(m.data) THEN json_remove(m.data, '$.system', '$.content') ELSE '' END AS data"
+const withoutContent =
+  "CASE WHEN json_valid(m.data) THEN json_remove(m.data, '$.system', '$.content') ELSE '' END AS data"
 
 const messages = `
   SELECT m.session_id, m.id, ${withoutContent},

@@ -32,17 +32,17 @@ export const editBudget = ({ scope, limitUsd } = {}) =>
 
 /** @param {{ budget: Budget }} props */
 export const BudgetBar = ({ budget }) => {
-  const { scope, limitUsd, spentUsd, reservedUsd, leftUsd } = budget
+  const { scope, limitUsd, spentUsd, reservedUsd, leftUsd, strict, costCaveat } = budget
   const share = limitUsd > 0 ? spentUsd / limitUsd : 1
   const tone = share >= 1 ? "failed" : share >= 0.8 ? "paused" : "accent"
   return html`<div class="budget">
     <span class="bars-label">${scopeName(scope)}</span>
-    <span class="figure">${money(spentUsd)} <span class="muted">of ${money(limitUsd)}</span></span>
+    <span class="figure">${money(spentUsd)} <span class="muted">of ${money(limitUsd)}${strict && ", strict"}</span></span>
     <span class="bar" role="meter" aria-label="Spent" aria-valuenow=${Math.min(100, Math.round(share * 100))}>
       ${share > 0 && html`<i class=${tone} style=${{ width: percent(share) }} />`}
       ${reservedUsd > 0 && html`<i class="reserved" style=${{ width: percent(reservedUsd / limitUsd) }} />`}
     </span>
-    <small>${share >= 1 ? "Used up" : `${percent(share)} used, ${money(leftUsd)} left`}${reservedUsd > 0 && `, ${money(reservedUsd)} reserved`}</small>
+    <small>${share >= 1 ? "Used up" : `${percent(share)} used, ${money(leftUsd)} left`}${reservedUsd > 0 && `, ${money(reservedUsd)} reserved`}${costCaveat && ` (${costCaveat.text})`}</small>
     <button class="plain" onClick=${() => editBudget(budget)}>Change</button>
   </div>`
 }

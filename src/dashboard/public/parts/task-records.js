@@ -189,12 +189,17 @@ export const Calls = ({ task: { calls, callCount, number: num } }) => {
       {
         head: "Model",
         style: "wide",
-        cell: ({ model, origin }) => html`${model} ${origin !== "metered" && html`<span class="muted">(${origin})</span>`}`,
+        cell: ({ model, origin }) =>
+          html`${model} ${origin !== "metered" && html`<span class="muted">(${origin})</span>`}`,
       },
       { head: "In", style: "optional figure", cell: (call) => tokens(call.inputTokens) },
       { head: "Cached", style: "optional figure", cell: (call) => tokens(call.cacheReadTokens || null) },
       { head: "Out", style: "optional figure", cell: (call) => tokens(call.outputTokens) },
-      { head: "Cost", style: "figure", cell: (call) => (call.pending && call.costUsd === null ? "pending" : money(call.costUsd)) },
+      {
+        head: "Cost",
+        style: "figure",
+        cell: (call) => (call.pending && call.costUsd === null ? "pending" : money(call.costUsd)),
+      },
     ])}
     ${more || (calls.length < callCount && rest)}
   <//>`

@@ -4,7 +4,14 @@ import * as Schema from "effect/Schema"
 import { type Stored, selectAll, selectNumbers } from "../../connection/database.ts"
 import { sql } from "../../connection/sql.ts"
 import { notEnded, OptionalText } from "../../tasks/rows.ts"
-import { describeCompleted, hasFamily, keyOfKind, type PastTask, samplesPerKind, type TaskKind } from "./task-history.ts"
+import {
+  describeCompleted,
+  hasFamily,
+  keyOfKind,
+  type PastTask,
+  samplesPerKind,
+  type TaskKind,
+} from "./task-history.ts"
 
 const Remaining = Schema.Struct({
   name: OptionalText,
