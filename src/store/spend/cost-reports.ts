@@ -4,7 +4,7 @@ import { type Stored, selectAll } from "../connection/database.ts"
 import { allOf, among, literal, type Sql, sql } from "../connection/sql.ts"
 import { theTask, withDescendants } from "../tasks/family.ts"
 import { OptionalNumber, OptionalText } from "../tasks/rows.ts"
-import { aggregates, type CostTotal, costWhere } from "./cost-totals.ts"
+import { aggregates } from "./cost-totals.ts"
 
 /** Which entries count. */
 export interface CostFilter {
@@ -48,8 +48,6 @@ const matching = ({ since, until, runId, subtree }: CostFilter): Sql =>
     runId !== undefined && sql`c.run_id = ${runId}`,
     subtree !== undefined && sql`c.task_num IN (${withDescendants(theTask(subtree))})`,
   )
-
-const totalMatching = (filter: CostFilter): Stored<CostTotal> => costWhere(matching(filter))
 
 const keys = {
   run: sql`c.run_id`,
