@@ -64,7 +64,7 @@ export const costTotal = (totals: ReadonlyArray<StoredTotal>): CostTotal => {
 const TotalRow = Schema.Struct({ total: TotalColumn })
 
 /** The total of the entries `c` that meet a condition. */
-export const costWhere = (condition: Sql): Stored<CostTotal> =>
+const costWhere = (condition: Sql): Stored<CostTotal> =>
   Effect.map(selectAll(TotalRow, sql`SELECT ${totalWhere(condition)} AS total`), (rows) =>
     costTotal(rows.map(({ total }) => total)),
   )
