@@ -24,9 +24,8 @@ const withOption = ({ bytes, members }: ReadRequest): Uint8Array<ArrayBuffer> | 
   return after === undefined || more.length > 0 ? undefined : new TextEncoder().encode(before + option + after)
 }
 
-const refusingHosts = new Set<string>()
-/** By host and model, since a proxy passes each model to another server. */
-const accepting = new Set<string>()
+/** Whether the option is accepted, by host and model, since a proxy passes each model to another server. */
+const accepts = new Map<string, boolean>()
 
 const mayRefuseOption = async (response: Response): Promise<boolean> =>
   [400, 422].includes(response.status) ||
@@ -44,22 +43,21 @@ export const sendAskingForUsage = async (
   signal: AbortSignal,
 ): Promise<{ readonly response: Response; readonly asked: boolean }> => {
   const { url, members, headers, bytes, send } = request
-  const host = URL.parse(url)?.host ?? ""
+  const server = `${URL.parse(url)?.host} ${members.model}`
   const lacksCounts =
     /\/completions\/?([?#]|$)/.test(url) &&
     members.stream === true &&
     fields(members.stream_options).include_usage !== true &&
     !countUnasked.includes(provider ?? "")
-  const body = lacksCounts && !refusingHosts.has(host) && !isSealed(headers) ? withOption(request) : undefined
+  const body = lacksCounts && accepts.get(server) !== false && !isSealed(headers) ? withOption(request) : undefined
   if (body === undefined) return { response: await send(signal), asked: false }
 
-  const server = `${host} ${members.model}`
   const response = await send(signal, body)
-  if (response.ok) accepting.add(server)
-  if (response.ok || accepting.has(server) || !(await mayRefuseOption(response))) return { response, asked: true }
+  if (response.ok) accepts.set(server, true)
+  if (accepts.get(server) || !(await mayRefuseOption(response))) return { response, asked: true }
   response.body?.cancel().catch(() => {})
   const second = await send(signal, Uint8Array.from(bytes ?? []))
-  if (second.ok) refusingHosts.add(host)
+  if (second.ok) accepts.set(server, false)
   return { response: second, asked: false }
 }
 
