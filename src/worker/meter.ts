@@ -8,6 +8,7 @@ import { digest, parsedJson } from "../pricing/digest.ts"
 import { type Endpoint, endpointOf } from "../pricing/endpoints.ts"
 import { hintsFromUrl } from "../pricing/url-hints.ts"
 import { isUnderWay } from "./calls/background.ts"
+import { batchOf } from "./calls/batch-state.ts"
 import { BedrockStreamReader, isBedrockStream } from "./calls/bedrock.ts"
 import { type BilledCall, billedCall, bookingOf } from "./calls/billed-call.ts"
 import { Exchange, neverSent } from "./calls/exchange.ts"
@@ -70,7 +71,11 @@ export class Meter {
     const unbilled = (): void => report.make(call?.request && { type: "unbilled", call: ids.call })
     try {
       read = await exchange.unlessAborted(() => readRequest(outgoing))
-      call = await billedCall(endpoint, read, this.followUps.batches.fileOf(read))
+      call = await billedCall(
+        endpoint,
+        read,
+        endpoint === "batch" ? await this.followUps.batches.fileOf(read) : undefined,
+      )
       const asking = { type: "call", ...ids, callee: call.callee, request: JSON.stringify(call.request) } as const
       if (call.request !== undefined) await exchange.unlessAborted(() => this.reports.ask(asking))
       exchange.signal.throwIfAborted()
@@ -127,8 +132,10 @@ export class Meter {
     }
     const isHttp = response instanceof Response
     const body = isHttp ? await response.clone().text() : response
-    const reply = digest(body)
-    const pending = isUnderWay(typeof body === "string" ? parsedJson(body) : body) ? reply.id : undefined
+    const json = typeof body === "string" ? parsedJson(body) : body
+    const batch = batchOf(json)
+    const reply = batch === undefined ? digest(body) : { ...batch.totals, id: batch.id }
+    const pending = (batch === undefined ? isUnderWay(json) : !batch.hasEnded) ? reply.id : undefined
     const callee = { ...(isHttp && hintsFromUrl(response.url)), ...options }
     // This may be one of a batch's results, which the engine can only recognise once it has the batch's.
     if (this.followUps.resultsReported !== undefined) await this.followUps.resultsReported

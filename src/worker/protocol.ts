@@ -59,9 +59,15 @@ export type SpendRequest =
   /** A reply with the whole cost of work that was `pending`, perhaps in another task. Any other `id` is ignored. */
   | { readonly type: "finished"; readonly id: string; readonly callee: Callee; readonly digest: string }
 
+/** What is known of a batch's file at a provider, as JSON, for the task that uses the file next. */
+export type FileRequest =
+  | { readonly type: "remember"; readonly file: string; readonly facts: string }
+  | { readonly type: "recall"; readonly file: string }
+
 /** Something that the handler's side asks for and waits on. */
 export type Request =
   | SpendRequest
+  | FileRequest
   | {
       readonly type: "save"
       readonly kind: "checkpoint" | "step" | "defaults"
@@ -71,7 +77,7 @@ export type Request =
   /** `place` is the step that the call is in, or else the checkpoint that it follows. */
   | { readonly type: "enqueue"; readonly place: string; readonly drafts: ReadonlyArray<Draft> }
 
-/** The ids of enqueued tasks; empty for other requests. */
+/** The ids of enqueued tasks, or the facts that were recalled; empty for other requests. */
 export type Answer = ReadonlyArray<string>
 
 /** Something that it only reports. */

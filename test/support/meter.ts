@@ -22,8 +22,11 @@ export const startMeter = (answer, admit = async () => {}) => {
       return reply instanceof Response ? reply : Response.json(reply)
     },
   })
+  const files = new Map()
   const heard = new EventTarget()
   const meter = new Meter(async (message) => {
+    if (message.type === "remember") return files.set(message.file, [message.facts]) && []
+    if (message.type === "recall") return files.get(message.file) ?? []
     told.push(message)
     heard.dispatchEvent(new Event(message.type))
     if (message.type === "call") await admit()

@@ -10,6 +10,7 @@ import type { Draft } from "../../graph/draft.ts"
 import type { Database, Stored } from "../../store/connection/database.ts"
 import { untilStored } from "../../store/connection/retry.ts"
 import { seal, sealName } from "../../store/connection/vault.ts"
+import { recallFile, rememberFile } from "../../store/spend/batch-files.ts"
 import {
   enqueueIfClaimed,
   repeatsOfEarlierAttempts,
@@ -92,6 +93,9 @@ export class Requests implements Host {
 
   private answer(request: Request): Stored<Answer, unknown> {
     if (request.type === "save") return this.inTurn(this.save(request))
+    if (request.type === "recall") return this.inTurn(untilStored(recallFile(request.file)))
+    if (request.type === "remember")
+      return this.inTurn(Effect.as(untilStored(rememberFile(request.file, request.facts)), []))
     return request.type === "enqueue" ? this.inTurn(this.enqueue(request)) : this.spend(request)
   }
 

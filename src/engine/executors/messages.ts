@@ -58,6 +58,8 @@ const Request = Schema.Union([
     pending: OptionalText,
   }),
   variant("finished", { id: Schema.String, callee: callFields.callee, digest: Schema.String }),
+  variant("remember", { file: Schema.String, facts: Schema.String }),
+  variant("recall", { file: Schema.String }),
   variant("save", {
     kind: Schema.Literals(["checkpoint", "step", "defaults"]),
     step: Schema.String,

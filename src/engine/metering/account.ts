@@ -56,6 +56,8 @@ export class Account {
   /** Since when each request has waited for money. */
   private readonly waiting = new Map<number, number | "abandoned">()
   private readonly replies = new SeenReplies()
+  /** The ids of the results that are part of a finished batch's cost. */
+  private readonly inBatches = new Set<string | undefined>()
 
   constructor(attempt: AttemptState, blindSpots: BlindSpots) {
     this.attempt = attempt
@@ -183,6 +185,7 @@ export class Account {
     const byFetch = request.call !== undefined
     const whole = digest(request.digest)
     const id = pending ?? whole.id
+    if (!byFetch && id !== undefined && this.inBatches.has(id)) return
     if (!byFetch && id !== undefined && (yield* untilStored(wasPending(id))))
       return pending === undefined ? yield* this.finish({ ...request, type: "finished", id }) : undefined
 
@@ -237,8 +240,10 @@ export class Account {
     { id, callee, ...request }: Request<"finished">,
   ) {
     if (!(yield* untilStored(wasPending(id)))) return
-    const outcomes = yield* priceResults(digest(request.digest), callee)
+    const results = digest(request.digest)
+    const outcomes = yield* priceResults(results, callee)
     if (outcomes === undefined) return
+    for (const result of results.steps ?? []) this.inBatches.add(result.id)
     const under = this.held.values().find(({ pending }) => pending.delete(id))
     if (under !== undefined) for (const { nanoUsd } of outcomes) under.booked += nanoUsd
     yield* untilStored(finishPending(id, outcomes, under && this.at(under.ticket)))

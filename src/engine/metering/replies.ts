@@ -32,8 +32,6 @@ export const priceReply = (reply: Digest, callee: Callee) =>
 export const priceResults = Effect.fnUntraced(function* (results: Digest, callee: Callee) {
   const lines = new Map<string | undefined, Outcome & Usage>()
   for (const reply of results.steps ?? [results]) {
-    // A request of a batch that failed has no counts, and is not charged.
-    if (reply !== results && reply.usage === undefined) continue
     const { nanoUsd, usage, ...names } = yield* priceReply(reply, callee)
     if (nanoUsd === null || reply.cutOff) return undefined
     const line = lines.get(names.model)

@@ -21,6 +21,7 @@ import { keptGates } from "./11-kept-gates.ts"
 import { totals } from "./12-totals.ts"
 import { secretKey } from "./13-secret-key.ts"
 import { worstCases } from "./14-worst-cases.ts"
+import { batchFiles } from "./15-batch-files.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -39,6 +40,7 @@ export const migrations: ReadonlyArray<Migration> = [
   totals,
   secretKey,
   worstCases,
+  batchFiles,
 ]
 
 export const schemaVersion: number = migrations.length

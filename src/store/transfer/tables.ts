@@ -55,6 +55,8 @@ export const transientTables: ReadonlyArray<string> = [
   "rechecks",
   "budget_totals",
   "cost_changes",
+  // Without these, a batch is refused or stays at its worst case until its file is seen again.
+  "batch_files",
 ]
 
 /** The content of a database, whichever tool or file it came from. */

@@ -1,8 +1,10 @@
-/** Follows the batches of OpenAI, Anthropic and Gemini from the upload of their requests to their results. */
+/** Follows a batch from the upload of its requests to its results, which may each be in another task. */
 import { Buffer } from "node:buffer"
-import { type Digest, type Fields, fields, isFields, list, text } from "../../pricing/digest.ts"
+import { type Digest, fields, text } from "../../pricing/digest.ts"
 import { digestBatchFile, type RequestDigest } from "../../pricing/requests/request-digest.ts"
 import { billedResult, digestOfResults, free, type Results } from "./batch-results.ts"
+import { type Batch, withoutFolder } from "./batch-state.ts"
+import type { Reports } from "./reports.ts"
 import type { ReadRequest } from "./request.ts"
 
 /** The whole cost of a batch. */
@@ -13,69 +15,34 @@ export interface Settlement {
   readonly digest: Digest
 }
 
-/** A batch, in one shape for all providers. */
-interface Batch {
-  readonly id: string
-  readonly provider?: string | undefined
-  readonly model?: string | undefined
-  readonly hasEnded: boolean
-  /** How many requests are billed, if the provider says. */
-  readonly succeeded: number | undefined
-  readonly resultsFile?: string | undefined
-  readonly inlineResults?: ReadonlyArray<unknown> | undefined
-  /** The counts of all its requests together. */
-  readonly usage?: Fields | undefined
+/** What the engine keeps about a provider's file. */
+interface FileFacts {
+  readonly requests?: RequestDigest
+  readonly resultsOf?: Batch
 }
 
-const countOf = (value: unknown): number | undefined =>
-  value === undefined || value === null ? undefined : Number(value)
+/** Servers of one's own may count their files from 1. */
+const keyOf = (url: string, file: string): string => `${URL.parse(url)?.host} ${file}`
 
-const withoutFolder = (name: unknown): string | undefined => text(name)?.replace(/^(files|models)\//, "")
-
-const geminiBatch = (id: string, operation: Fields): Batch => {
-  const batch = fields(operation.metadata)
-  const output = fields(batch.output ?? operation.response)
-  const inline = fields(output.inlinedResponses ?? output.inlinedEmbedContentResponses).inlinedResponses
-  return {
-    id,
-    model: withoutFolder(batch.model),
-    hasEnded: operation.done === true || /_(SUCCEEDED|FAILED|CANCELLED|EXPIRED)$/.test(String(batch.state)),
-    // Google leaves out a count of 0.
-    succeeded: countOf(
-      fields(batch.batchStats).successfulRequestCount ??
-        (/_(FAILED|CANCELLED|EXPIRED)$/.test(`${batch.state}`) ? 0 : null),
-    ),
-    resultsFile: withoutFolder(output.responsesFile),
-    inlineResults: inline === undefined ? undefined : list(inline),
-  }
-}
-
-/** The batch that a reply describes, if it does. */
-export const batchOf = (json: unknown): Batch | undefined => {
-  const reply = fields(json)
-  const [id, name, counts] = [text(reply.id), text(reply.name), fields(reply.request_counts)]
-  if (name?.startsWith("batches/")) return geminiBatch(name, reply)
-  if (id === undefined) return undefined
-  if (reply.processing_status !== undefined)
-    return { id, hasEnded: reply.processing_status === "ended", succeeded: countOf(counts.succeeded) }
-  if (reply.object !== "batch" && reply.input_file_id === undefined) return undefined
-  return {
-    id,
-    model: text(reply.model),
-    hasEnded: ["completed", "failed", "expired", "cancelled"].includes(String(reply.status)),
-    succeeded: countOf(counts.completed ?? (reply.status === "failed" ? 0 : null)),
-    resultsFile: text(reply.output_file_id),
-    usage: isFields(reply.usage) && Number(reply.usage.total_tokens) > 0 ? reply.usage : undefined,
-  }
-}
-
-/** What one attempt has seen of batches. */
 export class Batches {
-  private readonly files = new Map<string, RequestDigest>()
+  private readonly reports: Reports
   /** Gemini takes a file in parts, all sent to one address. */
   private readonly uploads = new Map<string, Array<Uint8Array>>()
-  /** Those that have ended and whose results have not been read. */
+  /** Those that this attempt has seen end, and whose results it has not read. */
   private readonly unread = new Map<string, Batch>()
+
+  constructor(reports: Reports) {
+    this.reports = reports
+  }
+
+  private remember(url: string, file: string | undefined, facts: FileFacts): void {
+    if (file) this.reports.tell({ type: "remember", file: keyOf(url, file), facts: JSON.stringify(facts) })
+  }
+
+  private async recall(url: string, file: string | undefined): Promise<FileFacts> {
+    const [facts = "{}"] = file ? await this.reports.ask({ type: "recall", file: keyOf(url, file) }) : []
+    return JSON.parse(facts)
+  }
 
   /** The digest of the requests in an upload, if it is or completes a batch's file. */
   async digestOfUpload({ url, headers, members, bytes }: ReadRequest): Promise<RequestDigest | undefined> {
@@ -93,35 +60,35 @@ export class Batches {
     return undefined
   }
 
-  noteUploaded(reply: unknown, requests: RequestDigest): void {
-    const id = text(fields(reply).id) ?? withoutFolder(fields(fields(reply).file).name)
-    if (id !== undefined) this.files.set(id, requests)
+  noteUploaded(url: string, reply: unknown, requests: RequestDigest): void {
+    this.remember(url, text(fields(reply).id) ?? withoutFolder(fields(fields(reply).file).name), { requests })
   }
 
   /** The digest of the file from which a request makes a batch. */
-  fileOf({ members }: ReadRequest): RequestDigest | undefined {
+  async fileOf({ url, members }: ReadRequest): Promise<RequestDigest | undefined> {
     const batch = fields(members.batch)
     const config = fields(batch.inputConfig ?? batch.input_config)
-    return this.files.get(withoutFolder(members.input_file_id ?? config.fileName ?? config.file_name) ?? "")
+    return (await this.recall(url, withoutFolder(members.input_file_id ?? config.fileName ?? config.file_name)))
+      .requests
   }
 
   /** Takes note of a batch's state, which may settle it. */
-  noteState(batch: Batch): Settlement | undefined {
+  noteState(url: string, batch: Batch): Settlement | undefined {
     const { id, provider, model, hasEnded, succeeded, resultsFile, inlineResults } = batch
     if (!hasEnded) return undefined
     if (inlineResults !== undefined)
       return { id, provider, model, digest: digestOfResults(inlineResults.flatMap(billedResult)) }
     if (succeeded === 0 && resultsFile === undefined) return { id, provider, model, digest: free }
     this.unread.set(id, batch)
+    this.remember(url, resultsFile, { resultsOf: batch })
     return undefined
   }
 
   /** The batch whose results are at an address. Only Anthropic's addresses name the batch. */
-  withResultsAt(url: string): Batch | undefined {
+  async withResultsAt(url: string): Promise<Batch | undefined> {
     const id = /\/batches\/([^/]+)\/results/.exec(url)?.[1]
     if (id !== undefined) return this.unread.get(id) ?? { id, hasEnded: true, succeeded: undefined }
-    const file = /\/files\/([^/]+?)(?:\/content|(?::|%3A)download)/i.exec(url)?.[1]
-    return file === undefined ? undefined : [...this.unread.values()].find((batch) => batch.resultsFile === file)
+    return (await this.recall(url, /\/files\/([^/]+?)(?:\/content|(?::|%3A)download)/i.exec(url)?.[1])).resultsOf
   }
 
   /** Settles a batch from results that were read to their end, unless some are missing. */
@@ -134,14 +101,12 @@ export class Batches {
     return { id, provider, model, digest: digestOfResults(billed) }
   }
 
-  /** Settles from its totals each batch whose results were not read. Totals hide long prompts and tools' fees. */
+  /** Settles from its totals each batch whose results were not read. */
   settleUnread(): Array<Settlement> {
     const batches = [...this.unread.values()]
     this.unread.clear()
-    return batches.flatMap(({ id, provider, model, usage, succeeded: requests }) =>
-      model && usage && requests
-        ? [{ id, provider, model, digest: { model, usage, requests, service_tier: "batch" } }]
-        : [],
+    return batches.flatMap(({ id, provider, model, totals }) =>
+      totals ? [{ id, provider, model, digest: totals }] : [],
     )
   }
 }

@@ -5,7 +5,7 @@ import { digestRequest, type RequestDigest } from "../../pricing/requests/reques
 import { hintsFromUrl } from "../../pricing/url-hints.ts"
 import type { Callee } from "../protocol.ts"
 import { isUnderWay } from "./background.ts"
-import { batchOf } from "./batches.ts"
+import { batchOf } from "./batch-state.ts"
 import { withBedrockHeaders } from "./bedrock.ts"
 import { type PieceCounter, pieceCounter } from "./media.ts"
 import type { Reading } from "./reader.ts"

@@ -3,7 +3,8 @@ import type { OutgoingCall } from "../../define/registry.ts"
 import { hintsFromUrl } from "../../pricing/url-hints.ts"
 import { hasEnded } from "./background.ts"
 import { ResultsReader } from "./batch-results.ts"
-import { Batches, batchOf, type Settlement } from "./batches.ts"
+import { batchOf } from "./batch-state.ts"
+import { Batches, type Settlement } from "./batches.ts"
 import { Exchange } from "./exchange.ts"
 import { type Reader, TextReader } from "./reader.ts"
 import type { Reports } from "./reports.ts"
@@ -13,13 +14,14 @@ const untouched = (outgoing: OutgoingCall, send = outgoing.send): Promise<Respon
   send(signalOf(outgoing) ?? new AbortController().signal)
 
 export class FollowUps {
-  readonly batches = new Batches()
+  readonly batches: Batches
   /** Settles once the results that are now arriving have been reported. */
   resultsReported: Promise<unknown> | undefined
   private readonly reports: Reports
 
   constructor(reports: Reports) {
     this.reports = reports
+    this.batches = new Batches(reports)
   }
 
   async upload(outgoing: OutgoingCall): Promise<Response> {
@@ -27,7 +29,7 @@ export class FollowUps {
     const requests = await this.batches.digestOfUpload(read)
     if (requests === undefined) return untouched(outgoing, read.send)
     const { response } = await this.watch({ ...outgoing, send: read.send }, new TextReader(), ({ json }) =>
-      this.batches.noteUploaded(json, requests),
+      this.batches.noteUploaded(outgoing.url, json, requests),
     )
     return response
   }
@@ -43,7 +45,7 @@ export class FollowUps {
   }
 
   async results(outgoing: OutgoingCall): Promise<Response> {
-    const batch = this.batches.withResultsAt(outgoing.url)
+    const batch = await this.batches.withResultsAt(outgoing.url)
     if (batch === undefined) return untouched(outgoing)
     const { response, reported } = await this.watch(outgoing, new ResultsReader(), (results, whole) => {
       if (whole) this.settle(this.batches.noteResults({ ...batch, ...hintsFromUrl(outgoing.url) }, results))
@@ -55,7 +57,8 @@ export class FollowUps {
   /** Takes note of a reply that may describe a batch. */
   noteBatch(url: string, json: unknown): void {
     const batch = batchOf(json)
-    if (batch !== undefined) this.settle(this.batches.noteState({ ...batch, provider: hintsFromUrl(url).provider }))
+    if (batch !== undefined)
+      this.settle(this.batches.noteState(url, { ...batch, provider: hintsFromUrl(url).provider }))
   }
 
   finish(): void {

@@ -1,5 +1,5 @@
 /** What an attempt still has to tell the engine about its calls. */
-import type { SpendRequest } from "../protocol.ts"
+import type { Answer, FileRequest, SpendRequest } from "../protocol.ts"
 import type { Exchange } from "./exchange.ts"
 
 export interface DueReport {
@@ -10,7 +10,7 @@ export interface DueReport {
 }
 
 export class Reports {
-  readonly ask: (request: SpendRequest) => Promise<unknown>
+  readonly ask: (request: SpendRequest | FileRequest) => Promise<Answer>
   /** Each with a way to make it now. */
   private readonly due = new Map<Promise<void>, () => void>()
 
@@ -19,7 +19,7 @@ export class Reports {
   }
 
   /** The handler does not wait for the ledger; the attempt's end does. */
-  tell(request: SpendRequest): void {
+  tell(request: SpendRequest | FileRequest): void {
     this.ask(request).catch(() => {})
   }
 
