@@ -10,8 +10,9 @@ import { type Counts, readCount, toUsage, type Usage, unknownCountsIn } from "./
 /** One request to one model: the unit to which rates, and the long-context threshold, apply. */
 export interface Call extends Callee {
   readonly usage: Usage
-  /** What is charged in place of the tokens. */
   readonly pieces?: Pieces | undefined
+  /** Its tokens cannot price it. Otherwise its pieces count only where the user gives a rate for them. */
+  readonly isByPiece?: boolean | undefined
   /** How many requests the usage is the sum of. */
   readonly requests?: number | undefined
   /** Which of a cloud's catalogues the caller named. */
@@ -147,7 +148,7 @@ export const callsOf = (reply: Digest, hints: CallHints, mapped?: Counts): Array
   const reportedCost = reportedCostOf(usage)
   try {
     const tokens = mapped ?? readCounts(usage, { model, provider })
-    const pieces = tokens === undefined || isBilledByPiece(model) ? reply.pieces : undefined
+    const { pieces } = reply
     const counts = tokens ?? ((reportedCost ?? pieces) === undefined ? undefined : {})
     if (counts === undefined) throw new UsageNotFoundError(noUsageFound)
     counts.webSearches ||= readCount(reply.webSearchCalls, "webSearchCalls")
@@ -159,6 +160,7 @@ export const callsOf = (reply: Digest, hints: CallHints, mapped?: Counts): Array
       storefront: storefrontOf(hints.provider),
       usage: toUsage(counts),
       pieces,
+      isByPiece: tokens === undefined || isBilledByPiece(model),
       requests: reply.requests,
       tier: tierId(
         hints.tier ?? reply.service_tier ?? text(usage.service_tier ?? usage.serviceTier ?? usage.trafficType),

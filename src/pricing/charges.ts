@@ -99,9 +99,11 @@ const billPieces = (card: RateCard, model: string | undefined, { unit, count }: 
 /** Charges a call at a card's rates. Throws `PricingUnavailableError` if it used tokens that have no rate. */
 export const billCall = (card: RateCard, call: Call, at: number): Bill => {
   const { model, usage, pieces } = call
-  if (pieces !== undefined) return billPieces(card, model, pieces)
+  if (pieces !== undefined && (call.isByPiece || card.pieceRate !== undefined)) return billPieces(card, model, pieces)
   const id = (model ?? card.model).toLowerCase()
   const { rates, doubts } = ratesForCall(card, call, at)
+  if (card.pieceRate && !rates.input && !rates.output)
+    throw new PricingUnavailableError(`"${model ?? card.model}" is billed by the piece, and the reply counts none.`)
   const charges: Array<Charge> = []
   const charge = (item: Item, count: number, rate: number | undefined) => {
     if (count === 0) return

@@ -105,7 +105,7 @@ const cardFor = (
     return Effect.succeed(model === undefined ? undefined : prices.findOwn?.({ model, provider }))
   if (model === undefined)
     return Effect.fail(new ModelInferenceError("The reply names no model, so one must be given."))
-  if (call.pieces === undefined) return prices.find({ model, provider, storefront: call.storefront })
+  if (call.pieces === undefined || !call.isByPiece) return prices.find({ model, provider, storefront: call.storefront })
   const card = prices.findOwn?.({ model, provider }) ?? pieceCard(model, provider, call.pieces)
   return card
     ? Effect.succeed(card)

@@ -238,6 +238,13 @@ test("a model that is billed by the piece shows its unit, and takes the user's o
   expect((await failure(price(reply, { model: "whisper-large-v3" })))._tag).toBe("ModelNotFoundError")
 })
 
+test("the user's rate for a piece comes before a reply's tokens, which alone do not make the call free", async () => {
+  const options = { model: "brush", pricing: { inputCostPer1M: 0, outputCostPer1M: 0, pieceCost: 0.05 } }
+  const reply = { usage: imageUsage }
+  expect((await price({ ...reply, pieces: { unit: "image", count: 2 } }, options)).cost).toBe(0.1)
+  expect((await failure(price(reply, options))).message).toContain("the reply counts none")
+})
+
 test("requests that cost nothing are left alone", () => {
   const free = ["/v1/messages/count_tokens", "/v1/responses/input_tokens", "/files", "/search?next=/completions"]
   expect(free.filter((path) => isMetered("POST", `http://localhost${path}`))).toEqual([])
