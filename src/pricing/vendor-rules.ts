@@ -31,6 +31,7 @@ const fastModeFactors = new Map([
   [4.7, 6],
   [4.8, 2],
   [5, 2],
+  [5.5, 2],
 ])
 
 /** The multiplier for Anthropic's fast mode, if it is known. */

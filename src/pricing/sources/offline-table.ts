@@ -158,9 +158,29 @@ const movedAliases = new Map([
   ["mistral mistral-large-latest", { to: "mistral-large-2512", from: Date.UTC(2025, 11, 2) }],
 ])
 
+/**
+ * Models that the package does not list yet, among them the coding agents' defaults. Every token rate of each is that
+ * of an older model times a factor.
+ */
+const newerModels = new Map<string, readonly [older: string, factor: number]>([
+  ["anthropic claude-opus-5-6", ["claude-opus-5-5", 1]],
+  ["anthropic claude-fable-5-2", ["claude-fable-5-1", 0.8]],
+  ["openai gpt-6.1-terra", ["gpt-6.1-sol", 0.5]],
+  ["openai gpt-6.2-sol", ["gpt-6.1-sol", 1]],
+  ["openai gpt-6.2-astra", ["gpt-6.1-sol", 4]],
+  ["openai gpt-6.3-astra", ["gpt-6.1-sol", 4]],
+])
+
+const newerRow = (provider: string, id: string): RateCard | undefined => {
+  const [older, factor = 1] = newerModels.get(`${provider} ${id}`) ?? []
+  const card = older === undefined ? undefined : row(provider, older)
+  return card && { ...scaleCard(card, factor), model: id }
+}
+
 const row = (provider: string, id: string): RateCard | undefined => {
   const model = modelsOf(provider).find((candidate) => names(candidate, id))
-  const card = plausible(model && cardOf(provider, model))
+  if (model === undefined) return newerRow(provider, id)
+  const card = plausible(cardOf(provider, model))
   const move = movedAliases.get(`${provider} ${id}`)
   if (card && move) {
     const later = row(provider, move.to)?.rules.map((rule) => ({ ...rule, from: Math.max(rule.from ?? 0, move.from) }))
