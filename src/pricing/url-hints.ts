@@ -36,14 +36,17 @@ const hosts: ReadonlyArray<readonly [RegExp, string]> = [
   [/^router\.huggingface\.co$/, "huggingface"],
 ]
 
+const ollamaPort = "11434"
+
 /** Whether a provider is one of the paid services that snap knows by its host. */
 export const isKnownHost = (provider: string | undefined): boolean => hosts.some(([, id]) => id === provider)
 
 /** The provider that a URL's host names, and the model in its path. Empty where it says nothing, or is no URL. */
 export const hintsFromUrl = (url: string | URL): UrlHints => {
   if (!URL.canParse(url)) return {}
-  const { hostname, pathname } = new URL(url)
-  const provider = hosts.find(([pattern]) => pattern.test(hostname))?.[1]
+  const { hostname, port, pathname } = new URL(url)
+  const provider =
+    hosts.find(([pattern]) => pattern.test(hostname))?.[1] ?? (port === ollamaPort ? "ollama" : undefined)
   const host = provider === undefined ? {} : { provider }
   const path = pathname.replace(/%(3a|2f|40)/gi, decodeURIComponent)
   // Only the URL shows Bedrock's region, which sets the price. An application profile hides the model altogether.

@@ -6,7 +6,7 @@ import { optional, textFlag } from "../flags.ts"
 
 export const pricesFlag = textFlag(
   "prices",
-  "Sources to try in order, separated by commas: offline, openrouter, litellm, portkey, helicone or a rates file (default: $SNAP_PRICES, else offline)",
+  "Sources to try in order, separated by commas: offline, openrouter, litellm, portkey, helicone, a rates file or free:MODEL (default: $SNAP_PRICES, else offline)",
 )
 
 export const providerFlag = textFlag("provider", "Who served the call, such as openai, bedrock or groq")

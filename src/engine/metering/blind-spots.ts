@@ -1,7 +1,7 @@
 /** What an engine has found out about calls that only their replies can price, and which of them no budget can hold. */
 
 export const noPrice = (model: string): string =>
-  `No price is known for the model "${model}", so a budget cannot hold it. Put its rates in a file, set SNAP_PRICES=FILE,offline and start again.`
+  `No price is known for the model "${model}", so a budget cannot hold it. Start again with SNAP_PRICES=offline,litellm if the model is new, with SNAP_PRICES=free:${model} if it costs nothing, or with its rates in a file and SNAP_PRICES=FILE,offline.`
 
 const noCounts = (model: string): string =>
   `A reply of "${model}" gave nothing that snap can price, so a budget cannot hold it. Call it inside ctx.spend, and start again.`

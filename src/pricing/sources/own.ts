@@ -9,6 +9,7 @@ import { spellingsOf } from "../model-ids.ts"
 import { providerId } from "../providers.ts"
 import type { Item, RateCard, Rates } from "../rates.ts"
 import { type Prices, remembering } from "../source.ts"
+import { freePrices } from "./free.ts"
 
 /** A model's rates, in USD for a million tokens. A cache rate that is left out is the input rate. */
 export interface CustomPricing {
@@ -27,8 +28,8 @@ export interface CustomPricing {
   readonly pieceCost?: number | undefined
 }
 
-/** Rates by model id, or by `provider/model` for one host's. */
-export type OwnRates = Readonly<Record<string, CustomPricing>>
+/** Rates by model id, or by `provider/model` for one host's. Beside "free", the id may hold `*` for any text. */
+export type OwnRates = Readonly<Record<string, CustomPricing | "free">>
 
 const itemsByField = new Map<string, Item | "piece">([
   ["inputCostPer1M", "input"],
@@ -88,10 +89,9 @@ const keyOf = (id: string): string =>
     .toLowerCase()
     .replace(/^[^/]+(?=\/)/, (prefix) => providerId(prefix) ?? prefix)
 
-const cardsOf = (table: unknown): Map<string, RateCard> => {
-  if (!isFields(table)) throw new PricingUnavailableError(`Rates must be an object such as {"my-model": ${example}}.`)
-  return new Map(
-    Object.entries(table).map(([model, pricing]) => {
+const cardsOf = (rows: ReadonlyArray<readonly [string, unknown]>): Map<string, RateCard> =>
+  new Map(
+    rows.map(([model, pricing]) => {
       const card = ownCard(model, pricing)
       // A misspelled cache rate would silently become the input rate.
       const stray = Object.keys(isFields(pricing) ? pricing : {}).find((field) => !knownFields.includes(field))
@@ -100,15 +100,18 @@ const cardsOf = (table: unknown): Map<string, RateCard> => {
       return [keyOf(model), card]
     }),
   )
-}
 
-const pricesOf = (name: string, cards: ReadonlyMap<string, RateCard>): Prices => {
+const pricesOf = (name: string, table: unknown): Prices => {
+  if (!isFields(table)) throw new PricingUnavailableError(`Rates must be an object such as {"my-model": ${example}}.`)
+  const rows = Object.entries(table)
+  const cards = cardsOf(rows.filter(([, pricing]) => pricing !== "free"))
+  const free = rows.flatMap(([pattern, pricing]) => (pricing === "free" ? freePrices(pattern.trim()) : []))
   const findOwn = remembering((query: ModelQuery): RateCard | undefined => {
     const routes = routesOf(query)
     const hosted = routes.filter((route) => !route.borrowed).map((route) => `${route.provider}/${route.id}`)
     const bare = [query.model, ...routes.map((route) => route.id), query.model.slice(query.model.lastIndexOf("/") + 1)]
     const key = [...hosted, ...bare].flatMap((id) => spellingsOf(keyOf(id))).find((id) => cards.has(id))
-    return key === undefined ? undefined : cards.get(key)
+    return key === undefined ? free.map((models) => models.findOwn?.(query)).find(Boolean) : cards.get(key)
   })
   return {
     name,
@@ -129,7 +132,7 @@ export const ownPrices = (rates: OwnRates | string): Effect.Effect<Prices, Prici
     Effect.mapError((error) => new PricingUnavailableError(error.message)),
     Effect.flatMap((value) =>
       Effect.try({
-        try: () => pricesOf(name, cardsOf(value)),
+        try: () => pricesOf(name, value),
         catch: (error) =>
           new PricingUnavailableError(typeof rates === "string" ? `${name}: ${messageOf(error)}` : messageOf(error)),
       }),
