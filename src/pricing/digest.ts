@@ -15,7 +15,8 @@ export interface Pieces {
   readonly variant?: string
 }
 
-const pieceUnits = ["image", "character", "second", "search", "page"] as const
+/** What is billed by the piece. */
+export const pieceUnits = ["image", "character", "second", "search", "page"] as const
 
 /** A reply with only what bears on its price. It is plain JSON, and its own digest. */
 export interface Digest {

@@ -44,7 +44,7 @@ test("a request to no model is not asked about, but a model's reply to it is boo
   using m = startMeter((_, path) => (path === "/shop/messages" ? { id: "7", model: "Corolla" } : answer))
   await m.post("/shop/messages", { model: "Corolla" })
   await m.post("/shop/batches", { size: 3 })
-  await m.post(path, undefined, { body: "not gzip", headers: { "content-encoding": "gzip" } })
+  await m.post("/v1/responses", undefined, { body: "not gzip", headers: { "content-encoding": "gzip" } })
   expect(await m.costs()).toEqual([answerCost])
   expect(m.of("call")).toEqual([])
 })

@@ -143,7 +143,7 @@ export class Account {
     }
 
     const worst = isBlind ? yield* this.fromEarlierReplies(call, stated, budgets) : stated
-    const unbounded = worst.unbounded ?? (worst.unpriced && "only its reply will show what it costs")
+    const { unbounded } = worst
     if (worst.usd === 0 && unbounded === undefined) return go({ under: undefined })
     const need: Need = { of: worst.isBatch ? "batch" : "call", nanoUsd: Math.ceil(worst.usd * 1e9), unbounded }
     const verdict = yield* this.reserve(call.call, need, budgets)

@@ -1,6 +1,15 @@
 /** Which API a path belongs to, and the shape that shows a request to be one of that API's and not a shop's. */
 import { type Fields, fields, isFields, list, text } from "../digest.ts"
-import { imageRequest, speechRequest, transcriptionRequest } from "./media-apis.ts"
+import {
+  imagenRequest,
+  imageRequest,
+  ocrRequest,
+  soraRequest,
+  speechRequest,
+  transcriptionRequest,
+  uncountedRequest,
+  veoRequest,
+} from "./media-apis.ts"
 import { aiGateway, bedrock, chat, embeddings, gemini, messages, type Reader, responses } from "./text-apis.ts"
 
 type Shape = (body: Fields, model: string | undefined) => boolean
@@ -15,18 +24,21 @@ export interface Api {
 
 const always: Shape = () => true
 
+/** A product is called "Corolla", "RAV4" or "Model 3". A model's id has no space, and capitals only beside a separator. */
+const namesModel: Shape = (_, model) => model !== undefined && !/\s|^[a-z\d]*[A-Z][A-Za-z\d]*$/.test(model)
+
 /** A model is named, and one of these members holds text or a list. */
 const modelWith =
   (...names: ReadonlyArray<string>): Shape =>
   (body, model) =>
-    model !== undefined && names.some((name) => typeof body[name] === "string" || Array.isArray(body[name]))
+    namesModel(body, model) && names.some((name) => typeof body[name] === "string" || Array.isArray(body[name]))
 
-const namesModel: Shape = (_, model) => model !== undefined
+const hasPrompt: Shape = (body) => text(body.prompt) !== undefined
 
 const roles = /^(user|assistant|system|developer|tool|function|model)$/
 
 const hasTurns = ({ messages: turns }: Fields): boolean =>
-  Array.isArray(turns) && turns.every((turn) => roles.test(String(fields(turn).role)))
+  Array.isArray(turns) && turns.length > 0 && turns.every((turn) => roles.test(String(fields(turn).role)))
 
 const isConversation: Shape = (body, model) => model !== undefined && hasTurns(body)
 
@@ -36,37 +48,44 @@ const isResponse: Shape = (body, model) =>
 
 const isInteraction: Shape = (body, model) =>
   modelWith("input")(body, model) ||
-  (model !== undefined && isFields(body.input)) ||
+  (namesModel(body, model) && isFields(body.input)) ||
   (body.input !== undefined && /^(deep-research|antigravity)/.test(String(body.agent)))
 
 const isBedrock: Shape = (body, model) =>
   hasTurns(body) || /^(arn:aws|([a-z-]+\.)?[a-z\d]+\.[a-z][\w.-]*(:\w+)*$)/.test(model ?? "")
 
 /** Work that is billed by time, or long after the request. */
-const unbounded =
-  (reason: string): Reader =>
-  (_, model) => [{ model, textTokens: 0, maxOutput: 0, otherUnits: true, unbounded: reason }]
-
-const byOtherUnits = unbounded("it is not billed by the token (make the call inside ctx.spend)")
-const openEnded = unbounded("it starts work whose cost snap cannot see (make the call inside ctx.spend)")
+const openEnded: Reader = (_, model) => {
+  const unbounded = "it starts work whose cost snap cannot see (make the call inside ctx.spend)"
+  return [{ model, textTokens: 0, maxOutput: 0, otherUnits: true, unbounded }]
+}
 
 /** Vertex passes a partner's own format through. */
 const partner: Reader = (body, model, headers) =>
   (body.anthropic_version === undefined ? chat : messages)(body, model, headers)
 
 const prediction: Reader = (body, model, headers) =>
-  (model?.includes("embed") ? embeddings : byOtherUnits)(body, model, headers)
+  (model?.includes("embed") ? embeddings : model?.includes("imagen") ? imagenRequest : uncountedRequest)(
+    body,
+    model,
+    headers,
+  )
 
 /** The first match wins. */
 const apis: ReadonlyArray<Api> = [
   { path: /(\/count[_-]tokens(:\w+)?|:countTokens|\/input_tokens|\/moderations)$/, fits: namesModel },
-  { path: /\/chat\/completions$/, fits: (body, model) => model !== undefined || hasTurns(body), read: chat },
+  { path: /\/threads\/thread_[^/]+\/messages$/, fits: always },
+  { path: /\/chat\/completions$/, fits: always, read: chat },
   { path: /\/completions$/, fits: modelWith("prompt"), read: chat },
   { path: /\/responses(\/compact)?$/, fits: isResponse, read: responses },
-  { path: /\/messages$/, fits: isConversation, read: messages },
+  {
+    path: /\/messages$/,
+    fits: (body, model) => isConversation(body, model) && (namesModel(body, model) || "max_tokens" in body),
+    read: messages,
+  },
   {
     path: /\/v1\/chat$/,
-    fits: (body, model) => modelWith("message")(body, model) || isConversation(body, model),
+    fits: (body, model) => /^(command|c4ai)/.test(model ?? "") || isConversation(body, model),
     read: chat,
   },
   { path: /\/v2\/chat$/, fits: isConversation, read: chat },
@@ -80,9 +99,10 @@ const apis: ReadonlyArray<Api> = [
   { path: /\/model\/.+\/(converse(-stream)?|invoke(-with-response-stream)?)$/, fits: isBedrock, read: bedrock },
   { path: /\/language-model$/, fits: modelWith("prompt"), read: aiGateway },
   { path: /\/(embedding|reranking)-model$/, fits: namesModel, read: embeddings },
+  { path: /\/(decision|extraction)-model$/, fits: namesModel, read: aiGateway },
   {
     path: /\/images\/(generations|edits)$|\/image-model$/,
-    fits: (body) => text(body.prompt) !== undefined,
+    fits: hasPrompt,
     read: imageRequest,
   },
   { path: /\/images\/variations$/, fits: (body) => body.image instanceof Blob, read: imageRequest },
@@ -92,9 +112,10 @@ const apis: ReadonlyArray<Api> = [
     fits: namesModel,
     read: transcriptionRequest,
   },
-  { path: /\/v1\/ocr$/, fits: (body, model) => model !== undefined && isFields(body.document), read: byOtherUnits },
-  { path: /\/v1\/videos(\/.+)?$|\/video-model$/, fits: (body) => text(body.prompt) !== undefined, read: byOtherUnits },
-  { path: /:predictLongRunning$/, fits: (body) => list(body.instances).length > 0, read: byOtherUnits },
+  { path: /\/v1\/ocr$/, fits: (body, model) => namesModel(body, model) && isFields(body.document), read: ocrRequest },
+  { path: /\/v1\/videos$/, fits: hasPrompt, read: soraRequest },
+  { path: /\/v1\/videos\/.+$|\/video-model(\/start)?$/, fits: hasPrompt, read: uncountedRequest },
+  { path: /:predictLongRunning$/, fits: (body) => list(body.instances).length > 0, read: veoRequest },
   {
     path: /\/fine_tuning\/|\/(cachedContents|tunedModels|tuningJobs|batchPredictionJobs)$/,
     fits: always,
@@ -102,13 +123,18 @@ const apis: ReadonlyArray<Api> = [
   },
   { path: /\/(async-invoke|model-invocation-job|model-customization-jobs)$/, fits: always, read: openEnded },
   {
+    path: /\/v1\/batch\/jobs$|\/ai\/batch\/start$/,
+    fits: (body) => Array.isArray(body.input_files ?? body.requests),
+    read: openEnded,
+  },
+  {
     path: /\/threads\/(thread_[^/]+\/)?runs/,
     fits: (body) => "assistant_id" in body || "tool_outputs" in body,
     read: openEnded,
   },
   {
     path: /\/realtime\/|\/v1\/((live|chatkit|agents)\/sessions|evals\/|containers$|sessions\/sesn_)/,
-    fits: (body, model) => model !== undefined || text(fields(body.session).model) !== undefined,
+    fits: (body, model) => namesModel(body, model) || text(fields(body.session).model) !== undefined,
     read: openEnded,
   },
 ]

@@ -5,7 +5,7 @@ import { claudeVersion } from "../model-ids.ts"
 import { collectRates, type RateCard, type Rates } from "../rates.ts"
 import { toUsage } from "../usage.ts"
 import { fastModeFactor, usualSearchFee } from "../vendor-rules.ts"
-import { addedTokens, limitsOf, tokensPerImage } from "./model-limits.ts"
+import { addedTokens, billedWindows, limitsOf, tokensPerImage } from "./model-limits.ts"
 import type { ModelUse } from "./model-use.ts"
 
 /** The most that a use can cost. If `unbounded` gives a reason why there is none, `usd` is the part that has one. */
@@ -13,6 +13,8 @@ export interface Bound {
   readonly usd: number
   readonly unbounded?: string | undefined
 }
+
+const unknownPieces = "the request does not show how many pieces are billed (make the call inside ctx.spend)"
 
 const halfHour = 1_800_000
 const day = 48 * halfHour
@@ -58,6 +60,9 @@ const reasonsBeyondCap = (id: string): boolean => /grok-(?!2|3(?!-mini))/.test(i
 /** These search on every call. The fee is that of the largest search context. */
 const builtInSearchFee = (id: string): number => (/search-(preview|api)|sonar/.test(id) ? 0.05 : 0)
 
+/** OpenAI, Azure and Vertex charge a tenth more for keeping a call in one region. No reply shows that. */
+const regionalPremium = 1.1
+
 /** Why the card's rates may be too low for this use. */
 const missingRate = (card: RateCard, id: string, use: ModelUse, rates: Rates): string | undefined => {
   const tier = tierId(use.tier)
@@ -66,14 +71,14 @@ const missingRate = (card: RateCard, id: string, use: ModelUse, rates: Rates): s
   if (use.fast && fastModeFactor(card, id) === undefined) return "fast mode"
   if ((tier === "priority" || tier === "ultrafast") && !listsTier(card, tier) && card.provider !== "aws")
     return `its ${tier} tier`
+  if (/gemini.*image/.test(id) && !rates.outputImage) return "its images"
   const lacksAudio = (use.speaks && !rates.outputAudio) || (use.audioTokens && !rates.inputAudio)
   return lacksAudio && id.includes("audio") ? "its audio" : undefined
 }
 
 const isFree = (card: RateCard): boolean => card.rules.every((rule) => Object.values(rule.rates).every((rate) => !rate))
 
-/** The most that a use of a model can cost at a card's rates, in the day from `now`. */
-export const boundOf = (card: RateCard, model: string, use: ModelUse, now: number): Bound => {
+const boundByTokens = (card: RateCard, model: string, use: ModelUse, now: number): Bound => {
   if (isFree(card)) return { usd: 0 }
   const id = model.toLowerCase()
   const limits = limitsOf(card, id)
@@ -82,11 +87,12 @@ export const boundOf = (card: RateCard, model: string, use: ModelUse, now: numbe
   const fillsContext = use.fillsContext || id.includes("search-api")
 
   const written = use.textTokens + addedTokens(id)
-  const window = use.manyInputs ? undefined : context
-  const textTokens = fillsContext ? (context ?? written) : Math.min(written, window ?? written)
-  // Images are counted on top of the window, as some models bill them as more tokens than they take up.
-  const imageTokens = (use.images ?? 0) * tokensPerImage(id)
-  const readAgain = toolRounds * (context ?? written)
+  const window = (use.manyInputs || limits.isDoubtful ? undefined : context) ?? Infinity
+  const full = Math.max(context ?? 0, Math.min(written, window))
+  const textTokens = fillsContext ? full * billedWindows(id) : Math.min(written, window)
+  const roomForImages = Math.max(0, window * billedWindows(id) - textTokens)
+  const imageTokens = Math.min((use.images ?? 0) * tokensPerImage(id), roomForImages)
+  const readAgain = toolRounds * Math.max(full, textTokens + imageTokens)
   const cap = reasonsBeyondCap(id) && use.maxOutput !== 0 ? limits.output : (use.maxOutput ?? limits.output)
   const outputTokens = ((cap ?? 0) + (use.extraOutput ?? 0)) * Math.max(1, answers) * (1 + toolRounds)
 
@@ -101,7 +107,7 @@ export const boundOf = (card: RateCard, model: string, use: ModelUse, now: numbe
     use.speaks && rates.outputAudio,
   )
   const tokensUsd =
-    textTokens * (fillsContext ? forAnything : forText) +
+    textTokens * (fillsContext || imageTokens === roomForImages ? forAnything : forText) +
     imageTokens * dearest(forText, rates.inputImage) +
     audioTokens * dearest(forText, rates.inputAudio) +
     readAgain * forText +
@@ -129,5 +135,16 @@ export const boundOf = (card: RateCard, model: string, use: ModelUse, now: numbe
       "it takes in content of unknown size (give the model's contextTokens in a rates file)",
     missing && `no rate is known for ${missing} (give the model's rates in a rates file)`,
   ]
-  return { usd: (tokensUsd / 1e6 + fees) * times, unbounded: reasons.find((reason) => typeof reason === "string") }
+  const usd = ((tokensUsd / 1e6) * (use.inRegion && !card.own ? regionalPremium : 1) + fees) * times
+  return { usd, unbounded: reasons.find((reason) => typeof reason === "string") }
+}
+
+/** The most that a use of a model can cost at a card's rates, in the day from `now`. */
+export const boundOf = (card: RateCard, model: string, use: ModelUse, now: number): Bound => {
+  const { pieces, times = 1 } = use
+  const byTokens = boundByTokens(card, model, use, now)
+  if (!card.pieceRate || !use.otherUnits) return byTokens
+  if (pieces === undefined) return { usd: byTokens.usd, unbounded: use.unbounded ?? unknownPieces }
+  // The user's own rates may have both kinds, and only the reply shows which applies.
+  return { usd: Math.max(byTokens.usd, pieces.count * card.pieceRate * times) }
 }

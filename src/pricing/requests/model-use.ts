@@ -1,4 +1,5 @@
-/** What a request may use of one model, in terms that are the same for every API. Imports nothing. */
+/** What a request may use of one model, in terms that are the same for every API. */
+import type { Pieces } from "../digest.ts"
 
 /** Plain JSON, with sizes and settings and no content. */
 export interface ModelUse {
@@ -28,6 +29,8 @@ export interface ModelUse {
   readonly fast?: boolean | undefined
   /** The request rules out the surcharge for inference in the United States only. */
   readonly anyRegion?: boolean | undefined
+  /** The request goes to an endpoint that may be bound to a region. */
+  readonly inRegion?: boolean | undefined
   /** The longest-lived cache write that the request asks for. */
   readonly cacheWrite?: "short" | "long" | undefined
   /** How often the provider's own tools may run the model again, each time on a longer prompt. */
@@ -36,6 +39,8 @@ export interface ModelUse {
   readonly fileSearches?: number | undefined
   /** Providers often bill this kind of call by another unit than the token. */
   readonly otherUnits?: boolean | undefined
+  /** The most that it can use, should the model be billed by the piece. */
+  readonly pieces?: Pieces | undefined
   /** How often all this may happen. Once by default. */
   readonly times?: number | undefined
   /** Why there is no most that it can cost, and the remedy, as a clause. */

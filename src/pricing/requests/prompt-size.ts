@@ -18,18 +18,24 @@ const audioTokensPerSecond = 32
 /** Opus at its lowest setting, 6 kbit/s. */
 const leastBytesPerSecond = 750
 
-/** The most tokens in a recording. `head` is its first bytes, where a WAV file states its bytes per second. */
-export const audioTokensIn = (bytes: number, head?: Buffer): number => {
+/** The longest that a recording can be. `head` is its first bytes, where a WAV file states its bytes per second. */
+export const mostSecondsIn = (bytes: number, head?: Buffer): number => {
   const isWav = head !== undefined && head.length >= 32 && head.toString("latin1", 8, 16) === "WAVEfmt "
-  return Math.ceil(bytes / ((isWav && head.readUInt32LE(28)) || leastBytesPerSecond) + 1) * audioTokensPerSecond
+  return bytes / ((isWav && head.readUInt32LE(28)) || leastBytesPerSecond)
 }
+
+/** The most tokens in a recording of this length. */
+export const audioTokensIn = (seconds: number): number => Math.ceil(seconds + 1) * audioTokensPerSecond
 
 type Medium = "image" | "audio" | "other"
 
 const mediaByType: ReadonlyArray<readonly [RegExp, Medium]> = [
-  [/^(image|input_image|image_url|image-(data|url|file-id)|computer_screenshot)$/, "image"],
+  [/^(image|input_image|image_url|image-(data|url|file-id)|image_generation_call|computer_screenshot)$/, "image"],
   [/^(audio|input_audio|audio_url)$/, "audio"],
-  [/^(document|document_url|file|input_file|file-(data|url|id)|(input_)?video(_url)?|item_reference)$/, "other"],
+  [
+    /^(document|document_url|file|input_file|file-(data|url|id)|(input_)?video(_url|_reference)?|item_reference)$/,
+    "other",
+  ],
 ]
 
 /** What a part holds, if it is not text. A part is known by its media type, its `type` or (Bedrock) its one member. */
@@ -43,6 +49,8 @@ const mediumOf = (part: Fields): Medium | undefined => {
       return undefined
     return mediaType?.startsWith("image") ? "image" : mediaType?.startsWith("audio") ? "audio" : "other"
   }
+  // Gateways take a PDF or a video in an image's place.
+  if (/^data:(application|video|audio)\//.test(text(fields(part.image_url).url ?? part.image_url) ?? "")) return "other"
   const type = text(part.type) ?? ["image", "audio", "video", "document"].find((key) => fields(part[key]).source)
   return type === undefined ? undefined : mediaByType.find(([pattern]) => pattern.test(type))?.[1]
 }
@@ -53,7 +61,10 @@ const inlineAudio = (part: Fields): string | undefined =>
   )
 
 /** Members that hold the caller's own JSON, in which `type: "file"` is only text. */
-const freeForm = new Set(["parameters", "input_schema", "inputSchema", "schema", "json_schema", "args", "metadata"])
+const freeForm = /^(parameters|args|response|json|metadata)$|schema$/i
+
+/** The members of a medium that hold its bytes or its address. */
+const payload = /^(data|ur[il]|source|result|(input_)?(image|audio|video|document|file)(_?(ur[il]|data))?)$/i
 
 const cacheMarks = new Set(["cache_control", "cacheControl", "cachePoint", "caching", "prompt_cache_options"])
 
@@ -74,16 +85,16 @@ export const promptSize = (request: unknown): PromptSize => {
       const audio = medium === "audio" ? inlineAudio(value) : undefined
       if (medium === "image") images++
       else if (audio !== undefined)
-        audioTokens += audioTokensIn(audio.length * 0.75, Buffer.from(audio.slice(0, 44), "base64"))
+        audioTokens += audioTokensIn(mostSecondsIn(audio.length * 0.75, Buffer.from(audio.slice(0, 44), "base64")))
       else if (medium !== undefined) fillsContext = true
       for (const [key, member] of Object.entries(value)) {
         if (member === null || member === undefined) continue
         const ttl = text(fields(member).ttl)
         if (cacheMarks.has(key) || key === "prompt_cache_breakpoint")
           cacheWrite = ttl?.endsWith("h") ? "long" : (cacheWrite ?? "short")
-        if (medium !== undefined && !/^(providerOptions|title|context)$/.test(key)) continue
+        if (medium !== undefined && payload.test(key)) continue
         textTokens += Buffer.byteLength(key)
-        left.push([member, isText || freeForm.has(key) || (key === "input" && value.type === "tool_use")])
+        left.push([member, isText || freeForm.test(key) || (key === "input" && value !== request)])
       }
     }
   }

@@ -24,6 +24,8 @@ export interface OutgoingRequest {
   readonly url: string
   readonly headers: Headers
   readonly body: unknown
+  /** The length of the recording in its form, where that is known. */
+  readonly seconds?: number | undefined
 }
 
 const formFields = (form: FormData): Fields =>
@@ -92,6 +94,12 @@ const batchRequest = (
 const isAzure = ({ url, headers }: OutgoingRequest): boolean =>
   /\/openai\/deployments\/|[?&]api-version=/.test(url) || headers.has("api-key")
 
+/** Whatever its host and its body, a request from one of these clients is for a model. */
+const isFromSdk = (headers: Headers): boolean =>
+  headers.has("anthropic-version") || /^(Async)?(Azure)?OpenAI\/|^codex|ai-sdk\//.test(headers.get("user-agent") ?? "")
+
+const isRegional = (url: string): boolean => /^\w+:\/\/[\w-]+(\.api\.openai|-aiplatform\.googleapis)\.com[:/]/.test(url)
+
 /**
  * The digest of a POST, or undefined if it is no call to a model: other services have a `/messages` too.
  * For a request that makes a batch of an uploaded file, `file` is that file's digest.
@@ -110,11 +118,16 @@ export const digestRequest = (request: OutgoingRequest, file?: RequestDigest): R
     return batch && { ...batch, isDeployment }
   }
   const api = apiOf(path)
-  const isForProvider = hints.provider !== undefined || /^(claude|gpt|gemini)-.*\d/.test(model ?? "")
+  const isForProvider =
+    hints.provider !== undefined ||
+    isFromSdk(headers) ||
+    (isDeployment && path.includes("/openai/")) ||
+    /^(claude|gpt|gemini)-.*\d/.test(model ?? "")
   if (api === undefined || !(isForProvider || api.fits(body, model))) return undefined
   const isUnread = request.body === undefined && api.read !== undefined
   const uses = isUnread
     ? [noBound("snap could not read the request (send it as JSON, uncompressed)", model)]
-    : (api.read?.(body, model, headers) ?? [])
-  return { model, isDeployment, uses }
+    : (api.read?.(body, model, headers, request.seconds) ?? [])
+  const inRegion = hints.provider === "azure" || isRegional(url) || undefined
+  return { model, isDeployment, uses: uses.map((use) => ({ ...use, inRegion })) }
 }

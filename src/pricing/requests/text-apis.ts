@@ -1,11 +1,11 @@
 /** How each API that writes or embeds text spells its caps, tiers and stored content. */
-import { type Fields, fields, list, text } from "../digest.ts"
+import { type Fields, fields, list, type Pieces, text } from "../digest.ts"
 import { countIn, largest, type ModelUse } from "./model-use.ts"
 import { promptSize } from "./prompt-size.ts"
-import { responsesTools, withTools } from "./tools.ts"
+import { messagesTools, responsesTools, withTools } from "./tools.ts"
 
-/** Reads a request: the use of its own model first, then those of any others. */
-export type Reader = (body: Fields, model: string | undefined, headers: Headers) => Array<ModelUse>
+/** Reads a request: the use of its own model first, then those of any others. `seconds` is a recording's length. */
+export type Reader = (body: Fields, model: string | undefined, headers: Headers, seconds?: number) => Array<ModelUse>
 
 const isSet = (...values: ReadonlyArray<unknown>): boolean => values.some((value) => value != null)
 
@@ -33,7 +33,12 @@ const withCompaction = (uses: Array<ModelUse>, edits: unknown): Array<ModelUse> 
     .find(({ type }) => String(type).startsWith("compact"))
   if (use === undefined || edit === undefined) return uses
   const threshold = countIn(edit.compact_threshold ?? fields(edit.trigger).value) ?? 0
-  const mayReach = use.textTokens >= threshold || use.fillsContext || use.images || use.audioTokens || use.toolRounds
+  const mayReach =
+    use.textTokens + (use.maxOutput ?? Infinity) >= threshold ||
+    use.fillsContext ||
+    use.images ||
+    use.audioTokens ||
+    use.toolRounds
   return mayReach ? [...uses, { ...use, maxOutput: undefined, webSearches: 0, fileSearches: 0 }] : uses
 }
 
@@ -62,6 +67,17 @@ export const chat: Reader = (body, model) => {
   return withAlternatives(withTools(use, body.tools ?? list(body.functions)), body.models)
 }
 
+const whyResponseIsUnbounded = (body: Fields): string | undefined => {
+  const reasoning = fields(body.reasoning)
+  if (reasoning.mode === "pro") return "nothing limits the work of its pro reasoning mode (use the standard mode)"
+  if (isSet(fields(reasoning.experimental).persistent))
+    return "nothing limits the work of persistent reasoning (set an effort instead)"
+  if (fields(body.multi_agent).enabled) return "nothing limits the number of its subagents (switch multi_agent off)"
+  return isSet(body.prompt) && !isSet(body.tools)
+    ? "its stored prompt may bring tools of its own (pass tools, even an empty list)"
+    : undefined
+}
+
 /** OpenAI's Responses. */
 export const responses: Reader = (body, model) => {
   // An item with only an id is a reference too, and so is reasoning without its encrypted content.
@@ -71,17 +87,13 @@ export const responses: Reader = (body, model) => {
       ({ id, type, role, encrypted_content }) =>
         isSet(id) && (type === "reasoning" ? !isSet(encrypted_content) : !isSet(type, role)),
     )
+  const compacts = list(body.input).some((item) => fields(item).type === "compaction_trigger")
   const use: ModelUse = {
     ...promptOf(body, model, refersBack || isSet(body.previous_response_id, body.conversation, body.prompt)),
-    maxOutput: largest(body.max_output_tokens),
+    maxOutput: compacts ? undefined : largest(body.max_output_tokens),
     capName: "max_output_tokens",
     tier: text(body.service_tier) ?? "auto",
-    unbounded:
-      fields(body.reasoning).mode === "pro"
-        ? "nothing limits the work of its pro reasoning mode (use the standard mode)"
-        : isSet(body.prompt) && !isSet(body.tools) && !isSet(body.max_tool_calls)
-          ? "its stored prompt may bring tools of its own (pass tools, even an empty list)"
-          : undefined,
+    unbounded: whyResponseIsUnbounded(body),
   }
   const limit = { name: "max_tool_calls", calls: countIn(body.max_tool_calls) }
   return withCompaction(withTools(use, responsesTools(body), limit), body.context_management)
@@ -107,16 +119,22 @@ export const messages: Reader = (body, model, headers) => {
           ? "the provider chooses its fallback models (name them in fallbacks)"
           : undefined,
   }
-  const uses = withTools(use, body.tools, { name: "max_uses" })
+  const uses = withTools(use, messagesTools(body), { name: "max_uses" })
+  const [first = use] = uses
+  let previous = first
   const fallbacks = list(body.fallbacks)
     .map(fields)
-    .map((fallback) => ({
-      ...use,
-      ...uses[0],
-      model: text(fallback.model),
-      maxOutput: largest(fallback.max_tokens) ?? use.maxOutput,
-      fast: (fallback.speed ?? body.speed) === "fast",
-    }))
+    .map((fallback) => {
+      previous = {
+        ...first,
+        model: text(fallback.model),
+        // It goes on from what the attempts before it wrote.
+        textTokens: previous.textTokens + (previous.maxOutput ?? 0),
+        maxOutput: largest(fallback.max_tokens) ?? use.maxOutput,
+        fast: (fallback.speed ?? body.speed) === "fast",
+      }
+      return previous
+    })
   return [...withCompaction(uses, fields(body.context_management).edits), ...fallbacks]
 }
 
@@ -163,6 +181,10 @@ export const bedrock: Reader = (body, model, headers) => {
     tier: text(fields(body.serviceTier).type ?? headers.get("x-amzn-bedrock-service-tier")),
     anyRegion: true,
     otherUnits: /canvas|image|stab(le|ility)/.test(model ?? ""),
+    unbounded:
+      fields(body.performanceConfig).latency === "optimized"
+        ? "no rate is known for optimized latency (use the standard latency)"
+        : undefined,
   }
   return withTools(use, [fields(body.toolConfig).tools, more.tools, body.tools].flatMap(list))
 }
@@ -185,12 +207,20 @@ export const aiGateway: Reader = (body, model) => {
   return withAlternatives(withTools(use, body.tools, limit), fields(options.gateway).models)
 }
 
+/** Cohere bills one search for each hundred chunks, and cuts a document into chunks of 500 tokens with the query. */
+const searchesIn = (documents: number, tokens: number): Pieces => ({
+  unit: "search",
+  count: Math.ceil((documents + tokens / 250) / 100),
+})
+
 /** Any request that only reads. */
 export const embeddings: Reader = (body, model) => {
   const size = promptSize(body)
   const inputs = Math.max(1, ...[body.input, body.inputs, body.requests].map((each) => list(each).length))
   // A reranker reads the query again with each document.
   const queries = list(body.documents).length * promptSize(body.query).textTokens
-  const use = { model, ...size, textTokens: size.textTokens + queries, maxOutput: 0, otherUnits: isSet(body.query) }
+  const textTokens = size.textTokens + queries
+  const pieces = isSet(body.query) ? searchesIn(list(body.documents).length, textTokens) : undefined
+  const use = { model, ...size, textTokens, maxOutput: 0, otherUnits: pieces !== undefined, pieces }
   return [size.fillsContext ? { ...use, times: inputs } : { ...use, manyInputs: true }]
 }

@@ -7,7 +7,7 @@ import type { Callee } from "../protocol.ts"
 import { isUnderWay } from "./background.ts"
 import { batchOf } from "./batch-state.ts"
 import { withBedrockHeaders } from "./bedrock.ts"
-import { type PieceCounter, pieceCounter } from "./media.ts"
+import { type PieceCounter, pieceCounter, secondsOfWav } from "./media.ts"
 import type { Reading } from "./reader.ts"
 import type { ReadRequest } from "./request.ts"
 
@@ -33,7 +33,8 @@ export const billedCall = async (
   batchFile: RequestDigest | undefined,
 ): Promise<BilledCall> => {
   const { url, headers, body, members } = read
-  const request = digestRequest({ url, headers, body }, batchFile)
+  const seconds = await secondsOfWav(members.file).catch(() => undefined)
+  const request = digestRequest({ url, headers, body, seconds }, batchFile)
   const hints = hintsFromUrl(url)
   // Vercel's AI Gateway takes the model in a header.
   const named =
@@ -50,14 +51,12 @@ export const billedCall = async (
 /** Other APIs have a /messages or a /batches too. If the request did not show a model, only the reply can. */
 const isFromModel = ({ endpoint, callee }: BilledCall, reply: Digest, json: unknown): boolean => {
   if (endpoint === "batch") return batchOf(json) !== undefined
-  if (endpoint === "tokens")
-    return (
-      (reply.model ?? callee.model ?? callee.defaultModel) !== undefined && (reply.usage ?? reply.pieces) !== undefined
-    )
+  const hasCounts = reply.pieces !== undefined || /token|_units|eval_count/i.test(Object.keys(reply.usage ?? {}).join())
+  if (endpoint === "tokens") return (reply.model ?? callee.model ?? callee.defaultModel) !== undefined && hasCounts
   if (callee.provider !== undefined) return true
   // Each of OpenAI's objects names its kind, and each of Google's is named by a path.
   const { object, name } = fields(json)
-  return (reply.usage ?? reply.pieces ?? text(object) ?? text(name)?.match(/^\w+\/./) ?? undefined) !== undefined
+  return hasCounts || (text(object) ?? text(name)?.match(/^\w+\/./)) !== undefined
 }
 
 const pendingId = (call: BilledCall, { digest, json, hasLastEvent }: Reading): string | undefined => {

@@ -2,6 +2,7 @@
 import { Buffer } from "node:buffer"
 import { type Fields, fields, list, type Pieces, text } from "../../pricing/digest.ts"
 import type { Endpoint } from "../../pricing/endpoints.ts"
+import { imageVariant, veoVariant } from "../../pricing/requests/media-apis.ts"
 import type { ReadRequest } from "./request.ts"
 
 /** Gives the pieces of a reply. It keeps nothing of the request's content. */
@@ -11,7 +12,7 @@ const pieces = (unit: Pieces["unit"], count: unknown, variant?: string): Pieces 
   Number(count) > 0 ? { unit, count: Number(count), ...(variant && { variant }) } : undefined
 
 /** The length of a WAV file. Compressed formats would have to be decoded. */
-const secondsOfWav = async (file: unknown): Promise<number | undefined> => {
+export const secondsOfWav = async (file: unknown): Promise<number | undefined> => {
   if (!(file instanceof Blob)) return undefined
   const head = Buffer.from(await file.slice(0, 4096).arrayBuffer())
   if (head.toString("latin1", 0, 4) !== "RIFF" || head.toString("latin1", 8, 12) !== "WAVE") return undefined
@@ -26,19 +27,15 @@ const secondsOfWav = async (file: unknown): Promise<number | undefined> => {
   return undefined
 }
 
-const veoSeconds = ({ durationSeconds = 8, sampleCount = 1, resolution, generateAudio }: Fields): Pieces | undefined =>
-  pieces(
-    "second",
-    Number(durationSeconds) * Number(sampleCount),
-    generateAudio === false ? "silent" : (text(resolution) ?? "720p"),
-  )
+const veoSeconds = (settings: Fields): Pieces | undefined =>
+  pieces("second", Number(settings.durationSeconds ?? 8) * Number(settings.sampleCount ?? 1), veoVariant(settings))
 
 /** Undefined for an endpoint whose replies say all that can be known. */
 export const pieceCounter = async (endpoint: Endpoint, request: ReadRequest): Promise<PieceCounter | undefined> => {
   const { members } = request
   switch (endpoint) {
     case "image": {
-      const variant = `${members.quality === "hd" ? "hd " : ""}${text(members.size) ?? "1024x1024"}`
+      const variant = imageVariant(members)
       return (reply) => pieces("image", list(reply.data ?? reply.images).length, variant)
     }
     case "speech": {
