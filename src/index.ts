@@ -7,6 +7,7 @@ export { checkpoint, NonRetryableError, secret, task, workflow } from "./define/
 export type {
   AgentTaskOptions,
   CronOptions,
+  DelayOptions,
   EnqueueOptions,
   Flow,
   MeterOptions,

@@ -1,7 +1,7 @@
 /** Where `delay` sends its tasks. */
 import { draftAll } from "./drafts.ts"
 import { type Enqueuer, type Registered, registry } from "./registry.ts"
-import type { EnqueueOptions } from "./types.ts"
+import type { DelayOptions } from "./types.ts"
 
 const withoutEngine: Enqueuer = async (drafts) => {
   if (registry.inChild) throw new Error("delay() was called while a task file was loading. Call it inside a handler.")
@@ -13,7 +13,7 @@ const withoutEngine: Enqueuer = async (drafts) => {
 export const delayAll = async (
   task: Registered,
   inputs: Iterable<unknown>,
-  options?: EnqueueOptions,
+  options?: DelayOptions,
 ): Promise<Array<string>> => {
   const enqueue = registry.currentAttempt()?.enqueue ?? registry.engines.at(-1) ?? withoutEngine
   return enqueue(await draftAll(task, inputs, options))

@@ -7,8 +7,9 @@ import { parseDuration } from "../input/duration.ts"
 import { decode, encode, nodeMark } from "../values/codec.ts"
 import { referencesIn } from "../values/references.ts"
 import { Scrubber } from "../values/secrets.ts"
+import { keyRuleOf, keyRuleOptions } from "./key-rules.ts"
 import type { Registered } from "./registry.ts"
-import type { AgentTaskOptions, EnqueueOptions, TaskOptions } from "./types.ts"
+import type { AgentTaskOptions, DelayOptions, EnqueueOptions, TaskOptions } from "./types.ts"
 import { ValidationError, validate } from "./validate.ts"
 
 let [idMillis, idPrefix, idCounter] = [0, "", 0]
@@ -38,7 +39,7 @@ const dependencyIds = (owner: string, option: string, given: EnqueueOptions["dep
   })
 
 const sharedOptions = ["dependsOn", "after", "priority", "key", "budgetUsd", "strictBudget"]
-const codeOptions = [...sharedOptions, "runAt", "delay"]
+const codeOptions = [...sharedOptions, "runAt", "delay", ...keyRuleOptions]
 const agentOptions = [...sharedOptions, "title", "description", "tags", "neededTags", "wantedTags"]
 
 /** A misspelt `dependsOn` would let the task run too early. */
@@ -72,7 +73,7 @@ const commonFields = (
 /** Checks the options once, and gives a function that drafts a task from an input. */
 export const codeDrafter = (
   task: Pick<TaskOptions, "name" | "priority" | "budgetUsd" | "strictBudget">,
-  options: EnqueueOptions = {},
+  options: DelayOptions = {},
 ): ((input: unknown, references?: Set<string>) => CodeDraft) => {
   const { name } = task
   refuseUnknown(name, options, codeOptions)
@@ -81,13 +82,19 @@ export const codeDrafter = (
   if (runAt !== undefined && !Number.isSafeInteger(runAt)) {
     invalid(name, "runAt", "a Date or epoch milliseconds", options.runAt)
   }
-  const delay = options.delay === undefined ? undefined : parseDuration(options.delay)
+  const keyRule = keyRuleOf(name, options)
+  const wait = options.debounce ?? options.delay
+  const delay = wait === undefined ? undefined : parseDuration(wait)
   const warnings =
     runAt !== undefined && runAt > 1e9 && runAt < 1e10
       ? [`Its runAt, ${runAt}, is a time in 1970, so it runs at once. Give a Date, or milliseconds instead of seconds.`]
       : undefined
   const root = `${name}'s input`
   return (value, references) => {
+    if (keyRule !== undefined && references !== undefined)
+      throw new TypeError(
+        `"${name}" is added to a graph, where a key only names a step. Use delay for debounce or keyLasts.`,
+      )
     const input = encode(value, root, references)
     const allNeeds = references === undefined ? needs : [...new Set([...needs, ...references])]
     return {
@@ -102,6 +109,7 @@ export const codeDrafter = (
       follows,
       runAt,
       delay,
+      keyRule,
       warnings,
     }
   }
@@ -140,7 +148,7 @@ export const checkInput = async ({ options }: Pick<Registered, "options">, draft
 export const draftAll = async (
   task: Pick<Registered, "options">,
   inputs: Iterable<unknown>,
-  options?: EnqueueOptions,
+  options?: DelayOptions,
 ): Promise<Array<CodeDraft>> => {
   const draft = codeDrafter(task.options, options)
   const drafts = [...inputs].map((input) => draft(input))

@@ -149,7 +149,7 @@ export interface TaskOptions<Input = unknown, Given = Input, Output = unknown> {
 
 /** A schedule. */
 export interface CronOptions<Input = unknown> {
-  /** Five fields, or six with seconds first. */
+  /** Five fields, six with seconds first, or a name such as `@daily`. */
   readonly expression: string
   /** An IANA name. Default: UTC, so that all machines agree. */
   readonly timeZone?: string
@@ -175,6 +175,16 @@ export interface EnqueueOptions {
   readonly budgetUsd?: number | undefined
   /** Replaces the definition's `strictBudget`. */
   readonly strictBudget?: boolean | undefined
+}
+
+/** The options of one task that is enqueued by itself, outside a graph. */
+export interface DelayOptions extends EnqueueOptions {
+  /** Frees the `key` once its task has ended, or this long after that task was enqueued. Default: until it is pruned. */
+  readonly keyLasts?: "until-end" | (Duration & {}) | undefined
+  /** Starts once no call with this `key` has come for this long. Until the task starts, each call replaces its input. */
+  readonly debounce?: Duration | undefined
+  /** With `debounce`, the longest that the task is put off, from the first call. Default: no limit. */
+  readonly maxWait?: Duration | undefined
 }
 
 type Dependency = TaskNode | string | number
@@ -229,6 +239,8 @@ export interface TaskContext extends Flow {
   readonly id: string
   /** From 1. */
   readonly attempt: number
+  /** For an occurrence of a cron task, the time that the schedule named, however late it runs. */
+  readonly scheduledAt: Date | undefined
   /**
    * Aborted on a time-out, a cancel, or shortly before a shutdown's time runs out. Once an attempt that uses it is
    * aborted, nothing that its handler or its steps return is stored; checkpoints are.
@@ -263,7 +275,7 @@ export type TaskId<Result = unknown, Error = unknown> = string & Yields<Result, 
 export interface TaskDefinition<Input = never, Result = unknown, Error = unknown, Needs = never> {
   readonly name: string
   /** Enqueues the task, and resolves to its id once it is stored. */
-  readonly delay: (...rest: Arguments<Input, WithSecrets<Input>, EnqueueOptions>) => Promise<TaskId<Result, Error>>
+  readonly delay: (...rest: Arguments<Input, WithSecrets<Input>, DelayOptions>) => Promise<TaskId<Result, Error>>
   /** Enqueues one task for each input, all or none, and resolves to their ids. */
   readonly delayMany: (
     inputs: Iterable<WithSecrets<Input>>,

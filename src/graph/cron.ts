@@ -4,6 +4,34 @@ import * as Option from "effect/Option"
 
 export type CatchUp = "none" | "latest" | "all"
 
+const nicknames = new Map([
+  ["@hourly", "0 * * * *"],
+  ["@daily", "0 0 * * *"],
+  ["@midnight", "0 0 * * *"],
+  ["@weekly", "0 0 * * 0"],
+  ["@monthly", "0 0 1 * *"],
+  ["@yearly", "0 0 1 1 *"],
+  ["@annually", "0 0 1 1 *"],
+])
+
+/** An expression in fields. Throws for a name that stands for none. */
+export const inFields = (expression: string): string => {
+  const name = expression.trim().toLowerCase()
+  const fields = name.startsWith("@") ? nicknames.get(name) : expression
+  if (fields !== undefined) return fields
+  throw new Error(`cron "${expression}" is not known. The names are ${[...nicknames.keys()].join(", ")}`)
+}
+
+/** The key that keeps an occurrence to one task, and records its time. */
+export const occurrenceKey = (time: number): string => `cron ${new Date(time).toISOString()}`
+
+/** The time of the occurrence that has this key, if it is the key of one. */
+export const occurrenceTime = (key: string | null): number | undefined => {
+  if (!key?.startsWith("cron ")) return undefined
+  const time = Date.parse(key.slice("cron ".length))
+  return !Number.isNaN(time) && occurrenceKey(time) === key ? time : undefined
+}
+
 /** An occurrence this recent is on time, whatever `catchUp` says. */
 const onTime = 60_000
 /** With `catchUp: "all"`, the most that one pass enqueues; the next goes on from there. */

@@ -23,7 +23,15 @@ export interface CodeDraft extends DraftBase {
   readonly runAt?: number | undefined
   /** Milliseconds from now, by the database's clock. */
   readonly delay?: number | undefined
+  /** Without one, the key is taken for as long as its task is stored. */
+  readonly keyRule?: KeyRule | undefined
 }
+
+/** When a key that a stored task has may make another task. Times are milliseconds. */
+export type KeyRule =
+  | { readonly type: "untilEnd" }
+  | { readonly type: "timed"; readonly lasts: number }
+  | { readonly type: "debounce"; readonly quiet: number; readonly maxWait?: number | undefined }
 
 export interface AgentDraft extends DraftBase {
   readonly name?: undefined

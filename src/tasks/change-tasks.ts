@@ -2,7 +2,9 @@
 
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import { warn } from "../graph/warnings.ts"
 import { type Change, changeSelections, type Selection } from "../store/tasks/control.ts"
+import { supersededAmong } from "../store/tasks/keys.ts"
 import type { Attribution } from "../store/tasks/moves.ts"
 import { findTask } from "../store/tasks/rows.ts"
 import { makeExplainer } from "./explain.ts"
@@ -38,6 +40,14 @@ const whyNot = Effect.fnUntraced(function* (reference: string, selection: Select
   if (task === undefined) return `The task "${reference}" is gone`
   const why = task.status === "skipped" ? yield* (yield* makeExplainer)(task) : null
   return `#${task.num} is ${task.name === null ? "an agent task, and " : ""}${task.status}${why ? `: it ${why}` : ""}`
+})
+
+/** A retried task does not take its key back, so it may run beside or after a task with a newer input. */
+export const warnOfPassedKeys = Effect.fnUntraced(function* (retried: ReadonlyArray<number>) {
+  const [first, ...others] = yield* supersededAmong(retried)
+  if (first === undefined) return
+  const more = others.length === 0 ? "" : ` The same goes for ${others.length} more.`
+  yield* warn(`#${first.num} runs again with its own input, although its key has passed to #${first.by}.${more}`)
 })
 
 /** Gives the numbers of the tasks that changed. */

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Tracer from "effect/Tracer"
 import { draftAll } from "../define/drafts.ts"
 import type { Registered } from "../define/registry.ts"
-import type { EnqueueOptions } from "../define/types.ts"
+import type { DelayOptions } from "../define/types.ts"
 import type { Draft } from "../graph/draft.ts"
 import type { Stored } from "../store/connection/database.ts"
 import { type SecretKeyError, seal } from "../store/connection/vault.ts"
@@ -21,7 +21,7 @@ export class InvalidInput extends Data.TaggedError("InvalidInput")<{
 export const draftChecked = (
   task: Pick<Registered, "options">,
   inputs: Iterable<unknown>,
-  options?: EnqueueOptions,
+  options?: DelayOptions,
 ): Effect.Effect<ReadonlyArray<Draft>, InvalidInput> =>
   Effect.tryPromise({
     try: () => draftAll(task, inputs, options),

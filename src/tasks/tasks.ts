@@ -6,7 +6,7 @@ import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { registered } from "../define/registry.ts"
-import type { Arguments, EnqueueOptions, TaskDefinition, TaskId, WithSecrets } from "../define/types.ts"
+import type { Arguments, DelayOptions, EnqueueOptions, TaskDefinition, TaskId, WithSecrets } from "../define/types.ts"
 import type { TaskNotFound } from "../graph/errors.ts"
 import { hasEnded } from "../graph/status.ts"
 import { type Duration, parseDuration } from "../input/duration.ts"
@@ -31,7 +31,14 @@ import { getTask, listTasks, payloadsOf, taskLabel } from "../store/tasks/rows.t
 import { type ErrorRecord, errorSummary } from "../values/error-record.ts"
 import { storedError } from "../values/error-schema.ts"
 import { failureOf, type StoredFailure } from "../values/failure.ts"
-import { attribution, type ChangeOptions, changeTasks, NothingToChange, type Targets } from "./change-tasks.ts"
+import {
+  attribution,
+  type ChangeOptions,
+  changeTasks,
+  NothingToChange,
+  type Targets,
+  warnOfPassedKeys,
+} from "./change-tasks.ts"
 import { describeTask, summarize, type TaskDetails, type TaskSummary } from "./describe.ts"
 import { draftChecked, enqueueDrafts, InvalidInput } from "./enqueue.ts"
 import { makeExplainer } from "./explain.ts"
@@ -108,7 +115,7 @@ export interface TasksService {
   /** Stores a task, and gives its id. Inside a transaction of the same SQL client it is part of that transaction. */
   readonly enqueue: <Input, Result = unknown, Failure = unknown>(
     definition: TaskDefinition<Input, Result, Failure, unknown>,
-    ...rest: Arguments<Input, NoInfer<WithSecrets<Input>>, EnqueueOptions>
+    ...rest: Arguments<Input, NoInfer<WithSecrets<Input>>, DelayOptions>
   ) => Effect.Effect<TaskId<Result, Failure>, EnqueueFailure>
   /** Stores one task for each input, all or none. */
   readonly enqueueMany: <Input, Result = unknown, Failure = unknown>(
@@ -163,7 +170,7 @@ export interface TasksService {
 export const orNone = (change: ReturnType<ChangeTasks>) =>
   Effect.catchTag(change, "NothingToChange", () => Effect.succeed([]))
 
-const enqueueAll = (definition: object, inputs: Iterable<unknown>, options?: EnqueueOptions) =>
+const enqueueAll = (definition: object, inputs: Iterable<unknown>, options?: DelayOptions) =>
   Effect.flatMap(
     Effect.suspend(() => draftChecked(registered(definition), inputs, options)),
     (drafts) => enqueueDrafts(drafts),
@@ -218,12 +225,16 @@ const operations = {
     ({ overallStatus }) => overallStatus,
   ),
   cancel: changeTasks("cancel"),
-  retry: changeTasks("retry"),
+  retry: (targets: Targets, options?: ChangeOptions) =>
+    Effect.tap(changeTasks("retry")(targets, options), warnOfPassedKeys),
   pause: changeTasks("pause"),
   resume: changeTasks("resume"),
   cancelName: (name: string, options?: ChangeOptions) => cancelTasks({ name: String(name) }, attribution(options)),
   retryFailed: (options?: BulkChangeOptions) =>
-    Effect.andThen(checkRetry(options), retryTasks({ name: options?.name }, attribution(options), ["failed", "dead"])),
+    Effect.andThen(
+      checkRetry(options),
+      retryTasks({ name: options?.name }, attribution(options), ["failed", "dead"]),
+    ).pipe(Effect.tap(warnOfPassedKeys)),
   pauseName: (name = everyName) => pauseName(name),
   resumeName: (name?: string, options?: ChangeOptions) =>
     Effect.all({

@@ -19,11 +19,13 @@ const toProgress = (first: number | string | Progress, total = 1, message?: stri
 export class Context implements TaskContext {
   readonly id: string
   readonly attempt: number
+  readonly scheduledAt: Date | undefined
   readonly #owner: Attempt
 
   constructor(job: Job, owner: Attempt) {
     this.id = job.id
     this.attempt = job.attempt
+    this.scheduledAt = job.scheduledAt === undefined ? undefined : new Date(job.scheduledAt)
     this.#owner = owner
   }
 

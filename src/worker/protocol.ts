@@ -14,6 +14,8 @@ export interface Job {
   readonly input: string
   /** Whether replies that arrive through `fetch` are metered. */
   readonly metering: boolean
+  /** The time of a cron task's occurrence, in epoch milliseconds. */
+  readonly scheduledAt?: number | undefined
   readonly lastCheckpoint?: { readonly step: string; readonly state: string } | undefined
   /** What the input's schema filled in on an earlier attempt. */
   readonly defaults?: string | undefined

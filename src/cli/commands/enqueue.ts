@@ -62,6 +62,12 @@ export const command = Command.make(
       runAt: timeFlag("run-at", "Not before this time, such as 2026-03-01T14:00Z"),
       delay: durationFlag("delay", "Not before this long from now, such as 90s"),
       key: textFlag("key", "Enqueue nothing if a task of this name has this key"),
+      keyLasts: textFlag("key-lasts", "Free the key after this long, such as 1h, or with until-end when its task ends"),
+      debounce: durationFlag(
+        "debounce",
+        "Start once no call with this key has come for this long, with the latest input",
+      ),
+      maxWait: durationFlag("max-wait", "With --debounce, start at most this long after the first call"),
       budgetUsd: moneyFlag("budget", "The most that the task may spend"),
       strictBudget: strictFlag,
     },
@@ -85,7 +91,9 @@ export const command = Command.make(
 
     yield* Effect.gen(function* () {
       const { id, number: num, existed, hasWorker } = yield* (yield* Admin).enqueueByName(name, drafts)
-      yield* note(existed ? `#${num} already has this key.` : `Enqueued #${num} ${oneLine(name)}.`)
+      const taken =
+        flags.options.debounce === undefined ? "already has this key" : "has not started, and now has this input"
+      yield* note(existed ? `#${num} ${taken}.` : `Enqueued #${num} ${oneLine(name)}.`)
       if (!existed && !hasWorker) {
         yield* note(
           handler
@@ -106,5 +114,6 @@ export const command = Command.make(
   Command.withExamples([
     { command: `snap enqueue resize '{"path": "a.png"}'`, description: "Enqueue with an input" },
     { command: "snap enqueue digest --delay 2h --key 2026-03-01", description: "Later, and only once" },
+    { command: "snap enqueue reindex --key docs --debounce 30s", description: "Once the calls have stopped" },
   ]),
 )

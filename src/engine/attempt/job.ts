@@ -1,5 +1,6 @@
 /** What a handler is given: its input with results and secrets filled in, and what earlier attempts saved. */
 import * as Effect from "effect/Effect"
+import { occurrenceTime } from "../../graph/cron.ts"
 import { gatheringWarnings } from "../../graph/warnings.ts"
 import type { Stored } from "../../store/connection/database.ts"
 import { untilStored } from "../../store/connection/retry.ts"
@@ -41,7 +42,7 @@ export const loadJob = (attempt: AttemptState, isMetered: boolean): Read<Job> =>
   return Effect.flatMapEager(
     isOpen(stored) ? Effect.succeed(stored) : readValue(attempt, stored),
     (input): Read<Job> => {
-      const job = { id, name, attempt: number, input, metering }
+      const job = { id, name, attempt: number, input, metering, scheduledAt: occurrenceTime(attempt.claim.key) }
       return number === 1 ? Effect.succeed(job) : withSavedWork(attempt, job)
     },
   )

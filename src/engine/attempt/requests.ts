@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Fiber } from "effect/Fiber"
 import * as Queue from "effect/Queue"
-import type { Draft } from "../../graph/draft.ts"
+import type { CodeDraft, Draft } from "../../graph/draft.ts"
 import type { Database, Stored } from "../../store/connection/database.ts"
 import { untilStored } from "../../store/connection/retry.ts"
 import { seal, sealName } from "../../store/connection/vault.ts"
@@ -17,6 +17,7 @@ import {
   saveCheckpointIfClaimed,
   saveOutput,
 } from "../../store/tasks/attempts.ts"
+import { hasKeyRule } from "../../store/tasks/keys.ts"
 import { sealDrafts } from "../../tasks/enqueue.ts"
 import { recordError } from "../../values/error-record.ts"
 import type { Answer, Note, Request, SpendRequest } from "../../worker/protocol.ts"
@@ -133,8 +134,13 @@ export class Requests implements Host {
       const { claim, token, secrets } = this.attempt
       const keyed = yield* Effect.forEach(drafts, (draft) => this.withRepeatableKey(place, draft))
       const origin = { runId: claim.runId ?? undefined, traceparent: this.traceparent }
-      const ids = yield* untilStored(enqueueIfClaimed(token, yield* untilStored(sealDrafts(keyed, secrets)), origin))
+      const freeing = drafts.find(hasKeyRule)
+      const call = freeing && (yield* this.nameCall(`${place} key ${freeing.key}`, freeing))
+      const sealed = yield* untilStored(sealDrafts(keyed, secrets))
+      const ids = yield* untilStored(enqueueIfClaimed(token, sealed, origin, call))
       if (ids === undefined) return yield* this.claimLost()
+      if (freeing !== undefined && ids.includes(claim.id))
+        this.attempt.warn(`It enqueued "${claim.name}" with the key that it still has itself, so no task was made.`)
       const added = keyed.flatMap((draft, index) =>
         draft !== drafts[index] && draft.id === ids[index] ? draft.id : [],
       )
@@ -146,12 +152,17 @@ export class Requests implements Host {
     })
   }
 
-  /**
-   * Gives a draft the key that the same call will give it in a retry, so that it is enqueued once. Equal calls are
-   * counted within their `place` in the handler, since a retry leaves out the places that it has passed.
-   */
+  /** Gives a draft the key that the same call will give it in a retry, so that it is enqueued once. */
   private withRepeatableKey(place: string, draft: Draft): Stored<Draft, unknown> {
     if (draft.key !== undefined || draft.name === undefined) return Effect.succeed(draft)
+    return Effect.map(this.nameCall(place, draft), (call) => ({ ...draft, key: `${this.attempt.claim.id}/${call}` }))
+  }
+
+  /**
+   * What tells a call from the task's others, in every attempt. Equal calls are counted within their `place` in the
+   * handler, since a retry leaves out the places that it has passed.
+   */
+  private nameCall(place: string, draft: CodeDraft): Stored<string, unknown> {
     this.attempt.learnSecrets(draft.input)
     // A plain digest would let a weak secret be guessed.
     return Effect.map(untilStored(sealName(`${place} ${draft.name} ${draft.input}`, this.attempt.secrets)), (call) => {
@@ -159,7 +170,7 @@ export class Requests implements Host {
       this.enqueued ??= new Map()
       const nth = (this.enqueued.get(digest) ?? 0) + 1
       this.enqueued.set(digest, nth)
-      return { ...draft, key: `${this.attempt.claim.id}/${digest}/${nth}` }
+      return `${digest}/${nth}`
     })
   }
 

@@ -1,7 +1,7 @@
 /** Enqueues cron tasks. Every engine does this; each occurrence has a unique key, so it is enqueued once. */
 import * as Effect from "effect/Effect"
 import { codeDrafter } from "../../define/drafts.ts"
-import { firstAfter, occurrencesDue } from "../../graph/cron.ts"
+import { firstAfter, occurrenceKey, occurrencesDue } from "../../graph/cron.ts"
 import { now } from "../../store/connection/database.ts"
 import { supervised } from "../../store/connection/retry.ts"
 import { type Coverage, coverageOf, enqueueOccurrences, forgetSchedules } from "../../store/tasks/schedules.ts"
@@ -22,8 +22,7 @@ export const enqueueDue = (handler: Handler, schedule: Schedule, time: number, s
   enqueueOccurrences(handler.name, schedule.text, (coverage) => {
     const after = owedAfter(coverage, time, served)
     const { due, coveredUntil } = occurrencesDue(schedule.cron, schedule.catchUp, after, time)
-    const draftAt = (at: number) =>
-      codeDrafter(handler.task.options, { key: `cron ${new Date(at).toISOString()}` })(schedule.input)
+    const draftAt = (at: number) => codeDrafter(handler.task.options, { key: occurrenceKey(at) })(schedule.input)
     return Effect.map(sealDrafts(due.map(draftAt)), (drafts) => ({ drafts, coveredUntil }))
   })
 

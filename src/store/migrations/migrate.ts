@@ -22,6 +22,7 @@ import { totals } from "./12-totals.ts"
 import { secretKey } from "./13-secret-key.ts"
 import { worstCases } from "./14-worst-cases.ts"
 import { batchFiles } from "./15-batch-files.ts"
+import { keys } from "./16-keys.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -41,6 +42,7 @@ export const migrations: ReadonlyArray<Migration> = [
   secretKey,
   worstCases,
   batchFiles,
+  keys,
 ]
 
 export const schemaVersion: number = migrations.length

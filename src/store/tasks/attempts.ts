@@ -8,6 +8,7 @@ import { locking } from "../connection/locks.ts"
 import { among, columnsOf, rowsOf, sql } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
 import { enqueueGraph, type Origin } from "./enqueue.ts"
+import { onceForTask } from "./keys.ts"
 import { OptionalNumber, OptionalText } from "./rows.ts"
 import { holdsClaim, type Token, tokenColumns } from "./settle.ts"
 
@@ -41,13 +42,15 @@ const isClaimed = (token: Token): Stored<boolean> =>
     (rows) => rows.length > 0,
   )
 
-/** Stores the tasks that a handler enqueues if its token still holds, and gives their ids. */
-export const enqueueIfClaimed = (token: Token, drafts: ReadonlyArray<Draft>, origin: Origin) =>
+/** Stores the tasks that a handler enqueues if its token still holds, and gives their ids. A `call` is made only once. */
+export const enqueueIfClaimed = (token: Token, drafts: ReadonlyArray<Draft>, origin: Origin, call?: string) =>
   transaction(
     "rows",
-    Effect.flatMap(isClaimed(token), (claimed) =>
-      claimed ? enqueueGraph(drafts, { ...origin, addedBy: token.num, workerId: token.workerId }) : Effect.undefined,
-    ),
+    Effect.gen(function* () {
+      if (!(yield* isClaimed(token))) return undefined
+      const enqueue = enqueueGraph(drafts, { ...origin, addedBy: token.num, workerId: token.workerId })
+      return yield* call === undefined ? enqueue : onceForTask(token.num, call, enqueue)
+    }),
   )
 
 const Named = Schema.Struct({ name: Schema.String })

@@ -9,6 +9,7 @@ import { among, type Columns, literal, rowsOf, type Sql, sql, thenJoin } from ".
 import { announce, transaction } from "../connection/transaction.ts"
 import { toNanoUsd } from "../spend/ledger.ts"
 import { type Edge, insertEdges } from "./edges.ts"
+import { hasKeyRule, holdersOfKeys, isKeyOpen, takeFreedKeys } from "./keys.ts"
 import { afterEdgesAdded } from "./readiness.ts"
 import { findTasks } from "./rows.ts"
 import { recordWarnings } from "./warnings.ts"
@@ -110,14 +111,19 @@ const insertTasks = Effect.fnUntraced(function* (drafts: ReadonlyArray<Draft>, o
     const due = draft.name === undefined ? 0 : Math.max(draft.runAt ?? 0, time + (draft.delay ?? 0))
     return due > time ? due : undefined
   }
+  const hasKeys = drafts.some((draft) => draft.key !== undefined)
+  const rounds = hasKeys ? yield* takeFreedKeys(drafts) : undefined
+  const keyColumns: Columns<Draft> = origin.localKeys
+    ? { local_key: ["TEXT", (draft) => draft.key] }
+    : { key: ["TEXT", (draft) => draft.key], key_round: ["BIGINT", (draft) => rounds?.get(draft.id) ?? 0] }
   const columns: Columns<Draft> = {
     id: ["TEXT", (draft) => draft.id],
     name: ["TEXT", (draft) => draft.name],
     input: ["TEXT", (draft) => (draft.name === undefined ? undefined : draft.input)],
     priority: ["BIGINT", (draft) => draft.priority],
-    key: ["TEXT", (draft) => (origin.localKeys ? undefined : draft.key)],
     due_at: ["BIGINT", dueAt],
     blocked: ["BIGINT", (draft) => (draft.needs?.length || draft.follows?.length ? 1 : 0)],
+    ...(hasKeys && keyColumns),
     ...(drafts.some((draft) => draft.name === undefined) && agentColumns),
   }
   for (const chunk of chunksOf(drafts)) {
@@ -127,29 +133,12 @@ const insertTasks = Effect.fnUntraced(function* (drafts: ReadonlyArray<Draft>, o
           status, category, run_id, added_by, traceparent, created_at, updated_at)
         SELECT r.*, 'pending', 'waiting', ${origin.runId}, CAST(${origin.addedBy} AS BIGINT), ${origin.traceparent},
           ${time}, ${time}
-        FROM ${rowsOf(chunk, columns)} r WHERE TRUE
+        FROM ${rowsOf(chunk, columns)} r WHERE ${hasKeys && !origin.localKeys ? isKeyOpen : sql`TRUE`}
         ON CONFLICT DO NOTHING`,
       origin.workerId,
     )
   }
 })
-
-const Holder = Schema.Struct({ draft: Schema.String, id: Schema.String })
-
-/** The ids of the stored tasks that hold these drafts' keys, by draft id. */
-const holdersOfKeys = (drafts: ReadonlyArray<Draft>): Stored<Map<string, string>> =>
-  Effect.map(
-    selectAll(
-      Holder,
-      sql`
-        SELECT r.draft, t.id FROM ${rowsOf(drafts, {
-          draft: ["TEXT", (draft) => draft.id],
-          key: ["TEXT", (draft) => draft.key],
-          name: ["TEXT", (draft) => draft.name],
-        })} r ${thenJoin} snap.tasks t ON t.key = r.key AND t.name = r.name`,
-    ),
-    (holders) => new Map(holders.map(({ draft, id }) => [draft, id])),
-  )
 
 const insertBudgets = (drafts: ReadonlyArray<Draft>): Stored<unknown> =>
   drafts.length === 0
@@ -211,8 +200,8 @@ export const enqueueGraph = Effect.fnUntraced(function* (drafts: ReadonlyArray<D
     const holders = keyed.length === 0 ? undefined : yield* holdersOfKeys(keyed)
     return drafts.map((draft) => holders?.get(draft.id) ?? draft.id)
   })
-  // Only a dependency on a stored task can race with another writer.
-  return yield* transaction(onStored.length === 0 ? "none" : "rows", store)
+  // Only a dependency on a stored task, or a key that frees, can race with another writer.
+  return yield* transaction(onStored.length === 0 && !drafts.some(hasKeyRule) ? "none" : "rows", store)
 })
 
 /** The numbers of those of the tasks that exist. */

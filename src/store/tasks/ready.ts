@@ -16,6 +16,7 @@ export const Candidate = Schema.Struct({
   input: Schema.String,
   /** Set once the handler has returned and added tasks: all that is left is to fill in their results. */
   result: OptionalText,
+  key: OptionalText,
   runId: OptionalText,
   traceparent: OptionalText,
   /** Set for a gate's check, and for the tasks that one adds. */
@@ -33,7 +34,7 @@ export const inRun = (alias: Sql, runId: string | undefined): Sql =>
 export const isNotPaused = (name: Sql): Sql =>
   sql`NOT EXISTS (SELECT 1 FROM snap.pauses p WHERE p.name IN (${name}, '*'))`
 
-const columns = sql`t.num, t.id, t.name, t.priority, t.attempt, t.failures, t.input, t.result, t.run_id AS "runId", t.traceparent,
+const columns = sql`t.num, t.id, t.name, t.priority, t.attempt, t.failures, t.input, t.result, t.key, t.run_id AS "runId", t.traceparent,
   COALESCE(t.checkout, (SELECT adder.checkout FROM snap.tasks adder WHERE adder.num = t.added_by)) AS checkout`
 
 /** The statement behind {@link readyTasks}. */

@@ -47,7 +47,7 @@ const rehearsing =
       : write(body)
 
 /** What ties a task to this database, which an overwrite leaves alone. */
-const ownColumns = ["id", "attempt", "run_id", "added_by", "key"]
+const ownColumns = ["id", "attempt", "run_id", "added_by", "key", "key_round", "local_key"]
 
 const overwrite = Effect.fnUntraced(function* (load: Load<unknown>, schema: Columns) {
   const { dump, overwritten: tasks, present } = load

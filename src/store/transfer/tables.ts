@@ -30,6 +30,7 @@ export const carriedTables: Readonly<Record<string, Carried>> = {
   checkpoints: { key: ["task_num", "kind", "step"] },
   output: { key: ["task_num", "attempt", "position"] },
   warnings: { key: ["id"], serial: "id" },
+  keyed_calls: { key: ["task_num", "digest"] },
   open_occurrences: { key: ["task_num"] },
   reservations: { key: ["task_num", "attempt", "ticket"] },
   runs: { key: ["id"] },

@@ -5,6 +5,7 @@ import * as Schema from "effect/Schema"
 import type { Registered } from "../../define/registry.ts"
 import type { CronOptions, TaskOptions } from "../../define/types.ts"
 import { type Backoff, defaultBackoff } from "../../graph/backoff.ts"
+import { inFields } from "../../graph/cron.ts"
 import { formatDuration, parseDuration } from "../../input/duration.ts"
 
 export interface LimitRule {
@@ -111,11 +112,12 @@ const toLimits = ({ concurrency, rateLimit }: TaskOptions): Array<LimitRule> => 
 const toSchedule = (given: string | CronOptions): Schedule => {
   const options: CronOptions = typeof given === "string" ? { expression: given } : given
   const { expression, timeZone = "UTC", catchUp = "latest", input } = options
-  const parsed = Cron.parse(expression, timeZone)
+  const fields = inFields(expression)
+  const parsed = Cron.parse(fields, timeZone)
   const invalid = (cause: string): Error => new Error(`cron "${expression}" in ${timeZone}: ${cause}`)
   if (Result.isFailure(parsed)) throw invalid(parsed.failure.message)
   if (Result.isFailure(Result.try(() => Cron.next(parsed.success)))) throw invalid("no such date ever comes")
-  return { cron: parsed.success, text: `${expression} ${timeZone}`, catchUp, input }
+  return { cron: parsed.success, text: `${fields} ${timeZone}`, catchUp, input }
 }
 
 /** Throws an error that names the bad option. */
