@@ -2,7 +2,7 @@
 import "./default-enqueuer.ts"
 
 export { field } from "./define/node.ts"
-export { type Invocation, type ProgramResult, programTask } from "./define/program.ts"
+export { type GatewayOptions, type Invocation, type ProgramResult, programTask } from "./define/program.ts"
 export { checkpoint, NonRetryableError, secret, task, workflow } from "./define/task.ts"
 export type {
   AgentTaskOptions,

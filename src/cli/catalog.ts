@@ -26,6 +26,7 @@ const serverDatabase = () => import("../compat/task-graph-mcp/database-choice.ts
 /** Every command, loaded on demand so that each pays only for its own imports. In the order of the help text. */
 export const catalog: Record<string, () => Promise<{ readonly command: SnapCommand }>> = {
   run: () => import("./commands/run.ts"),
+  exec: () => import("./commands/exec.ts"),
   worker: () => import("./commands/worker.ts"),
   enqueue: () => import("./commands/enqueue.ts"),
   list: () => import("./commands/list.ts"),

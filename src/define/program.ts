@@ -16,6 +16,24 @@ export interface Invocation {
   readonly stdin?: string | Uint8Array
 }
 
+/** How a program's calls to models go through snap's gateway. */
+export interface GatewayOptions {
+  /** Pass on the subscription login of Claude Code or Codex, and count its calls at API prices. Default: false. */
+  readonly relaySubscription?: boolean | undefined
+}
+
+/** A gateway that serves one program. */
+export interface OpenGateway {
+  /** How to start the program so that it uses the gateway. */
+  readonly invocation: Invocation
+  /** Why the program would not use it. `invocation` is then as it was given. */
+  readonly unseen?: string
+  /** How many requests were turned away, by the reason that they were given. */
+  readonly refusals: ReadonlyMap<string, number>
+  readonly sawCall: () => boolean
+  readonly close: () => void
+}
+
 /** What a program that succeeded printed. */
 export interface ProgramResult {
   /** All of it, up to the limit for a result. The task's captured output has both streams. */
@@ -69,6 +87,9 @@ const toResult = (program: string, stdout: Tail): ProgramResult => {
   return { stdout: bytes.toString(), truncated }
 }
 
+export const howItEnded = (exitCode: number | null, signal: string | null): string =>
+  signal === null ? `exited with code ${exitCode}` : `was killed by ${signal}`
+
 const runProgram = async (invocation: Invocation, signal: AbortSignal): Promise<ProgramResult> => {
   const [program, ...args] = invocation.argv
   const child = process.getBuiltinModule("node:child_process").spawn(program, args, {
@@ -99,7 +120,7 @@ const runProgram = async (invocation: Invocation, signal: AbortSignal): Promise<
   signal.throwIfAborted()
   if (exitCode === 0) return toResult(program, printed.stdout)
 
-  const how = killedBy === null ? `exited with code ${exitCode}` : `was killed by ${killedBy}`
+  const how = howItEnded(exitCode, killedBy)
   const lastLine = printed.stderr.bytes.toString().trim().split("\n").at(-1)?.slice(-500)
   throw Object.assign(new Error(`"${program}" ${how}${lastLine ? `: ${lastLine}` : "."}`), {
     name: "ProgramError",
@@ -107,9 +128,38 @@ const runProgram = async (invocation: Invocation, signal: AbortSignal): Promise<
   })
 }
 
+const runThroughGateway = async (
+  given: Invocation,
+  options: GatewayOptions,
+  signal: AbortSignal,
+): Promise<ProgramResult> => {
+  const attempt = registry.currentAttempt()
+  const gateway = await attempt?.openGateway(given, options)
+  if (gateway === undefined) return runProgram(given, signal)
+  try {
+    if (gateway.unseen !== undefined)
+      throw new NonRetryableError(`"${given.argv[0]}" was not started. ${gateway.unseen}`)
+    signal.throwIfAborted()
+    const result = await runProgram(gateway.invocation, signal).finally(() => {
+      // Whatever the program made of it. For a budget's refusal, the engine pauses the task.
+      for (const reason of gateway.refusals.keys()) throw new NonRetryableError(reason)
+    })
+    if (!gateway.sawCall()) attempt?.warn(`"${given.argv[0]}" made no call through the gateway.`)
+    return result
+  } finally {
+    gateway.close()
+  }
+}
+
 /** Makes a task of an external program. It succeeds if the program exits with 0. */
 export const programTask = <Input = void, Given = Input>(
-  options: Omit<TaskOptions<Input, Given>, "output" | "layer">,
+  {
+    gateway,
+    ...options
+  }: Omit<TaskOptions<Input, Given>, "output" | "layer"> & {
+    /** Meters the program's calls to models, and holds them to the task's budgets. Default: false. */
+    readonly gateway?: boolean | GatewayOptions
+  },
   command: Argv | Invocation | ((input: Input) => Argv | Invocation),
 ): TaskDefinition<Given, ProgramResult> =>
   task<Input, Promise<ProgramResult>, Given, ProgramResult>(options, (input, { signal }) => {
@@ -119,5 +169,7 @@ export const programTask = <Input = void, Given = Input>(
     if (!Array.isArray(argv) || argv.length === 0 || !argv.every((word) => typeof word === "string")) {
       throw new NonRetryableError(`"${options.name}" needs its command as an array of text, such as ["git", "status"].`)
     }
-    return runProgram(invocation, signal)
+    return gateway
+      ? runThroughGateway(invocation, gateway === true ? {} : gateway, signal)
+      : runProgram(invocation, signal)
   })

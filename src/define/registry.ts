@@ -4,6 +4,7 @@
  */
 import type { Draft } from "../graph/draft.ts"
 import type { DatabaseOptions } from "./database-options.ts"
+import type { GatewayOptions, Invocation, OpenGateway } from "./program.ts"
 import type { Flow, TaskContext, TaskOptions } from "./types.ts"
 
 /** A definition as the engine sees it. */
@@ -40,6 +41,8 @@ export interface CurrentAttempt {
   readonly noteUnmeteredPost: () => void
   /** Absent if metering is off. */
   readonly meteredFetch: ((call: OutgoingCall) => Promise<Response>) | undefined
+  /** For a program that the attempt is about to start. It gives none if metering is off. */
+  readonly openGateway: (invocation: Invocation, options: GatewayOptions) => Promise<OpenGateway | undefined>
 }
 
 interface Registry {
@@ -54,6 +57,8 @@ interface Registry {
   /** With none of those, `delay` still goes to the database of the one that stopped last. */
   lastDatabase?: DatabaseOptions
   withoutEngine?: Enqueuer
+  /** `fetch` as it was before snap watched it, for calls that have been through a meter already. */
+  unwatchedFetch?: typeof fetch
 }
 
 const key = Symbol.for("snap.registry")

@@ -82,6 +82,8 @@ const takeUpStalledWork = Effect.fnUntraced(function* (handlers: ReadonlyArray<H
 export interface Assignment {
   /** Work on this run alone, and enqueue no cron tasks. */
   readonly runId?: string | undefined
+  /** Claim only this task of the run. */
+  readonly taskId?: string | undefined
   /** What inline handlers that are Effects run with. */
   readonly services?: Context.Context<never> | undefined
 }
@@ -89,7 +91,7 @@ export interface Assignment {
 export const startEngine = Effect.fnUntraced(function* (
   catalog: Catalog,
   settings: Settings,
-  { runId, services }: Assignment = {},
+  { runId, taskId, services }: Assignment = {},
 ) {
   const { changes, checkFile } = yield* Database
   const identity = identify(catalog, runId)
@@ -109,7 +111,7 @@ export const startEngine = Effect.fnUntraced(function* (
   })
   if (settings.metering && handlers.some((handler) => handler.isolation === "inline" && handler.metering)) watchFetch()
 
-  const claimant = { workerId: identity.id, lease: settings.lease, runId }
+  const claimant = { workerId: identity.id, lease: settings.lease, runId, taskId }
   const dispatcher = yield* Effect.provideService(
     makeDispatcher(catalog, settings, claimant, watcher),
     Executor,

@@ -81,6 +81,8 @@ const operations = {
   enqueueByName,
   /** Stores a workflow file's plan as a run, or resumes that run. */
   startRun: lazily(async () => (await import("./start-run.ts")).startRun),
+  /** Adds the task of one `snap exec` to its run. */
+  addToExecRun: lazily(async () => (await import("./exec-run.ts")).addToExecRun),
   /** Follows a run as it goes. */
   watchRun: lazily(async () => (await import("./run-progress.ts")).watchRun),
   /** The graph of a run, or around a task. */

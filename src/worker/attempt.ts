@@ -183,6 +183,10 @@ export class Attempt implements CurrentAttempt {
     void this.meter?.then((meter) => meter.noteUnmeteredPost())
   }
 
+  get openGateway(): CurrentAttempt["openGateway"] {
+    return async (...given) => (await import("./gateway/gateway.ts")).openGateway(this, ...given)
+  }
+
   async checkpoint(step: string, value: unknown): Promise<void> {
     if (this.builder?.drafts.length) throw wouldLoseAdded("Add tasks after the last checkpoint")
     const saved = { step: checkedName(step), state: encode(value, `the checkpoint "${step}"`) }

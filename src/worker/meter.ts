@@ -17,6 +17,7 @@ import { type Reading, TextReader } from "./calls/reader.ts"
 import { Reports } from "./calls/reports.ts"
 import { methodOf, type ReadRequest, readRequest, signalOf } from "./calls/request.ts"
 import { sendAskingForUsage, UsageHider } from "./calls/stream-usage.ts"
+import { gatewayTasksOf } from "./gateway/secret.ts"
 import type { Link } from "./protocol.ts"
 import { Reservations } from "./spend.ts"
 
@@ -77,7 +78,9 @@ export class Meter {
         endpoint === "batch" ? await this.followUps.batches.fileOf(read) : undefined,
       )
       const asking = { type: "call", ...ids, callee: call.callee, request: JSON.stringify(call.request) } as const
-      if (call.request !== undefined) await exchange.unlessAborted(() => this.reports.ask(asking))
+      const gatewayTasks = gatewayTasksOf(outgoing.url)
+      const nesting = gatewayTasks.length > 0 && { gatewayTasks }
+      if (call.request !== undefined) await exchange.unlessAborted(() => this.reports.ask({ ...asking, ...nesting }))
       exchange.signal.throwIfAborted()
     } catch (error) {
       unbilled()

@@ -42,6 +42,8 @@ export type SpendRequest =
       readonly callee: Callee
       /** What the request says about the most that it can cost, as JSON. */
       readonly request?: string | undefined
+      /** The ids of the tasks whose gateways the call goes through. */
+      readonly gatewayTasks?: ReadonlyArray<string> | undefined
     }
   /** The provider refused the call or never got it, or the caller gave up while it waited for money. */
   | { readonly type: "unbilled"; readonly call: number }

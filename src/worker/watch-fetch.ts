@@ -8,6 +8,7 @@ const watched = Symbol.for("snap.watchedFetch")
 export const watchFetch = (): void => {
   const original = globalThis.fetch
   if (watched in original) return
+  registry.unwatchedFetch ??= original
   const watching = (input: RequestInfo | URL, init?: RequestInit): Promise<Response> => {
     const attempt = registry.currentAttempt()
     const [url, method] =

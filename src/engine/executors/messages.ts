@@ -48,7 +48,12 @@ const callFields = {
 const Request = Schema.Union([
   variant("reserve", { ticket: Schema.Int, maxUsd: Schema.Finite }),
   variant("release", { ticket: Schema.Int, unseen: Schema.Boolean }),
-  variant("call", { ...callFields, call: Schema.Int, request: OptionalText }),
+  variant("call", {
+    ...callFields,
+    call: Schema.Int,
+    request: OptionalText,
+    gatewayTasks: Schema.optional(Schema.Array(Schema.String)),
+  }),
   variant("unbilled", { call: Schema.Int }),
   variant("reply", {
     ...callFields,

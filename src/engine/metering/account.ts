@@ -17,6 +17,7 @@ import { bookCall, closeReservation, setCallsUnderWay, wasBookedEarlier } from "
 import type { Callee, SpendRequest } from "../../worker/protocol.ts"
 import type { AttemptState } from "../attempt/state.ts"
 import { type BlindSpots, noPrice } from "./blind-spots.ts"
+import { bookedByGateway } from "./nesting.ts"
 import { priceReply, priceResults, SeenReplies } from "./replies.ts"
 
 /** A budget covers the task, and the cost of a call could not be counted against it. */
@@ -43,6 +44,8 @@ interface Flight {
   readonly isCounted?: boolean
   /** Only its reply can give it a price. */
   readonly isBlind?: boolean
+  /** A gateway that it goes through books it, in this database. */
+  readonly isBookedByGateway?: boolean
 }
 
 const modelOf = (callee: Callee): string => callee.model ?? callee.defaultModel ?? ""
@@ -58,6 +61,7 @@ export class Account {
   private readonly replies = new SeenReplies()
   /** The ids of the results that are part of a finished batch's cost. */
   private readonly inBatches = new Set<string | undefined>()
+  private hasToldOfGateway = false
 
   constructor(attempt: AttemptState, blindSpots: BlindSpots) {
     this.attempt = attempt
@@ -129,6 +133,13 @@ export class Account {
       this.inFlight.set(call.call, { ...flight, call })
       return "granted" as const
     }
+    const nested = call.gatewayTasks && (yield* untilStored(bookedByGateway(this.attempt.token.num, call.gatewayTasks)))
+    if (nested?.isRefused) return yield* new Unpriced({ message: nested.message })
+    if (nested !== undefined) {
+      if (!this.hasToldOfGateway) this.attempt.warn(nested.message)
+      this.hasToldOfGateway = true
+      return go({ under: undefined, isBookedByGateway: true })
+    }
     if (budgets.length === 0) return go({ under: cover })
 
     const stated = yield* worstCase(call.request, call.callee)
@@ -194,7 +205,7 @@ export class Account {
     const replies = whole.steps ?? [whole]
     for (const reply of replies) {
       const { usage, ...price } = yield* priceReply(reply, callee)
-      if (this.replies.isRepeat(reply.id, usage, byFetch)) continue
+      if (this.replies.isRepeat(reply.id, usage, byFetch) || flight?.isBookedByGateway) continue
       if (!byFetch && reply.id && attempt > 1 && (yield* untilStored(wasBookedEarlier(num, attempt, reply.id))))
         continue
 

@@ -18,6 +18,8 @@ export interface Claimant {
   readonly lease: number
   /** Claim only this run's tasks. */
   readonly runId?: string | undefined
+  /** Claim only this task, which must have no limits. */
+  readonly taskId?: string | undefined
 }
 
 /** A task name that the engine can run. */
@@ -69,9 +71,13 @@ const nextDeadline = (time: number): Stored<number | undefined> =>
 
 const byUrgency = (a: Admitted, b: Admitted): number => b.task.priority - a.task.priority || a.task.num - b.task.num
 
-const choose = Effect.fnUntraced(function* (kinds: ReadonlyArray<Claimable>, runId: string | undefined, count: number) {
+const choose = Effect.fnUntraced(function* (
+  kinds: ReadonlyArray<Claimable>,
+  { runId, taskId }: Claimant,
+  count: number,
+) {
   const free = kinds.filter((kind) => kind.limits.length === 0).map((kind) => kind.name)
-  const tasks = free.length === 0 ? [] : yield* readyTasks(free, runId, count)
+  const tasks = free.length === 0 ? [] : yield* readyTasks(free, runId, count, taskId)
   const chosen: Array<Admitted> = tasks.map((task) => ({ task, lanes: [] }))
   if (free.length === kinds.length) return { chosen, retryIn: undefined }
 
@@ -102,7 +108,7 @@ export const claimReady = (
     "rows",
     Effect.gen(function* () {
       yield* promoteDue(yield* now)
-      const { chosen: inLine, retryIn } = yield* choose(kinds, claimant.runId, count + ahead)
+      const { chosen: inLine, retryIn } = yield* choose(kinds, claimant, count + ahead)
       const time = yield* now
 
       const kindsByName = new Map(kinds.map((kind) => [kind.name, kind]))

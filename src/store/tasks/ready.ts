@@ -38,9 +38,15 @@ const columns = sql`t.num, t.id, t.name, t.priority, t.attempt, t.failures, t.in
   COALESCE(t.checkout, (SELECT adder.checkout FROM snap.tasks adder WHERE adder.num = t.added_by)) AS checkout`
 
 /** The statement behind {@link readyTasks}. */
-export const readyTasksQuery = (names: ReadonlyArray<string>, runId: string | undefined, count: number): Sql => {
+export const readyTasksQuery = (
+  names: ReadonlyArray<string>,
+  runId: string | undefined,
+  count: number,
+  taskId?: string,
+): Sql => {
   const front = sql`
     FROM snap.tasks r WHERE ${isReady} AND r.name = known.name ${inRun(sql`r`, runId)}
+      ${taskId === undefined ? nothing : sql`AND r.id = ${taskId}`}
     ORDER BY r.priority DESC, r.num ${limitTo(count)}`
   const known = rowsOf(names, { name: ["TEXT", (name) => name] })
   return sql`
@@ -72,4 +78,5 @@ export const readyTasks = (
   names: ReadonlyArray<string>,
   runId: string | undefined,
   count: number,
-): Stored<Array<Candidate>> => selectAll(Candidate, readyTasksQuery(names, runId, count))
+  taskId?: string,
+): Stored<Array<Candidate>> => selectAll(Candidate, readyTasksQuery(names, runId, count, taskId))
