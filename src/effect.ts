@@ -28,7 +28,7 @@ export type {
 } from "./agents/views.ts"
 export { field } from "./define/node.ts"
 export { NonRetryableError, secret, task, workflow } from "./define/task.ts"
-export type { TaskId } from "./define/types.ts"
+export type { RunId, TaskId } from "./define/types.ts"
 export { Engine, type EngineLayerOptions } from "./engine/service.ts"
 export { InvalidSetting } from "./engine/settings.ts"
 export { DependencyCycle, SecondParent, TaskNotFound, UnknownDependency } from "./graph/errors.ts"
@@ -75,6 +75,7 @@ export {
   type RunSummary,
   Runs,
   type RunsService,
+  StepNotFound,
   WorkflowError,
 } from "./tasks/runs.ts"
 export { Snap, type SnapService } from "./tasks/snap.ts"

@@ -26,12 +26,18 @@ export type DependencyCycle = Tagged.DependencyCycle
 /** An amount cannot be a budget. */
 export const InvalidBudget = withTag<InvalidBudget>("InvalidBudget")
 export type InvalidBudget = Tagged.InvalidBudget
+/** An input does not fit its schema or cannot be stored, or an option is wrong. Nothing was changed. */
+export const InvalidInput = withTag<InvalidInput>("InvalidInput")
+export type InvalidInput = Tagged.InvalidInput
 /** An option of the engine is not valid. */
 export const InvalidSetting = withTag<InvalidSetting>("InvalidSetting")
 export type InvalidSetting = Tagged.InvalidSetting
 /** Neither a task nor a run has this id. */
 export const NothingFound = withTag<NothingFound>("NothingFound")
 export type NothingFound = Tagged.NothingFound
+/** A change to an agent task broke a rule, which `code` names. Nothing was changed. */
+export const Refusal = withTag<Refusal>("Refusal")
+export type Refusal = Tagged.Refusal
 /** A value refers to a task that has no result. */
 export const ResultMissing = withTag<ResultMissing>("ResultMissing")
 export type ResultMissing = Tagged.ResultMissing
@@ -41,9 +47,15 @@ export type RunChanged = Tagged.RunChanged
 /** A run failed, was cancelled, or is paused. */
 export const RunFailed = withTag<RunFailed>("RunFailed")
 export type RunFailed = Tagged.RunFailed
+/** No run has this id. */
+export const RunNotFound = withTag<RunNotFound>("RunNotFound")
+export type RunNotFound = Tagged.RunNotFound
 /** The key for secrets is missing or wrong. */
 export const SecretKeyError = withTag<SecretKeyError>("SecretKeyError")
 export type SecretKeyError = Tagged.SecretKeyError
+/** No step of the run has this key, or several have. */
+export const StepNotFound = withTag<StepNotFound>("StepNotFound")
+export type StepNotFound = Tagged.StepNotFound
 /** The database did not do what was asked. */
 export const StoreError = withTag<StoreError>("StoreError")
 export type StoreError = Tagged.StoreError

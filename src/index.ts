@@ -1,6 +1,7 @@
 /** snap's main entry. Every task's process loads it, so it imports no Effect. */
 import "./default-enqueuer.ts"
 
+export { Client, type ClientOptions, type CompleteOptions, type StepOfRun } from "./client/client.ts"
 export { field } from "./define/node.ts"
 export { type GatewayOptions, type Invocation, type ProgramResult, programTask } from "./define/program.ts"
 export { checkpoint, NonRetryableError, secret, task, workflow } from "./define/task.ts"
@@ -12,6 +13,7 @@ export type {
   Flow,
   MeterOptions,
   Progress,
+  RunId,
   Secret,
   TaskContext,
   TaskDefinition,

@@ -271,6 +271,9 @@ interface Yields<_Result, _Error> {}
 /** A task's id, from which `result` knows what the task gives and how it may fail. */
 export type TaskId<Result = unknown, Error = unknown> = string & Yields<Result, Error>
 
+/** A run's id, from which `result` knows what the workflow gives. */
+export type RunId<Result = unknown> = string & Yields<Result, never>
+
 /** A handler with its options. `Error` is an Effect handler's failure, and `Needs` what it takes from `Engine.layer`. */
 export interface TaskDefinition<Input = never, Result = unknown, Error = unknown, Needs = never> {
   readonly name: string

@@ -3,14 +3,10 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Layer from "effect/Layer"
-import * as Logger from "effect/Logger"
-import * as References from "effect/References"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { databaseOptions } from "../define/database-options.ts"
 import type { Enqueuer } from "../define/registry.ts"
-import { unknownOption } from "../define/unknown-options.ts"
-import { warn } from "../graph/warnings.ts"
 import type { Duration } from "../input/duration.ts"
 import type { Database } from "../store/connection/database.ts"
 import { type DatabaseOptions, databaseLayer } from "../store/connection/open.ts"
@@ -19,6 +15,7 @@ import { type Connection, makeConnection } from "../tasks/connection.ts"
 import { enqueueDrafts } from "../tasks/enqueue.ts"
 import { makeSnap, Snap, type SnapService } from "../tasks/snap.ts"
 import type { RunningEngine } from "./engine.ts"
+import { completesInTime, libraryLogging } from "./for-promises.ts"
 import { otlpLayer } from "./otlp.ts"
 import { type EngineLayerOptions, engineLayerOptions, startEngineFor } from "./service.ts"
 import { checkedDuration, checkSettings, refuseUnknownOptions } from "./settings.ts"
@@ -49,13 +46,7 @@ export class Embedded {
     this.options = options
     const database = Layer.unwrap(Effect.as(refuseUnknownOptions(options, engineOptions), databaseLayer(options)))
     this.connection = makeConnection(
-      Layer.mergeAll(
-        Layer.provideMerge(Layer.effect(Snap, makeSnap), database),
-        otlpLayer,
-        // A library keeps stdout to its program, and speaks only of trouble.
-        Layer.succeed(Logger.LogToStderr, true),
-        Layer.succeed(References.MinimumLogLevel, "Warn"),
-      ),
+      Layer.mergeAll(Layer.provideMerge(Layer.effect(Snap, makeSnap), database), otlpLayer, libraryLogging),
       // Closing it would lose it.
       options.db === ":memory:" ? Number.POSITIVE_INFINITY : undefined,
     )
@@ -72,17 +63,7 @@ export class Embedded {
   }
 
   waitForCompletion(task: string | number, options: { readonly timeout?: Duration }): Promise<boolean> {
-    const [{ timeout }, ignored] = [options, unknownOption("waitForCompletion", options, ["timeout"])]
-    const wait = (snap: SnapService) =>
-      timeout === undefined
-        ? snap.waitForCompletion(task)
-        : Effect.flatMap(checkedDuration("timeout", timeout), (duration) =>
-            Effect.timeoutOrElse(snap.waitForCompletion(task), {
-              duration,
-              orElse: () => Effect.map(snap.describe(task), ({ category }) => category === "succeeded"),
-            }),
-          )
-    return this.call((snap) => (ignored === undefined ? wait(snap) : Effect.andThen(warn(ignored), wait(snap))))
+    return this.call((snap) => completesInTime(snap, task, options))
   }
 
   /** The reader is kept, since one that is left half way would otherwise outlive the engine. */

@@ -42,8 +42,12 @@ export interface Settings {
 }
 
 /** Types are not checked when a file is run, and a misspelt `db` would send tasks to another database. */
-export const refuseUnknownOptions = (given: object, known: object): Effect.Effect<void, InvalidSetting> => {
-  const message = unknownOption("An engine", given, Object.keys(known))
+export const refuseUnknownOptions = (
+  given: object,
+  known: object,
+  owner = "An engine",
+): Effect.Effect<void, InvalidSetting> => {
+  const message = unknownOption(owner, given, Object.keys(known))
   return message === undefined ? Effect.void : Effect.fail(new InvalidSetting({ message }))
 }
 

@@ -19,6 +19,7 @@ export interface Connection<Services> {
 export const makeConnection = <Services>(
   layer: Layer.Layer<Services, unknown>,
   idleTimeToLive = 100,
+  whenInterrupted = "The engine was stopped.",
 ): Connection<Services> => {
   const scope = Scope.makeUnsafe()
   const hold = RcRef.get(
@@ -30,7 +31,7 @@ export const makeConnection = <Services>(
       const work = Effect.scoped(Effect.flatMap(hold, (services) => Effect.provideContext(effect, services)))
       const exit = await Effect.runPromiseExit(work, { onFiberStart: Fiber.runIn(scope) })
       if (Exit.isSuccess(exit)) return exit.value
-      return Exit.hasInterrupts(exit) ? Promise.reject(new Error("The engine was stopped.")) : Effect.runPromise(exit)
+      return Exit.hasInterrupts(exit) ? Promise.reject(new Error(whenInterrupted)) : Effect.runPromise(exit)
     },
     close: () => Effect.runPromise(Scope.close(scope, Exit.void)),
   }

@@ -4,7 +4,7 @@ import * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import type { Workflow } from "../define/types.ts"
+import type { RunId, Workflow } from "../define/types.ts"
 import { unknownOption } from "../define/unknown-options.ts"
 import type { InvalidBudget } from "../graph/errors.ts"
 import { warn } from "../graph/warnings.ts"
@@ -19,11 +19,20 @@ import { onDatabase } from "./operations.ts"
 import { planWorkflow, WorkflowError } from "./plan.ts"
 import { type ResultMissing, readAs } from "./results.ts"
 import { listRuns, type RunReport, type RunSummary, reportRun } from "./run-report.ts"
-import { getRun, RunNotFound } from "./selection.ts"
+import { getRun, RunNotFound, StepNotFound, stepOfRun } from "./selection.ts"
 import { newRunId, RunChanged, startRun } from "./start-run.ts"
 import { awaitRun } from "./waiting.ts"
 
-export { newRunId, RunChanged, RunNotFound, type RunReport, type RunStatus, type RunSummary, WorkflowError }
+export {
+  newRunId,
+  RunChanged,
+  RunNotFound,
+  type RunReport,
+  type RunStatus,
+  type RunSummary,
+  StepNotFound,
+  WorkflowError,
+}
 
 /** A run failed, was cancelled, or is paused by a budget or a missing key. */
 export class RunFailed extends Data.TaggedError("RunFailed")<{ readonly report: RunReport }> {
@@ -51,15 +60,21 @@ type SubmitFailure = WorkflowError | InvalidBudget | RunChanged | EnqueueError |
 /** Runs are named by id. `Tasks` cancels, retries, pauses and resumes the tasks of one. */
 export interface RunsService {
   /** Stores a workflow's graph as a run, and gives the run's id. */
-  readonly submit: <Params>(
-    workflow: Workflow<Params>,
+  readonly submit: <Params, Result = unknown>(
+    workflow: Workflow<Params, Result>,
     options?: RunOptions<Params>,
-  ) => Effect.Effect<string, SubmitFailure>
+  ) => Effect.Effect<RunId<Result>, SubmitFailure>
   /** Submits a workflow, waits until engines have run it, and gives its result. */
   readonly run: <Params, Result>(
     workflow: Workflow<Params, Result>,
     options?: RunOptions<Params>,
   ) => Effect.Effect<Result, SubmitFailure | ResultMissing | RunFailed | RunNotFound>
+  /** Waits as `wait` does, and gives the run's result, with secrets readable. An id from `submit` carries the type. */
+  readonly result: <Result = unknown>(
+    run: RunId<Result>,
+  ) => Effect.Effect<Result, RunFailed | RunNotFound | ResultMissing | SecretKeyError | StoreError>
+  /** The id of the task that was added to a run under a key. */
+  readonly step: (run: string, key: string) => Effect.Effect<string, RunNotFound | StepNotFound | StoreError>
   /** The latest runs, newest first. Default: 50. */
   readonly list: (options?: { readonly limit?: number | undefined }) => Effect.Effect<Array<RunSummary>, StoreError>
   /** Where a run stands now. */
@@ -79,6 +94,14 @@ const submit = Effect.fnUntraced(function* (workflow: object, options: RunOption
   return id
 })
 
+const wait = (id: string) => Effect.andThen(untilStored(getRun(id)), awaitRun(id))
+
+const resultOf = <Result>(id: RunId<Result>) =>
+  Effect.gen(function* () {
+    if ((yield* wait(id)) !== "completed") return yield* new RunFailed({ report: yield* reportRun(id) })
+    return yield* readAs<Result>((yield* getRun(id)).result)
+  })
+
 export const makeRuns: Effect.Effect<RunsService, never, Database> = Effect.gen(function* () {
   const withDatabase = Effect.provideService(Database, yield* Database)
   return {
@@ -86,15 +109,13 @@ export const makeRuns: Effect.Effect<RunsService, never, Database> = Effect.gen(
       submit,
       list: (options?: { readonly limit?: number | undefined }) => listRuns(options?.limit ?? 50),
       status: (id: string) => Effect.andThen(getRun(id), statusOfRun(id)),
-      wait: (id: string) => Effect.andThen(untilStored(getRun(id)), awaitRun(id)),
+      wait,
+      step: stepOfRun,
       report: reportRun,
     })),
+    result: (id) => withDatabase(resultOf(id)),
     run: <Params, Result>(workflow: Workflow<Params, Result>, options?: RunOptions<Params>) =>
-      Effect.gen(function* () {
-        const id = yield* submit(workflow, options)
-        if ((yield* awaitRun(id)) !== "completed") return yield* new RunFailed({ report: yield* reportRun(id) })
-        return yield* readAs<Result>((yield* getRun(id)).result)
-      }).pipe(withDatabase),
+      withDatabase(Effect.flatMap(submit(workflow, options), resultOf<Result>)),
   }
 })
 

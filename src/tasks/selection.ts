@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import { isTaskName } from "../define/registry.ts"
 import type { Stored } from "../store/connection/database.ts"
 import type { Selection } from "../store/tasks/control.ts"
+import { stepsWithKey } from "../store/tasks/keys.ts"
 import { findTask } from "../store/tasks/rows.ts"
 import { findRun, type RunRow } from "../store/tasks/runs.ts"
 import { warnIfAmbiguous } from "./reference.ts"
@@ -23,6 +24,29 @@ export class RunNotFound extends Data.TaggedError("RunNotFound")<{ readonly run:
 
 export const getRun = (id: string): Stored<RunRow, RunNotFound> =>
   Effect.flatMap(findRun(id), (run) => (run ? Effect.succeed(run) : Effect.fail(new RunNotFound({ run: id }))))
+
+/** No step of the run has this key, or several have: then `matches` holds their numbers. */
+export class StepNotFound extends Data.TaggedError("StepNotFound")<{
+  readonly run: string
+  readonly key: string
+  readonly matches: ReadonlyArray<number>
+}> {
+  override get message(): string {
+    const { run, key, matches } = this
+    return matches.length === 0
+      ? `The run "${run}" has no step with the key "${key}". A step gets its key from flow.add or flow.agent.`
+      : `${matches.length} steps of the run "${run}" have the key "${key}". Name one by its number, such as ${matches[0]}.`
+  }
+}
+
+/** The id of the one task that was added to a run under a key. */
+export const stepOfRun = Effect.fnUntraced(function* (run: string, key: string) {
+  yield* getRun(run)
+  const steps = yield* stepsWithKey(run, key)
+  const [step] = steps
+  if (step !== undefined && steps.length === 1) return step.id
+  return yield* new StepNotFound({ run, key, matches: steps.map(({ num }) => num) })
+})
 
 /** The task with this id, else the run with it, else the task with this number. */
 export const selectionOf = (

@@ -13,7 +13,7 @@ const entryPoints = [
   "default-enqueuer.ts",
   "errors.ts",
 ]
-const faces = ["engine-handle.ts", "cli", "dashboard", "mcp"]
+const faces = ["engine-handle.ts", "client", "cli", "dashboard", "mcp"]
 
 /** From the top. A folder may import only those after it, so no two import each other. */
 const order = [

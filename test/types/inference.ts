@@ -4,6 +4,7 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import {
+  Client,
   Engine,
   field,
   programTask,
@@ -143,3 +144,14 @@ Snap.use((snap) =>
     ),
   ),
 )
+
+const client = new Client()
+const doubling = workflow((flow, params: { n: number }) => [flow.add(charge, params.n)])
+is<number>()(await client.result(await client.enqueue(charge, 1, { key: "k", debounce: "1s" })))
+is<Array<number>>()(await client.runResult(await client.submit(doubling, { params: { n: 1 } })))
+// @ts-expect-error the input is a number
+client.enqueue(charge, "1")
+// @ts-expect-error and so is the parameter
+client.submit(doubling, { params: { n: "1" } })
+// @ts-expect-error a run is no task
+client.complete({ run: "r" })

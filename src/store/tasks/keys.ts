@@ -9,7 +9,7 @@ import { hasEnded } from "../../graph/status.ts"
 import { execute, now, type Stored, selectAll } from "../connection/database.ts"
 import { skippingLocked, takeTurn } from "../connection/locks.ts"
 import { among, columnsOf, rowsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
-import { CategoryColumn, OptionalNumber } from "./rows.ts"
+import { CategoryColumn, OptionalNumber, TaskRow, taskColumns } from "./rows.ts"
 
 const latestRound = sql`(SELECT MAX(other.key_round) FROM snap.tasks other WHERE other.key = r.key AND other.name = r.name)`
 
@@ -115,4 +115,13 @@ export const supersededAmong = (nums: ReadonlyArray<number>): Stored<Array<typeo
       SELECT r.num, t.num AS "by" FROM snap.tasks r
       ${thenJoin} snap.tasks t ON t.key = r.key AND t.name = r.name AND t.key_round = ${latestRound}
       WHERE r.num ${among(nums)} AND t.num <> r.num ORDER BY r.num`,
+  )
+
+/** The tasks of a run that were added under a key, oldest first. Each handler that adds tasks has keys of its own. */
+export const stepsWithKey = (runId: string, key: string): Stored<Array<TaskRow>> =>
+  selectAll(
+    TaskRow,
+    sql`
+      SELECT ${taskColumns} FROM snap.tasks t
+      WHERE t.local_key = ${key} AND t.run_id = ${runId} AND t.deleted_at IS NULL ORDER BY t.num`,
   )
