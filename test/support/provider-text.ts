@@ -3,7 +3,7 @@
 const words = ["private", " words"]
 const text = words.join("")
 
-const serverEvents = (events) => ({
+export const serverEvents = (events) => ({
   type: "text/event-stream",
   chunks: events.map((event) =>
     typeof event === "string"
