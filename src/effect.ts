@@ -26,7 +26,7 @@ export type {
   TaskLink,
   UnmetGate,
 } from "./agents/views.ts"
-export { field } from "./define/node.ts"
+export { field, settled } from "./define/node.ts"
 export { NonRetryableError, secret, task, workflow } from "./define/task.ts"
 export type { RunId, TaskId } from "./define/types.ts"
 export { Engine, type EngineLayerOptions } from "./engine/service.ts"
@@ -81,6 +81,7 @@ export {
 export { Snap, type SnapService } from "./tasks/snap.ts"
 export {
   type BulkChangeOptions,
+  type CancelOptions,
   type ChangeOptions,
   InvalidInput,
   NothingFound,
@@ -99,4 +100,5 @@ export {
   Tasks,
   type TasksService,
 } from "./tasks/tasks.ts"
+export type { FailedTask, Settled, Succeeded, Unsuccessful } from "./values/outcome.ts"
 export { checkpoint, spend, step } from "./worker/effect-steps.ts"

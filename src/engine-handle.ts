@@ -93,9 +93,9 @@ export class Engine {
     return (await this.#open()).call((snap) => snap.describe(task))
   }
 
-  /** Cancels a task or a run, and gives how many tasks that stopped. */
-  async cancel(taskOrRun: string | number): Promise<number> {
-    return (await this.#open()).call((snap) => snap.cancel(taskOrRun))
+  /** Cancels a task or a run, and gives how many tasks that stopped. `force` covers clean-up steps too. */
+  async cancel(taskOrRun: string | number, options?: { readonly force?: boolean | undefined }): Promise<number> {
+    return (await this.#open()).call((snap) => snap.cancel(taskOrRun, options))
   }
 
   /** Retries a failed, dead or cancelled task, or all such of a run, and gives how many. */

@@ -2,7 +2,7 @@
 import "./default-enqueuer.ts"
 
 export { Client, type ClientOptions, type CompleteOptions, type StepOfRun } from "./client/client.ts"
-export { field } from "./define/node.ts"
+export { field, settled } from "./define/node.ts"
 export { type GatewayOptions, type Invocation, type ProgramResult, programTask } from "./define/program.ts"
 export { checkpoint, NonRetryableError, secret, task, workflow } from "./define/task.ts"
 export type {
@@ -34,3 +34,4 @@ export type { RunOptions, RunReport } from "./tasks/runs.ts"
 export type { TaskEvent } from "./tasks/tasks.ts"
 export { UnstorableValueError } from "./values/codec.ts"
 export type { ErrorRecord } from "./values/error-record.ts"
+export type { FailedTask, Settled, Succeeded, Unsuccessful } from "./values/outcome.ts"

@@ -20,6 +20,7 @@ import { inMediaFolder, locatePath, within } from "./paths.ts"
 import { attachmentTypesOf, Project, vetNames } from "./project.ts"
 import { invalid, missing, Refusal } from "./refusal.ts"
 import { requireResultOpen } from "./results.ts"
+import { requireFit } from "./step-terms.ts"
 
 /** The most that one attachment may hold. */
 const maxAttachmentBytes = 4 * 1024 * 1024
@@ -127,17 +128,23 @@ const writeMedia = Effect.fnUntraced(function* (
 
 /** Keeps a result where dependents read it. The attachment shows it with its secrets masked. */
 const keepResult = Effect.fnUntraced(function* (task: TaskRecord, given: Vetted) {
-  const isJson = given.file === undefined && /^application\/(.*\+)?json\b/.test(given.mime)
+  const isJson =
+    given.file === undefined && (task.outputSchema !== null || /^application\/(.*\+)?json\b/.test(given.mime))
   const parsed = isJson
     ? jsonOrError(given.content, { name: "The result", maxDepth: maxValueDepth - 1 })
     : (given.file ?? given.content)
   const isText = parsed instanceof InputError
-  const result = yield* seal(encode(isText ? given.content : parsed, "result"))
+  const value = isText ? given.content : parsed
+  yield* requireFit(task, value, isText ? `${parsed.message}, so it was read as text.` : undefined)
+  const result = yield* seal(encode(value, "result"))
   yield* setFields([task.num], { result })
   return {
     ...given,
     content: isSealed(result) ? JSON.stringify(readable(result)) : given.content,
-    warnings: isText && task.runId !== null ? [`${parsed.message}. Code tasks will get it as text.`] : [],
+    warnings:
+      isText && task.runId !== null && task.outputSchema === null
+        ? [`${parsed.message}. Code tasks will get it as text.`]
+        : [],
   }
 })
 

@@ -22,6 +22,7 @@ import { leaseOf, Project } from "./project.ts"
 import { Refusal, unknown } from "./refusal.ts"
 import { warnOfReopenedPrerequisites, warnOfReopening } from "./reopening.ts"
 import { warnOfOldResult } from "./results.ts"
+import { requireTermsMet } from "./step-terms.ts"
 import { actorOn, adoptPlaybook } from "./task-playbooks.ts"
 
 /** The refusal of a move that the playbook does not list. */
@@ -83,9 +84,10 @@ const requireChildrenEnded = Effect.fnUntraced(function* (task: TaskRecord) {
   if (open.length > 0) return yield* inTheWay(task, "children", open)
 })
 
-/** What every move must pass, whoever makes it: the task's children and its gates. */
+/** What every move must pass, whoever makes it: the task's children, the terms of a step, and its gates. */
 const vetMove = Effect.fnUntraced(function* (actor: Actor, task: TaskRecord, to: State, force: boolean) {
   if (to.category === "succeeded" || isTerminal(statusIn(actor.playbook, to))) yield* requireChildrenEnded(task)
+  if (to.category === "succeeded") yield* requireTermsMet(task)
   return yield* passGates(actor, task, { to }, force)
 })
 

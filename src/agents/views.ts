@@ -70,6 +70,10 @@ export interface AgentTask extends WithCostCaveat {
   readonly dueDate: string | null
   /** For a person to run. snap never runs it. */
   readonly verifyCommand: string | null
+  /** Of a step that has one: the JSON Schema that its result must fit. */
+  readonly outputSchema?: Readonly<Record<string, unknown>>
+  /** Of a step whose time-out is running: when it fails unless it is done. */
+  readonly deadline?: string
   readonly createdAt: string
   readonly updatedAt: string
   readonly claimedAt: string | null
@@ -105,6 +109,8 @@ export const toAgentTask = (task: TaskRecord): AgentTask => ({
   project: task.project,
   dueDate: task.dueDate,
   verifyCommand: task.verifyCommand,
+  ...(task.outputSchema !== null && { outputSchema: task.outputSchema }),
+  ...(task.deadline !== null && { deadline: toIso(task.deadline) }),
   createdAt: toIso(task.createdAt),
   updatedAt: toIso(task.updatedAt),
   claimedAt: task.endedAt === null ? isoOrNull(task.claimedAt) : null,

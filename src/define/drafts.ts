@@ -5,9 +5,10 @@ import type { AgentDraft, CodeDraft } from "../graph/draft.ts"
 import { agentPriority, agentPriorityRange, isAgentPriority } from "../graph/priority.ts"
 import { parseDuration } from "../input/duration.ts"
 import { decode, encode, nodeMark } from "../values/codec.ts"
-import { referencesIn } from "../values/references.ts"
+import { referencesIn, usesIn } from "../values/references.ts"
 import { Scrubber } from "../values/secrets.ts"
 import { keyRuleOf, keyRuleOptions } from "./key-rules.ts"
+import { outputSchemaText } from "./output-schema.ts"
 import type { Registered } from "./registry.ts"
 import type { AgentTaskOptions, DelayOptions, EnqueueOptions, TaskOptions } from "./types.ts"
 import { ValidationError, validate } from "./validate.ts"
@@ -38,9 +39,9 @@ const dependencyIds = (owner: string, option: string, given: EnqueueOptions["dep
     return invalid(owner, option, "nodes, task ids or keys", dependency)
   })
 
-const sharedOptions = ["dependsOn", "after", "priority", "key", "budgetUsd", "strictBudget"]
+const sharedOptions = ["dependsOn", "after", "evenIfCancelled", "priority", "key", "budgetUsd", "strictBudget"]
 const codeOptions = [...sharedOptions, "runAt", "delay", ...keyRuleOptions]
-const agentOptions = [...sharedOptions, "title", "description", "tags", "neededTags", "wantedTags"]
+const agentOptions = [...sharedOptions, "title", "description", "tags", "neededTags", "wantedTags", "timeout", "output"]
 
 /** A misspelt `dependsOn` would let the task run too early. */
 const refuseUnknown = (owner: string, options: object, known: ReadonlyArray<string>): void => {
@@ -67,7 +68,10 @@ const commonFields = (
   if (strict && budgetUsd === undefined) invalid(owner, "budgetUsd", "given with strictBudget", "left out")
   const strictBudget = strict ? (true as const) : undefined
   const needs = dependencyIds(owner, "dependsOn", options.dependsOn)
-  return { priority, key, budgetUsd, strictBudget, needs, follows: dependencyIds(owner, "after", options.after) }
+  const follows = dependencyIds(owner, "after", options.after)
+  const isCleanUp = options.evenIfCancelled ?? false
+  if (typeof isCleanUp !== "boolean") invalid(owner, "evenIfCancelled", "true or false", isCleanUp)
+  return { priority, key, budgetUsd, strictBudget, needs, follows, evenIfCancelled: isCleanUp || undefined }
 }
 
 /** Checks the options once, and gives a function that drafts a task from an input. */
@@ -77,7 +81,7 @@ export const codeDrafter = (
 ): ((input: unknown, references?: Set<string>) => CodeDraft) => {
   const { name } = task
   refuseUnknown(name, options, codeOptions)
-  const { priority, key, budgetUsd, strictBudget, needs, follows } = commonFields(name, options, task)
+  const { priority, key, budgetUsd, strictBudget, needs, follows, evenIfCancelled } = commonFields(name, options, task)
   const runAt = options.runAt === undefined ? undefined : Math.round(Number(options.runAt))
   if (runAt !== undefined && !Number.isSafeInteger(runAt)) {
     invalid(name, "runAt", "a Date or epoch milliseconds", options.runAt)
@@ -96,7 +100,7 @@ export const codeDrafter = (
         `"${name}" is added to a graph, where a key only names a step. Use delay for debounce or keyLasts.`,
       )
     const input = encode(value, root, references)
-    const allNeeds = references === undefined ? needs : [...new Set([...needs, ...references])]
+    const uses = references?.size ? usesIn(input) : undefined
     return {
       id: newTaskId(),
       name,
@@ -105,8 +109,9 @@ export const codeDrafter = (
       key,
       budgetUsd,
       strictBudget,
-      needs: allNeeds,
-      follows,
+      needs: references === undefined ? needs : [...new Set([...needs, ...(uses?.needed ?? [])])],
+      follows: uses?.settled.size ? [...uses.settled.union(new Set(follows))] : follows,
+      evenIfCancelled,
       runAt,
       delay,
       keyRule,
@@ -127,7 +132,10 @@ export const agentDraft = (options: AgentTaskOptions): AgentDraft => {
   refuseUnknown(title, options, agentOptions)
   const common = commonFields(title, options, { priority: agentPriority.usual })
   if (!isAgentPriority(common.priority)) invalid(title, "priority", `from ${agentPriorityRange}`, common.priority)
-  return { id: newTaskId(), ...common, title, description, tags, neededTags, wantedTags }
+  const timeout = options.timeout === undefined ? undefined : Math.ceil(parseDuration(options.timeout))
+  if (timeout === 0) invalid(title, "timeout", "above 0, or left out for no limit", options.timeout)
+  const outputSchema = options.output === undefined ? undefined : outputSchemaText(title, options.output)
+  return { id: newTaskId(), ...common, title, description, tags, neededTags, wantedTags, timeout, outputSchema }
 }
 
 /** Refuses an input that its task is sure to refuse. One that waits for other results is checked when it runs. */

@@ -1,6 +1,7 @@
 /** Collects the tasks that a workflow or a handler adds. */
 import { type CodeDraft, type Draft, draftLabel } from "../graph/draft.ts"
-import { replaceReferences } from "../values/references.ts"
+import { toleratedAmong } from "../graph/tolerance.ts"
+import { replaceReferences, usesIn } from "../values/references.ts"
 import { agentDraft, checkInput, codeDrafter } from "./drafts.ts"
 import { nodeFor } from "./node.ts"
 import { type Registered, registered } from "./registry.ts"
@@ -29,7 +30,7 @@ export class GraphBuilder {
   /** The drafts whose nodes were asked for their `id`, which is easily taken for the result's. */
   private readonly idsRead = new Map<string, Draft>()
 
-  readonly add = (definition: object, input?: unknown, options?: EnqueueOptions): TaskNode<never> => {
+  readonly add = (definition: object, input?: unknown, options?: EnqueueOptions): TaskNode<never, never> => {
     const task = registered(definition)
     const draft = codeDrafter(task.options, options)(input, new Set())
     this.tasks.add(task)
@@ -37,9 +38,9 @@ export class GraphBuilder {
     return this.include(draft)
   }
 
-  readonly agent = (options: AgentTaskOptions): TaskNode<never> => this.include(agentDraft(options))
+  readonly agent = (options: AgentTaskOptions): TaskNode<never, never> => this.include(agentDraft(options))
 
-  private include(draft: Draft): TaskNode<never> {
+  private include(draft: Draft): TaskNode<never, never> {
     const first = draft.key === undefined ? undefined : this.keyed.get(draft.key)
     if (first !== undefined) {
       if (first.name !== draft.name)
@@ -55,7 +56,7 @@ export class GraphBuilder {
     return this.nodeOf(draft)
   }
 
-  private nodeOf(draft: Draft): TaskNode<never> {
+  private nodeOf(draft: Draft): TaskNode<never, never> {
     return nodeFor(draft.id, () => {
       this.idsRead.set(draft.id, draft)
       return draft.id
@@ -67,9 +68,19 @@ export class GraphBuilder {
     return (replaceReferences(encoded, () => "").match(taskId) ?? []).flatMap((id) => this.idsRead.get(id) ?? [])
   }
 
-  /** Looks for the same slip in what the workflow or the handler returned. */
+  /** Takes in what the workflow or the handler returned: it may hold the same slip, and says what must succeed. */
   checkResult(encoded: string): void {
+    this.markTolerated(encoded)
     for (const source of this.idsIn(encoded)) addWarning(source, idInPlaceOfResult("The returned value", source))
+  }
+
+  private markTolerated(result: string): void {
+    const { needed, settled } = usesIn(result)
+    for (const draft of this.drafts)
+      if (draft.name !== undefined && draft.follows?.length)
+        for (const id of usesIn(draft.input).settled) settled.add(id)
+    if (settled.size === 0) return
+    for (const draft of toleratedAmong(this.drafts, settled, needed)) Object.assign(draft, { tolerated: true })
   }
 
   /** Refuses inputs that do not fit their schemas. */

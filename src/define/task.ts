@@ -2,6 +2,7 @@
 
 import type { Layer } from "effect/Layer"
 import { mask, secretMark } from "../values/codec.ts"
+import type { StoredFailure } from "../values/failure.ts"
 import { delayAll, tracked } from "./delay.ts"
 import { isTaskName, type Registered, registry } from "./registry.ts"
 import type {
@@ -18,6 +19,9 @@ import type {
   Workflow,
 } from "./types.ts"
 
+/** The typed failure that an `onFailure` task is given. A handler that returns `any` promises none. */
+type FailureOf<Returned> = 0 extends 1 & Returned ? never : StoredFailure<ErrorOf<Returned>>
+
 /** Defines a task. The handler returns a value, a promise or an Effect. */
 export function task<
   Input = void,
@@ -27,13 +31,16 @@ export function task<
   Isolation extends TaskOptions["isolation"] = TaskOptions["isolation"],
   Provided = never,
 >(
-  options: TaskOptions<Input, Given, Output> & {
+  options: TaskOptions<Input, Given, Output, FailureOf<Returned>> & {
     readonly isolation?: Isolation
     readonly layer?: Layer<Provided, unknown>
   } & NoInfer<LayerFor<Returned, Isolation>>,
   handler: (input: Input, context: TaskContext) => Returned,
 ): TaskDefinition<Given, Output, ErrorOf<Returned>, NeedsOf<Returned, Isolation, Provided>>
-export function task(options: TaskOptions, handler: Registered["handler"]): TaskDefinition<unknown, unknown> {
+export function task(
+  options: Omit<TaskOptions, "onFailure">,
+  handler: Registered["handler"],
+): TaskDefinition<unknown, unknown> {
   if (!isTaskName(options?.name)) {
     throw new TypeError('A task needs a name without spaces, as in task({ name: "resize" }, handler).')
   }

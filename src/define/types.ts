@@ -1,19 +1,22 @@
 /** The types that a task's author meets. */
-import type { StandardSchemaV1 } from "@standard-schema/spec"
+import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec"
 import type { Effect } from "effect/Effect"
 import type { Layer } from "effect/Layer"
 import type { Redacted } from "effect/Redacted"
 import type { Scope } from "effect/Scope"
 import type { Duration } from "../input/duration.ts"
 import type { nodeMark, secretMark } from "../values/codec.ts"
+import type { FailedTask } from "../values/outcome.ts"
 
 /** A task in a graph that is being built. Inside an input or a result it stands for that task's result. */
-export interface TaskNode<Result = unknown> {
+export interface TaskNode<Result = unknown, Failure = unknown> {
   /** The task's own id. For a field of its result, use `field(node, "id")`. */
   readonly id: string
   readonly [nodeMark]: string
   /** Carries the type only. */
   readonly "~result"?: { readonly type: Result }
+  /** Carries the type only. */
+  readonly "~failure"?: { readonly type: Failure }
 }
 
 /** A value that is encrypted when stored and masked when shown. A task receives the plain value. */
@@ -100,8 +103,17 @@ interface AnnotatedKey<Input> {
   <_>(input: Input): string | number
 }
 
+/** A task that takes the `FailedTask` of another as its input. `Failure` is as it comes back from the database. */
+interface FailureHandler<Input, Failure> {
+  readonly name: string
+  readonly delay: unknown
+  readonly "~types"?: {
+    readonly input: (failed: Omit<FailedTask<Input>, "failure"> & { readonly failure?: Failure }) => void
+  }
+}
+
 /** How a task is run. */
-export interface TaskOptions<Input = unknown, Given = Input, Output = unknown> {
+export interface TaskOptions<Input = unknown, Given = Input, Output = unknown, Failure = unknown> {
   /** Identifies the handler in the database. Unique among the files that an engine loads. */
   readonly name: string
   /** What the task does, for people and for agents that may enqueue it. */
@@ -112,6 +124,8 @@ export interface TaskOptions<Input = unknown, Given = Input, Output = unknown> {
   readonly priority?: number
   /** The wait before the first retry, or the whole curve. Default: 1 second, doubling up to 10 minutes. */
   readonly backoff?: Duration | { readonly initial?: Duration; readonly factor?: number; readonly max?: Duration }
+  /** A task that is enqueued once when this one has failed for good, with its id, input and error. */
+  readonly onFailure?: NoInfer<FailureHandler<Given, Failure>>
   /** How long one attempt may take. Default: no limit. */
   readonly timeout?: Duration
   /** A new process for each attempt (the default), a reused process, or the engine's own. */
@@ -164,6 +178,8 @@ export interface EnqueueOptions {
   readonly dependsOn?: Dependencies | undefined
   /** Tasks that must have ended first, however they ended. For clean-up steps. */
   readonly after?: Dependencies | undefined
+  /** A cancel of its run, or of the task that added it, leaves this task to run once what it follows has stopped. */
+  readonly evenIfCancelled?: boolean | undefined
   readonly priority?: number | undefined
   /** Do not start before this time. */
   readonly runAt?: Date | number | undefined
@@ -192,7 +208,7 @@ type Dependencies = Dependency | ReadonlyArray<Dependency>
 
 /** A step that an agent or a person does. */
 export interface AgentTaskOptions
-  extends Pick<EnqueueOptions, "dependsOn" | "after" | "key" | "budgetUsd" | "strictBudget"> {
+  extends Pick<EnqueueOptions, "dependsOn" | "after" | "evenIfCancelled" | "key" | "budgetUsd" | "strictBudget"> {
   readonly title: string
   readonly description?: string
   /** From 0 to 10, the most urgent. Default: 5. */
@@ -202,6 +218,10 @@ export interface AgentTaskOptions
   readonly neededTags?: ReadonlyArray<string>
   /** The agent must have at least one of these. */
   readonly wantedTags?: ReadonlyArray<string>
+  /** The step fails if it is not done this long after the tasks that it waits for have ended. Default: no limit. */
+  readonly timeout?: Duration
+  /** What the result must fit. It is kept as JSON Schema, so it checks the result and does not convert it. */
+  readonly output?: StandardJSONSchemaV1
 }
 
 /** The input and the options; a task that takes no input needs neither. */
@@ -212,12 +232,16 @@ export type Arguments<Input, Accepted, Options> = undefined extends Input
 /** Builds a graph. */
 export interface Flow {
   /** Adds a code task. A node inside the input is a dependency, and is replaced by its result. */
-  add<Input, Result>(
-    definition: TaskDefinition<Input, Result, unknown, unknown>,
+  add<Input, Result, Failure = unknown>(
+    definition: TaskDefinition<Input, Result, Failure, unknown>,
     ...rest: Arguments<Input, NoInfer<Wired<Input>>, EnqueueOptions>
-  ): TaskNode<Result>
-  /** Adds a task for an agent or a person. Its result is its `result` attachment, which snap does not check. */
-  agent<Result = unknown>(options: AgentTaskOptions): TaskNode<Result>
+  ): TaskNode<Result, Failure>
+  /** Adds a task for an agent or a person. Its result is its `result` attachment, which must fit `output`. */
+  agent<Result>(
+    options: AgentTaskOptions & { readonly output: StandardJSONSchemaV1<Result, unknown> },
+  ): TaskNode<Result, never>
+  /** Without `output`, nothing checks that the result is a `Result`. */
+  agent<Result = unknown>(options: AgentTaskOptions): TaskNode<Result, never>
 }
 
 /** How far an attempt has come. */

@@ -12,6 +12,9 @@ interface DraftBase {
   readonly key?: string | undefined
   readonly budgetUsd?: number | undefined
   readonly strictBudget?: true | undefined
+  /** Its run, and the task that adds it, can succeed even if it does not. */
+  readonly tolerated?: true | undefined
+  readonly evenIfCancelled?: true | undefined
   readonly warnings?: ReadonlyArray<string> | undefined
 }
 
@@ -40,6 +43,10 @@ export interface AgentDraft extends DraftBase {
   readonly tags?: ReadonlyArray<string> | undefined
   readonly neededTags?: ReadonlyArray<string> | undefined
   readonly wantedTags?: ReadonlyArray<string> | undefined
+  /** Milliseconds. */
+  readonly timeout?: number | undefined
+  /** A JSON Schema, as text. */
+  readonly outputSchema?: string | undefined
 }
 
 /** What a person would call the task. */

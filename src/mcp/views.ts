@@ -49,13 +49,16 @@ export const taskView = (task: AgentTask) => ({
   project: task.project ?? undefined,
   due_date: task.dueDate ?? undefined,
   verify_command: task.verifyCommand ?? undefined,
+  output_schema: task.outputSchema,
+  deadline: millisOf(task.deadline ?? null) ?? undefined,
   created_at: Date.parse(task.createdAt),
   updated_at: Date.parse(task.updatedAt),
 })
 
-/** A task in a list, where a long description is cut. */
+/** A task in a list, where a long description is cut and a schema left out. */
 export const briefView = (task: AgentTask) => ({
   ...taskView(task),
+  output_schema: undefined,
   ...(task.description !== null &&
     task.description.length > briefLength && {
       description: cut(task.description, briefLength),

@@ -24,11 +24,17 @@ export interface ChangeOptions {
   readonly by?: string | undefined
 }
 
+/** How to cancel. */
+export interface CancelOptions extends ChangeOptions {
+  /** Also cancels clean-up steps and `onFailure` tasks. */
+  readonly force?: boolean | undefined
+}
+
 export const attribution = ({ reason, by }: ChangeOptions = {}): Attribution => ({ reason, workerId: by })
 
 const rules: Record<Change, string> = {
   retry: "Only a failed, dead or cancelled code task can be retried.",
-  cancel: "Only an unfinished task can be cancelled.",
+  cancel: "Only an unfinished task can be cancelled, and a clean-up step only if it is named or --force is given.",
   pause: "Only a waiting code task can be paused.",
   resume: "Only a paused task can be resumed.",
 }
@@ -52,10 +58,10 @@ export const warnOfPassedKeys = Effect.fnUntraced(function* (retried: ReadonlyAr
 
 /** Gives the numbers of the tasks that changed. */
 export const changeTasks = (change: Change) =>
-  Effect.fnUntraced(function* (targets: Targets, options?: ChangeOptions) {
+  Effect.fnUntraced(function* (targets: Targets, options?: CancelOptions) {
     const references = [targets].flat().map(String)
     const selections = yield* Effect.forEach(references, selectionOf)
-    const changed = yield* changeSelections(change, selections, attribution(options))
+    const changed = yield* changeSelections(change, selections, { ...attribution(options), force: options?.force })
     const [reference, selection] = [references[0], selections[0]]
     if (changed.length > 0 || reference === undefined || selection === undefined) return changed
     return yield* new NothingToChange({ message: `${yield* whyNot(reference, selection)}. ${rules[change]}` })

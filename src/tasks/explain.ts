@@ -27,6 +27,9 @@ const blockedBy = Effect.fnUntraced(function* (task: TaskRow) {
       .slice(0, mostNamed)
       .map((blocker) => `#${blocker.num} ${taskLabel(blocker)} (${blocker.status})`)
       .join(", ") + (tasks.length > mostNamed ? " and more" : "")
+  const stopping = blockers.find(({ category, leaseUntil }) => category === "cancelled" && leaseUntil !== null)
+  if (stopping !== undefined && task.category === "waiting")
+    return `waits for #${stopping.num} ${taskLabel(stopping)}, which is cancelled, to stop`
   const failed = blockers.filter((blocker) => hasEnded(blocker.category))
   return failed.length > 0 ? `needs ${named(failed)}` : `waits for ${named(blockers)}`
 })

@@ -71,6 +71,8 @@ export const fingerprintOf = ({ drafts, result }: Plan): string => {
   for (const draft of drafts) {
     const work = draft.name === undefined ? [draft.title, draft.description] : [draft.name, comparable(draft.input)]
     hash.update(JSON.stringify([work, draft.needs?.map(place), draft.follows?.map(place)]))
+    if (draft.evenIfCancelled) hash.update("even if cancelled")
+    if (draft.name === undefined) hash.update(draft.outputSchema ?? "")
   }
   return hash.update(comparable(result)).digest("hex")
 }

@@ -23,6 +23,8 @@ export interface RunReport extends WithCostCaveat {
   /** `null` unless the run has completed. */
   readonly result: Json
   readonly costUsd: number
+  /** Present if the run has completed although some of its tasks did not succeed: the numbers of those tasks. */
+  readonly tolerated?: ReadonlyArray<number>
   /** Present while the run is running or paused. */
   readonly outlook?: RunOutlook
   /** Those of its tasks. One that many tasks share stands once. */
@@ -74,10 +76,13 @@ export const reportRun = Effect.fnUntraced(function* (id: string) {
       : Effect.succeed(storedError(payloads.get(task.num)?.error ?? null))
   const result = Effect.catchTag(withResults(run.result), "ResultMissing", () => Effect.succeed(run.result))
 
+  const tolerated = tasks.flatMap((task) => (status === "completed" && task.category !== "succeeded" ? task.num : []))
+
   const report: RunReport = {
     run: id,
     status,
     result: status === "completed" ? readable(yield* result) : null,
+    ...(tolerated.length > 0 && { tolerated }),
     ...(yield* moneyOfRun(id, status)),
     warnings: yield* runWarnings(id),
     tasks: yield* Effect.forEach(tasks, (task) =>

@@ -12,8 +12,11 @@ import { makeTasks, type NothingFound, type TasksService } from "./tasks.ts"
 export interface SnapService
   extends Pick<TasksService, "enqueue" | "enqueueMany" | "waitForCompletion" | "result" | "describe" | "events">,
     Pick<RunsService, "submit" | "run"> {
-  /** Cancels a task or a run, and gives how many tasks that stopped. */
-  readonly cancel: (taskOrRun: string | number) => Effect.Effect<number, NothingFound | StoreError>
+  /** Cancels a task or a run, and gives how many tasks that stopped. `force` covers clean-up steps too. */
+  readonly cancel: (
+    taskOrRun: string | number,
+    options?: { readonly force?: boolean | undefined },
+  ) => Effect.Effect<number, NothingFound | StoreError>
   /** Retries a failed, dead or cancelled task, or all such of a run, and gives how many. */
   readonly retry: (taskOrRun: string | number) => Effect.Effect<number, NothingFound | StoreError>
 }
@@ -29,7 +32,7 @@ export const makeSnap = Effect.gen(function* () {
   const { submit, run } = yield* makeRuns
   const service: SnapService = {
     ...{ enqueue, enqueueMany, submit, run, waitForCompletion, result, describe, events },
-    cancel: (taskOrRun) => howMany(cancel(taskOrRun)),
+    cancel: (taskOrRun, options) => howMany(cancel(taskOrRun, options)),
     retry: (taskOrRun) => howMany(retry(taskOrRun)),
   }
   return service

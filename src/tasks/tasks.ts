@@ -33,6 +33,7 @@ import { storedError } from "../values/error-schema.ts"
 import { failureOf, type StoredFailure } from "../values/failure.ts"
 import {
   attribution,
+  type CancelOptions,
   type ChangeOptions,
   changeTasks,
   NothingToChange,
@@ -49,7 +50,7 @@ import { getRun, NothingFound, type RunNotFound } from "./selection.ts"
 import type { OverallStatus } from "./status.ts"
 import { eventStream, makeTaskWaiter } from "./waiting.ts"
 
-export type { ChangeOptions, OverallStatus, Pruned, Targets, TaskDetails, TaskEvent, TaskSummary }
+export type { CancelOptions, ChangeOptions, OverallStatus, Pruned, Targets, TaskDetails, TaskEvent, TaskSummary }
 export { everyName, InvalidInput, NothingFound, NothingToChange, ResultMissing }
 
 /** A task ended without a result. `error` is what its last attempt threw, with its tag and fields. */
@@ -105,9 +106,9 @@ type EnqueueFailure = InvalidInput | EnqueueError | SecretKeyError | StoreError
 type ResultFailure = ResultMissing | SecretKeyError | StoreError
 
 /** Changes all or none, and gives the numbers of the tasks that changed. */
-type ChangeTasks = (
+type ChangeTasks<Options = ChangeOptions> = (
   targets: Targets,
-  options?: ChangeOptions,
+  options?: Options,
 ) => Effect.Effect<ReadonlyArray<number>, NothingFound | NothingToChange | StoreError>
 
 /** Tasks are named by id or by number. */
@@ -141,8 +142,8 @@ export interface TasksService {
   readonly overview: Effect.Effect<OverallStatus, StoreError>
   /** Changes to tasks, made by any process: from now on, or after the event with the id `after`. */
   readonly events: (options?: { readonly after?: number | undefined }) => Stream.Stream<TaskEvent>
-  /** Cancels unfinished tasks. Their engines stop those that are running. */
-  readonly cancel: ChangeTasks
+  /** Cancels unfinished tasks. Their engines stop those that are running. Clean-up steps go on, unless forced. */
+  readonly cancel: ChangeTasks<CancelOptions>
   /** Gives failed, dead and cancelled code tasks a new set of retries. Tasks that were skipped for them are queued too. */
   readonly retry: ChangeTasks
   /** Keeps waiting code tasks from being started. Running attempts go on. */

@@ -107,7 +107,7 @@ export const withNewReferences = Effect.fnUntraced(function* ({ newIds }: Placem
       const stored = row[column]
       if (typeof stored !== "string") continue
       const open = yield* unseal(stored)
-      const renamed = replaceReferences(open, (id) => referenceTo(newIds.get(id) ?? id))
+      const renamed = replaceReferences(open, (id, path) => referenceTo(newIds.get(id) ?? id, path))
       if (renamed !== open) values[column] = isSealed(stored) ? yield* seal(renamed) : renamed
     }
     rewritten.push(values)

@@ -3,11 +3,14 @@
  * text can never look like one.
  */
 
-/** The keys that lead to one part of a result. Empty for the whole. */
-export type FieldPath = ReadonlyArray<string | number>
+/** The step of a path that `settled` adds: from a result, or a part of one, to the outcome that holds it. */
+export const toOutcome = null
+
+/** The steps that lead to one part of a result. Empty for the whole. */
+export type FieldPath = ReadonlyArray<string | number | typeof toOutcome>
 
 const text = String.raw`"(?:[^"\\]|\\.)*"`
-const key = String.raw`(?:${text}|-?\d+)`
+const key = String.raw`(?:${text}|-?\d+|${toOutcome})`
 const reference = new RegExp(
   String.raw`\{"\$snap":"node","value":(${text})(?:,"path":(\[${key}(?:,${key})*\]))?\}`,
   "g",
@@ -27,6 +30,13 @@ export const eachReference = (encoded: string): Array<{ readonly id: string; rea
     id: String(JSON.parse(id)),
     path: JSON.parse(path),
   }))
+
+/** The tasks whose results a value needs, and those whose outcomes it takes. A task may be both. */
+export const usesIn = (encoded: string): { readonly needed: Set<string>; readonly settled: Set<string> } => {
+  const uses = { needed: new Set<string>(), settled: new Set<string>() }
+  for (const { id, path } of eachReference(encoded)) uses[path.includes(toOutcome) ? "settled" : "needed"].add(id)
+  return uses
+}
 
 /** Puts encoded text in the place of each reference. */
 export const replaceReferences = (encoded: string, replacement: (id: string, path: FieldPath) => string): string =>

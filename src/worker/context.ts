@@ -59,10 +59,10 @@ export class Context implements TaskContext {
     return (maxUsd, fn) =>
       owner.track(owner.withMeter((meter) => meter.spend(maxUsd, fn)).then(warnOfEffect), "ctx.spend")
   }
-  get add(): (definition: object, input?: unknown, options?: EnqueueOptions) => TaskNode<never> {
+  get add(): (definition: object, input?: unknown, options?: EnqueueOptions) => TaskNode<never, never> {
     return (definition, input, options) => this.#owner.graph.add(definition, input, options)
   }
-  get agent(): (options: AgentTaskOptions) => TaskNode<never> {
+  get agent(): (options: AgentTaskOptions) => TaskNode<never, never> {
     return (options) => this.#owner.graph.agent(options)
   }
 }

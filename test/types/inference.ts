@@ -3,12 +3,16 @@ import * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Schema from "effect/Schema"
 import {
   Client,
   Engine,
+  type FailedTask,
   field,
   programTask,
+  type Settled,
   secret,
+  settled,
   TaskFailed,
   type TaskId,
   type TaskNode,
@@ -155,3 +159,32 @@ client.enqueue(charge, "1")
 client.submit(doubling, { params: { n: "1" } })
 // @ts-expect-error a run is no task
 client.complete({ run: "r" })
+
+class OutOfStock extends Data.TaggedError("OutOfStock")<{ sku: string }> {}
+const release = task({ name: "release" }, (failed: FailedTask<{ sku: string }, OutOfStock>) => failed.failure?.sku)
+const alarm = task({ name: "alarm" }, (failed: FailedTask) => failed.error.message)
+const reserve = task({ name: "reserve", onFailure: release }, (input: { sku: string }) =>
+  input.sku === "" ? Effect.fail(new OutOfStock(input)) : Effect.succeed({ count: 1 }),
+)
+task({ name: "by-schema", input: z.object({ sku: z.string() }), onFailure: release }, ({ sku }) => sku)
+task({ name: "any-input", onFailure: alarm }, (input: number) => input)
+programTask({ name: "program", onFailure: alarm }, (input: { sku: string }) => ["echo", input.sku])
+// @ts-expect-error the failed task has another input
+task({ name: "other-input", onFailure: release }, (input: number) => input)
+// @ts-expect-error the failed task has another failure
+task({ name: "other-failure", onFailure: release }, (_: { sku: string }) => Effect.fail("no"))
+
+const tally = task({ name: "tally" }, (outcomes: Array<Settled<{ count: number }, OutOfStock>>) =>
+  outcomes.map((outcome) => (outcome.ok ? outcome.value.count : outcome.failure?.sku)),
+)
+workflow((flow) => {
+  const reserved = flow.add(reserve, { sku: "a" })
+  flow.add(tally, [reserved].map(settled))
+  // @ts-expect-error a result is not an outcome
+  flow.add(tally, [reserved])
+  is<TaskNode<Settled<number, OutOfStock>, never>>()(settled(field(reserved, "count")))
+  is<TaskNode<boolean, never>>()(field(settled(reserved), "ok"))
+  is<TaskNode<{ fine: boolean }, never>>()(flow.agent({ title: "check", output: z.object({ fine: z.boolean() }) }))
+  const output = Schema.toStandardJSONSchemaV1(Schema.Struct({ fine: Schema.Boolean }))
+  is<TaskNode<{ readonly fine: boolean }, never>>()(flow.agent({ title: "check", output }))
+})

@@ -28,11 +28,13 @@ export const runSummary = (report: RunReport, millis: number, resume: string): s
   const headline =
     [
       `Run ${oneLine(run)} ${paint(status === "completed" ? "green" : "red", word, process.stderr)} after ${formatDuration(millis)}:`,
-      status === "completed" ? counted(tasks.length, "task") : oneLine(counts.join(", ")),
+      status === "completed" && !report.tolerated ? counted(tasks.length, "task") : oneLine(counts.join(", ")),
     ].join(" ") + (money === "" ? "." : `, ${money}.`)
-  if (status === "completed") return [headline, ...warningLines(report)].join("\n")
 
-  const problems = tasks.filter((task) => ["failed", "dead", "paused"].includes(task.status))
+  const tolerated = new Set(report.tolerated)
+  const problems = tasks.filter((task) =>
+    tolerated.has(task.number) ? task.status !== "skipped" : ["failed", "dead", "paused"].includes(task.status),
+  )
   const lines = problems
     .slice(0, mostProblems)
     .map(
@@ -40,6 +42,9 @@ export const runSummary = (report: RunReport, millis: number, resume: string): s
         `  ${oneLine(`#${task.number} ${task.name} (${task.status}) ${task.error ? errorSummary(task.error) : ""}`, 500)}`,
     )
   if (problems.length > mostProblems) lines.push(`  and ${problems.length - mostProblems} more`)
+  if (status === "completed")
+    return [headline, ...warningLines(report), ...(lines.length > 0 ? ["Tolerated:", ...lines] : [])].join("\n")
+
   const details =
     problems[0] && status === "failed"
       ? [`Details: snap show ${problems[0].number}, snap logs ${problems[0].number}`]

@@ -115,6 +115,8 @@ const show: TaskCommand = {
         ([label, value]) => `${`${label}:`.padEnd(13)}${plainText(String(value ?? "none"))}`,
       ),
       ...section("Description", task.description ? [task.description] : []),
+      ...section("Result Must Fit", task.outputSchema ? [JSON.stringify(task.outputSchema)] : []),
+      ...section("Times Out", task.deadline ? [task.deadline] : []),
       ...section("Notes", whole?.notes ? [whole.notes] : []),
       ...section("Depends On", needed.map(relativeLine)),
       ...section("Subtasks", subtasks.map(relativeLine)),

@@ -77,11 +77,11 @@ export const verdictOf = (attempt: AttemptState, ending: Ending, inWorktree: boo
 export const failureFrom = (cause: Cause.Cause<unknown>): AttemptFailure => {
   const failure = cause.reasons.find(Cause.isFailReason)
   if (failure === undefined) return { outcome: "lost", error: recordError(Cause.squash(cause)) }
-  const { tag, name, message } = recordError(failure.error)
+  const { tag, name, message, fields } = recordError(failure.error)
   const error = { name: tag ?? name, message }
   return tag === "SecretKeyError"
     ? { outcome: "paused", pausedBy: "key", error }
-    : { outcome: "failed", retryable: false, error }
+    : { outcome: "failed", retryable: fields?.retryable === true, error }
 }
 
 /** Written out field by field, which is several times faster than spreading. */

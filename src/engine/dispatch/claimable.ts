@@ -43,10 +43,11 @@ const keyReader = (name: string, { kind }: LimitRule, keyOf: (input: unknown) =>
   )
 }
 
-export const toClaimable = ({ name, maxRetries, backoff, limits, schedule }: Handler): Claimable => ({
+export const toClaimable = ({ name, maxRetries, backoff, limits, schedule, onFailure }: Handler): Claimable => ({
   name,
   maxRetries,
   backoff,
+  onFailure,
   limits: limits.flatMap((rule) => [
     { kind: rule.kind, limit: rule.limit, per: rule.per, keyOf: rule.key && keyReader(name, rule, rule.key) },
     ...(schedule !== undefined && rule.kind === "concurrency" ? [occurrenceLimit(rule.limit)] : []),

@@ -8,10 +8,12 @@ import { touchAgent } from "./connected.ts"
 import { dropMarks, findMarks } from "./marks.ts"
 import { moveAgentTask } from "./moves.ts"
 import { recordsByNum } from "./records.ts"
+import { timeOutAgentSteps } from "./time-outs.ts"
 
-/** Returns the tasks of silent agents to the queue, and frees their marks and locks. */
+/** Fails overdue steps, returns the tasks of silent agents to the queue, and frees their marks and locks. */
 export const expireAgentLeases: Stored<void> = Effect.gen(function* () {
   yield* runRechecksIfAny
+  yield* timeOutAgentSteps
   // A first look needs no lock, and nearly always finds nothing.
   if ((yield* lapsedClaims).length === 0 && (yield* findMarks({ lapsedBy: yield* now })).length === 0) return
   yield* write(

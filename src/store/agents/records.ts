@@ -11,6 +11,7 @@ import { TotalColumn, totalWhere } from "../spend/cost-totals.ts"
 import { eraseTasks } from "../tasks/moves.ts"
 import { afterEdgesChanged, afterTasksChanged } from "../tasks/readiness.ts"
 import { getTask, OptionalNumber, OptionalText, TaskRow } from "../tasks/rows.ts"
+import { deadline } from "./deadlines.ts"
 
 const Columns = Schema.Struct({
   ...TaskRow.fields,
@@ -27,6 +28,7 @@ const Columns = Schema.Struct({
   dueDate: OptionalText,
   typedTags: OptionalText,
   reopenedAt: OptionalNumber,
+  timeout: OptionalNumber,
 })
 
 /** A JSON array of text. */
@@ -44,6 +46,8 @@ const TaskRecord = Schema.Struct({
   checkout: CheckoutColumn,
   tested: TestedColumn,
   cost: TotalColumn,
+  outputSchema: Schema.NullOr(Schema.fromJsonString(Schema.Record(Schema.String, Schema.Unknown))),
+  deadline: OptionalNumber,
 })
 /** A task of either kind. The columns are explained in the migrations. */
 export type TaskRecord = typeof TaskRecord.Type
@@ -51,7 +55,7 @@ export type TaskRecord = typeof TaskRecord.Type
 const columns = sql`${columnsOf(Columns, "t")}, t.return_category AS "returnCategory", COALESCE(t.tags, '[]') AS tags,
   COALESCE(t.needed_tags, '[]') AS "neededTags", COALESCE(t.wanted_tags, '[]') AS "wantedTags",
   COALESCE(t.metrics, '[]') AS metrics, COALESCE(t.playbooks, '[]') AS playbooks, t.checkout, t.tested,
-  COALESCE(t.kept_gates, '{}') AS "keptGates",
+  COALESCE(t.kept_gates, '{}') AS "keptGates", t.output_schema AS "outputSchema", ${deadline} AS deadline,
   ${totalWhere(sql`c.task_num = t.num`)} AS cost`
 
 /** Tasks `t`; `rest` is the statement after the table's name. */
@@ -178,7 +182,8 @@ export const saveKeptGates = (num: number, gates: TaskRecord["keptGates"]): Stor
 
 /** Notes that a task which had ended has just been taken up again. */
 export const markReopened = (num: number): Stored<unknown> =>
-  execute(sql`UPDATE snap.tasks SET reopened_at = updated_at WHERE num = ${num}`)
+  execute(sql`
+    UPDATE snap.tasks SET reopened_at = updated_at, error = CASE WHEN timeout IS NULL THEN error END WHERE num = ${num}`)
 
 /** Fills an empty start time, for a task that was completed without being started. */
 export const markStarted = (num: number): Stored<unknown> =>

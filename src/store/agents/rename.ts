@@ -27,7 +27,9 @@ export const changeId = Effect.fnUntraced(function* (task: TaskRow, id: string) 
     Values,
     sql`
       SELECT t.num, t.input, t.result FROM snap.tasks t WHERE t.name IS NOT NULL AND t.num IN (
-        SELECT e.to_num FROM snap.edges e WHERE e.from_num = ${task.num} UNION SELECT CAST(${task.addedBy} AS BIGINT))
+        SELECT e.to_num FROM snap.edges e WHERE e.from_num = ${task.num}
+        UNION SELECT a.num FROM snap.edges e JOIN snap.tasks a ON a.added_by = e.to_num WHERE e.from_num = ${task.num}
+        UNION SELECT CAST(${task.addedBy} AS BIGINT))
       ORDER BY t.num ${locking("change")}`,
   )
   for (const reader of readers) {

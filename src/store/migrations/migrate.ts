@@ -23,6 +23,7 @@ import { secretKey } from "./13-secret-key.ts"
 import { worstCases } from "./14-worst-cases.ts"
 import { batchFiles } from "./15-batch-files.ts"
 import { keys } from "./16-keys.ts"
+import { failures } from "./17-failures.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -43,6 +44,7 @@ export const migrations: ReadonlyArray<Migration> = [
   worstCases,
   batchFiles,
   keys,
+  failures,
 ]
 
 export const schemaVersion: number = migrations.length

@@ -7,6 +7,7 @@ import { among, limitTo, rowsOf, sql } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
 import { recordEvents } from "./events.ts"
 import { type Admitted, admit, type Limit, occupy } from "./limits.ts"
+import type { OnFailure } from "./on-failure.ts"
 import { afterEdgesChanged } from "./readiness.ts"
 import { type Candidate, collectingTasks, readyTasks } from "./ready.ts"
 import { holdsClaim, type Token, tokenColumns } from "./settle.ts"
@@ -27,6 +28,7 @@ export interface Claimable {
   readonly name: string
   readonly maxRetries: number
   readonly backoff?: Backoff
+  readonly onFailure?: OnFailure | undefined
   readonly limits: ReadonlyArray<Limit>
 }
 
@@ -124,6 +126,7 @@ export const claimReady = (
             UPDATE snap.tasks SET status = 'running', category = 'active', worker_id = ${claimant.workerId},
               attempt = attempt + ${newAttempts}, max_retries = ${kind?.maxRetries},
               backoff = ${encodeBackoff(kind?.backoff)}, claimed_ahead = ${claimedAhead},
+              on_failure = ${kind?.onFailure && JSON.stringify(kind.onFailure)},
               claimed_at = ${time}, lease_until = ${time + claimant.lease}, updated_at = ${time},
               started_at = COALESCE(started_at, ${time}), progress = NULL
             WHERE num ${among(group.map(({ task }) => task.num))}`)

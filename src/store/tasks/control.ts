@@ -7,6 +7,7 @@ import { execute, now, type Stored, selectAll, selectNumber, selectNumbers } fro
 import { isPostgres, lockTasks } from "../connection/locks.ts"
 import { allOf, among, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { write } from "../connection/transaction.ts"
+import { holdingCleanUp, warnOfPastOutcomes, withoutCleanUp } from "./clean-up.ts"
 import { runningClaims } from "./leases.ts"
 import { type Attribution, moveTasks } from "./moves.ts"
 import { afterEdgesChanged } from "./readiness.ts"
@@ -49,22 +50,36 @@ const select = Effect.fnUntraced(function* (selection: Selection, condition: Sql
   }
 })
 
+/** Whether a cancel covers clean-up steps too. */
+export interface Forced {
+  readonly force?: boolean | undefined
+}
+
 /**
  * Cancels the unfinished tasks of a selection, and gives their numbers. The engine of a running one learns of it
- * with its next heartbeat, and stops the process.
+ * with its next heartbeat, and stops the process. Clean-up steps stay, unless they are named or it is forced.
  */
-export const cancelTasks = (selection: Selection, by: Attribution = {}): Stored<ReadonlyArray<number>> =>
+export const cancelTasks = (
+  selection: Selection,
+  { force, ...by }: Attribution & Forced = {},
+): Stored<ReadonlyArray<number>> =>
   write(
     Effect.gen(function* () {
-      const nums = yield* select(selection, sql`t.category ${notEnded}`)
+      const unfinished = yield* select(selection, sql`t.category ${notEnded}`)
+      const isNamed = force || ("name" in selection && selection.name !== undefined)
+      const nums = isNamed ? unfinished : yield* withoutCleanUp(unfinished, "nums" in selection ? selection.nums : [])
+      // A run that is cancelled as a whole has not succeeded, however much it would tolerate.
+      if ("runId" in selection)
+        yield* execute(sql`UPDATE snap.tasks SET tolerated = 0 WHERE num ${among(nums)} AND tolerated = 1`)
       const running = yield* runningClaims(sql`t.num ${among(nums)}`)
       const runningNums = new Set(running.map((claim) => claim.num))
       // The others first, or they would be skipped for needing a cancelled task instead of cancelled themselves.
       const others = nums.filter((num) => !runningNums.has(num))
       yield* vacate(others, "task cancelled")
       yield* moveTasks(others, codeState("cancelled"), by)
-      yield* settle(
-        running.map((claim) => ({ ...claim, outcome: "cancelled", status: "cancelled", reason: by.reason })),
+      yield* holdingCleanUp(
+        [...runningNums],
+        settle(running.map((claim) => ({ ...claim, outcome: "cancelled", status: "cancelled", reason: by.reason }))),
       )
       return nums
     }),
@@ -87,7 +102,10 @@ export const retryTasks = (
     Effect.gen(function* () {
       const nums = yield* select(selection, sql`t.name IS NOT NULL AND t.status ${among(statuses)}`)
       yield* execute(sql`UPDATE snap.tasks SET failures = 0, error = NULL WHERE num ${among(nums)}`)
-      return yield* backToPending(nums, by)
+      yield* execute(sql`UPDATE snap.tasks SET tolerated = 1 WHERE num ${among(nums)} AND tolerated = 0`)
+      yield* backToPending(nums, by)
+      yield* warnOfPastOutcomes(nums)
+      return nums
     }),
   )
 
@@ -157,7 +175,7 @@ export type Change = keyof typeof changes
 export const changeSelections = (
   change: Change,
   selections: ReadonlyArray<Selection>,
-  by: Attribution,
+  by: Attribution & Forced,
 ): Stored<ReadonlyArray<number>> =>
   write(
     Effect.map(

@@ -102,6 +102,13 @@ const agentColumns: Columns<Draft> = {
   tags: ["TEXT", ofAgent((draft) => jsonList(draft.tags))],
   needed_tags: ["TEXT", ofAgent((draft) => jsonList(draft.neededTags))],
   wanted_tags: ["TEXT", ofAgent((draft) => jsonList(draft.wantedTags))],
+  output_schema: ["TEXT", ofAgent((draft) => draft.outputSchema)],
+  timeout: ["BIGINT", (draft) => (draft.name === undefined ? draft.timeout : undefined)],
+}
+
+const failureColumns: Columns<Draft> = {
+  tolerated: ["BIGINT", (draft) => draft.tolerated && 1],
+  even_if_cancelled: ["BIGINT", (draft) => draft.evenIfCancelled && 1],
 }
 
 /** One whose key is taken is left out. */
@@ -125,6 +132,7 @@ const insertTasks = Effect.fnUntraced(function* (drafts: ReadonlyArray<Draft>, o
     blocked: ["BIGINT", (draft) => (draft.needs?.length || draft.follows?.length ? 1 : 0)],
     ...(hasKeys && keyColumns),
     ...(drafts.some((draft) => draft.name === undefined) && agentColumns),
+    ...(drafts.some((draft) => draft.tolerated || draft.evenIfCancelled) && failureColumns),
   }
   for (const chunk of chunksOf(drafts)) {
     yield* withCreationEvents(

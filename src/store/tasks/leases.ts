@@ -7,6 +7,7 @@ import { clock, now, type Stored, selectAll } from "../connection/database.ts"
 import { skippingLocked } from "../connection/locks.ts"
 import { among, byDialect, limitTo, nothing, rowsOf, type Sql, sql } from "../connection/sql.ts"
 import { batch, transaction } from "../connection/transaction.ts"
+import { noteStopped } from "./clean-up.ts"
 import { type EngineIdentity, type EngineRow, engineIsAlive, listEngines, removeEngines } from "./engines.ts"
 import { claimsHeld, holdsClaim, type Settlement, settle, type Token, tokenColumns } from "./settle.ts"
 
@@ -107,13 +108,11 @@ export interface Abandoned {
   readonly deadWorkers: ReadonlyArray<string>
 }
 
-export const abandonedClaims = (
-  { expired, deadWorkers }: Abandoned,
-  rest = nothing,
-): Stored<Array<typeof Running.Type>> =>
-  Effect.flatMap(now, (time) =>
-    runningClaims(sql`(t.lease_until < ${expired ? time : 0} OR t.worker_id ${among(deadWorkers)}) ${rest}`),
-  )
+const isAbandoned = ({ expired, deadWorkers }: Abandoned, time: number): Sql =>
+  sql`(t.lease_until < ${expired ? time : 0} OR t.worker_id ${among(deadWorkers)})`
+
+export const abandonedClaims = (abandoned: Abandoned, rest = nothing): Stored<Array<typeof Running.Type>> =>
+  Effect.flatMap(now, (time) => runningClaims(sql`${isAbandoned(abandoned, time)} ${rest}`))
 
 const mostReclaimed = 1000
 
@@ -159,6 +158,7 @@ export const reclaimFromLostEngines = Effect.fnUntraced(function* ({ trustsLease
   // A first look needs no transaction, and nearly always finds nothing.
   const found = yield* abandonedClaims(abandoned)
   const lost = found.length === 0 ? [] : yield* reclaim(abandoned)
+  yield* noteStopped(isAbandoned(abandoned, time))
   // A dead engine stays listed while it has claims, or they would have to wait for their leases.
   if (lost.length >= found.length && deadWorkers.length + silent.length > 0)
     yield* removeEngines([...deadWorkers, ...silent])

@@ -13,7 +13,8 @@ import { isPostgres, lockTasks, mayWait, skippingLocked } from "../connection/lo
 import { among, limitTo, nothing, rowsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
 import { recordEvents } from "./events.ts"
-import { CategoryColumn, dropBackoff, notEnded, OptionalNumber, OptionalText, stopped } from "./rows.ts"
+import { enqueueOnFailure } from "./on-failure.ts"
+import { dropBackoff, isStopping, notEnded, OptionalNumber, stopped } from "./rows.ts"
 
 /** The state (0 met, 1 open, 2 broken) of an edge `e`, given the task `f` that it comes from. */
 const edgeState = sql`
@@ -22,6 +23,7 @@ const edgeState = sql`
     WHEN e.rule = 'parent' AND f.category ${stopped} THEN 1
     WHEN e.rule = 'parent' THEN f.blocked
     WHEN f.category ${notEnded} THEN 1
+    WHEN e.rule = 'end' AND ${isStopping(sql`f`)} THEN 1
     WHEN f.category = 'succeeded' OR e.rule = 'end' THEN 0
     ELSE 2
   END`
@@ -50,15 +52,22 @@ const postpone = (nums: ReadonlyArray<number>): Stored<unknown> => leaveRechecks
 
 const Standing = Schema.Struct({
   num: Schema.Number,
-  name: OptionalText,
-  status: Schema.String,
-  category: CategoryColumn,
+  maySkip: Schema.Number,
+  mayRevive: Schema.Number,
   blocked: Schema.Number,
   worstEdge: Schema.Number,
 })
 
-/** Code tasks `t` that a broken need would skip. */
-const skippable = sql`t.name IS NOT NULL AND t.category IN ('waiting', 'paused')`
+/** An agent task `t` that `flow.agent` or `ctx.agent` added. Any other is left for its project to decide on. */
+const isStep = sql`(t.run_id IS NOT NULL OR t.added_by IS NOT NULL)`
+
+/** Tasks `t` that a broken need would skip: code tasks, and agent steps that nobody holds. */
+const skippable = sql`t.category IN ('waiting', 'paused') AND (t.name IS NOT NULL OR (${isStep} AND t.worker_id IS NULL))`
+
+const isSkipped = sql`t.status = 'skipped' AND (t.name IS NOT NULL OR ${isStep})`
+
+/** `undoes` is 1 if its handler has run and names an `onFailure` task. */
+const Skipped = Schema.Struct({ num: Schema.Number, undoes: Schema.Number })
 
 /** The recursive half of a query named `name`: the tasks `t` that need those found so far. */
 const needing = (name: Sql, condition: Sql): Sql => sql`
@@ -89,13 +98,18 @@ const skip = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
   const isLocked = yield* lockChain(nums, skippable)
   if (isLocked === undefined) return []
   const time = yield* now
-  const skipped = yield* selectNumbers(sql`
+  const rows = yield* selectAll(
+    Skipped,
+    sql`
     WITH RECURSIVE doomed(num) AS (
       SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)}
       UNION ${needing(sql`doomed`, skippable)})
     UPDATE snap.tasks SET status = 'skipped', category = 'cancelled', ${dropBackoff}, held_by = NULL, paused_by = NULL,
       ended_at = ${time}, updated_at = ${time}
-    WHERE num IN (SELECT num FROM doomed ${isLocked}) RETURNING num`)
+    WHERE num IN (SELECT num FROM doomed ${isLocked})
+    RETURNING num, CASE WHEN on_failure IS NOT NULL AND result IS NOT NULL THEN 1 ELSE 0 END AS undoes`,
+  )
+  const skipped = rows.map(({ num }) => num)
   yield* execute(sql`
     INSERT INTO snap.events (task_num, at, status, reason)
     SELECT t.num, ${time}, 'skipped', (
@@ -103,12 +117,12 @@ const skip = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
       FROM snap.edges e ${thenJoin} snap.tasks f ON f.num = e.from_num
       WHERE e.to_num = t.num AND ${edgeState} = 2 LIMIT 1)
     FROM snap.tasks t WHERE t.num ${among(skipped)} ORDER BY t.num`)
+  yield* afterTasksFailed(rows.flatMap(({ num, undoes }) => (undoes === 1 ? num : [])))
   return skipped
 })
 
 /** Returns skipped tasks to pending, and those skipped because of them, unless another need is still broken. */
 const revive = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
-  const isSkipped = sql`t.name IS NOT NULL AND t.status = 'skipped'`
   const isLocked = yield* lockChain(nums, isSkipped)
   if (isLocked === undefined) return []
   const time = yield* now
@@ -137,7 +151,8 @@ const reconsider = Effect.fnUntraced(function* (first: ReadonlyArray<number>) {
     const standings = yield* selectAll(
       Standing,
       sql`
-        SELECT t.num, t.name, t.status, t.category, t.blocked,
+        SELECT t.num, t.blocked, CASE WHEN ${skippable} THEN 1 ELSE 0 END AS "maySkip",
+          CASE WHEN ${isSkipped} THEN 1 ELSE 0 END AS "mayRevive",
           COALESCE((SELECT MAX(e.state) FROM snap.edges e WHERE e.to_num = t.num), 0) AS "worstEdge"
         FROM snap.tasks t WHERE t.num ${among(targets)}`,
     )
@@ -151,14 +166,11 @@ const reconsider = Effect.fnUntraced(function* (first: ReadonlyArray<number>) {
       yield* execute(sql`UPDATE snap.tasks SET blocked = 1 - blocked, held_by = NULL WHERE num ${among(flippedNums)}`)
     }
 
-    const codeTasks = standings.filter((task) => task.name !== null)
     const revived = yield* revive(
-      codeTasks.filter((task) => task.status === "skipped" && task.worstEdge < 2).map((task) => task.num),
+      standings.filter((task) => task.mayRevive === 1 && task.worstEdge < 2).map((task) => task.num),
     )
     const skipped = yield* skip(
-      codeTasks
-        .filter((task) => task.worstEdge === 2 && (task.category === "waiting" || task.category === "paused"))
-        .map((task) => task.num),
+      standings.filter((task) => task.maySkip === 1 && task.worstEdge === 2).map((task) => task.num),
     )
     const moved = [...revived, ...skipped]
     targets = [
@@ -199,6 +211,10 @@ export const afterEdgesAdded = Effect.fnUntraced(function* (
   const changed = yield* refreshEdges(sql`e.to_num ${among(targets)}`)
   yield* reconsider(areBlocked ? changed : targets)
 })
+
+/** Call after tasks that name an `onFailure` task have ended without success, with their rows locked. */
+export const afterTasksFailed = (nums: ReadonlyArray<number>): Stored<void> =>
+  nums.length === 0 ? Effect.void : Effect.flatMap(enqueueOnFailure(nums), (edges) => afterEdgesAdded(edges, true))
 
 const mostRechecks = 2000
 

@@ -16,6 +16,10 @@ export const stopped: Sql = literal(`IN ('${categories.filter(hasStopped).join("
 /** `category ${notEnded}` is the opposite of `hasEnded`. */
 export const notEnded: Sql = literal(`IN ('${categories.filter((category) => !hasEnded(category)).join("', '")}')`)
 
+/** A cancelled code task keeps its lease until its process has stopped, if a clean-up step has to wait for that. */
+export const isStopping = (task: Sql): Sql =>
+  sql`${task}.lease_until IS NOT NULL AND ${task}.category = 'cancelled' AND ${task}.name IS NOT NULL`
+
 /** For a task that ends. Before the first attempt `due_at` is the start time, which holds if the task comes back. */
 export const dropBackoff: Sql = sql`due_at = CASE WHEN attempt = 0 THEN due_at END`
 

@@ -4,7 +4,7 @@ import * as Schema from "effect/Schema"
 import { execute, now, type Stored, selectAll, selectFirst } from "../connection/database.ts"
 import { columnsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { isReady } from "./ready.ts"
-import { CategoryColumn, OptionalText, TaskRow, taskColumns } from "./rows.ts"
+import { CategoryColumn, isStopping, OptionalText, TaskRow, taskColumns } from "./rows.ts"
 
 export const RunRow = Schema.Struct({
   id: Schema.String,
@@ -68,6 +68,9 @@ const waitsOutsideRun = sql`EXISTS (
   SELECT 1 FROM snap.edges e JOIN snap.tasks f ON f.num = e.from_num
   WHERE e.to_num = r.num AND e.state = 1 AND COALESCE(f.run_id, '') <> r.run_id)`
 
+/** A task `r` that the run cannot do without. */
+const counts = sql`COALESCE(r.tolerated, 0) = 0`
+
 const Standing = Schema.Struct({ status: Schema.Literals(["running", "paused", "completed", "failed", "cancelled"]) })
 
 /** One statement, so that it sees one moment. The early cases stop at the first row that they find. */
@@ -83,12 +86,13 @@ export const statusOfRun = (runId: string): Stored<RunStatus> => {
           WHEN ${any(sql`r.category = 'waiting' AND r.blocked = 0`)} THEN 'running'
           WHEN EXISTS (SELECT 1 FROM snap.rechecks c ${thenJoin} snap.tasks t ON t.num = c.task_num
             WHERE t.run_id = ${runId} AND t.blocked = 1) THEN 'running'
+          WHEN ${any(isStopping(sql`r`))} THEN 'running'
           WHEN ${any(sql`r.category = 'paused' AND COALESCE(r.paused_by, 'user') = 'user'`)} THEN 'running'
           WHEN ${any(sql`r.category = 'paused'`)} THEN 'paused'
           WHEN ${any(sql`r.category = 'waiting' AND ${waitsOutsideRun}`)} THEN 'running'
-          WHEN ${any(sql`r.category = 'failed'`)} THEN 'failed'
-          WHEN ${any(sql`r.category = 'cancelled' AND r.status <> 'skipped'`)} THEN 'cancelled'
-          WHEN ${any(sql`r.category IN ('cancelled', 'waiting')`)} THEN 'failed'
+          WHEN ${any(sql`r.category = 'failed' AND ${counts}`)} THEN 'failed'
+          WHEN ${any(sql`r.category = 'cancelled' AND r.status <> 'skipped' AND ${counts}`)} THEN 'cancelled'
+          WHEN ${any(sql`r.category = 'cancelled' AND ${counts}`)} OR ${any(sql`r.category = 'waiting'`)} THEN 'failed'
           ELSE 'completed'
         END AS status`,
     ),

@@ -9,12 +9,13 @@ import { rowsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
 import { budgetsOf, isStillShort, keepBudgets, type Shortfall } from "../spend/budgets.ts"
 import { forfeitReservationsOf } from "../spend/reservations.ts"
+import { noteStopped } from "./clean-up.ts"
 import { addEdges, type Edge, insertEdges } from "./edges.ts"
 import { dependenciesOf, enqueueGraph, numbersById } from "./enqueue.ts"
 import { recordEvents } from "./events.ts"
 import { eraseTasks } from "./moves.ts"
-import { afterEdgesChanged, afterTasksChanged } from "./readiness.ts"
-import { OptionalText } from "./rows.ts"
+import { afterEdgesChanged, afterTasksChanged, afterTasksFailed } from "./readiness.ts"
+import { OptionalNumber, OptionalText } from "./rows.ts"
 import { recordWarnings } from "./warnings.ts"
 
 /** What identifies one claim. A write that shows a stale token changes nothing. */
@@ -57,27 +58,44 @@ export interface Settlement extends Token {
   readonly peakMemory?: number | undefined
 }
 
-const Held = Schema.Struct({ num: Schema.Number, attempt: Schema.Number, blocked: Schema.Number })
+const Held = Schema.Struct({
+  num: Schema.Number,
+  attempt: Schema.Number,
+  blocked: Schema.Number,
+  onFailure: OptionalText,
+})
 
 /** Selects the tasks whose tokens still hold. */
 export const claimsHeld = (tokens: ReadonlyArray<Token>): Sql => sql`
-  SELECT t.num, r.attempt, t.blocked
+  SELECT t.num, r.attempt, t.blocked, t.on_failure AS "onFailure"
   FROM ${rowsOf(tokens, tokenColumns)} r ${thenJoin} snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`
 
 /** Whether a handler's added tasks depend on stored ones, which could close a cycle. */
 const changesShape = ({ added }: Settlement): boolean =>
   added !== undefined && dependenciesOf(added, true).some(({ from }) => typeof from === "string")
 
-const RunId = Schema.Struct({ runId: OptionalText })
+const Adder = Schema.Struct({ runId: OptionalText, tolerated: OptionalNumber })
 
 /** Adds a handler's tasks and makes it wait for them. If they are refused, the attempt has failed instead. */
 const expand = (settlement: Settlement, added: ReadonlyArray<Draft>): Stored<Settlement> =>
   Effect.gen(function* () {
     const { num, traceparent, workerId } = settlement
-    const [task] = yield* selectAll(RunId, sql`SELECT t.run_id AS "runId" FROM snap.tasks t WHERE t.num = ${num}`)
+    const [task] = yield* selectAll(
+      Adder,
+      sql`SELECT t.run_id AS "runId", t.tolerated FROM snap.tasks t WHERE t.num = ${num}`,
+    )
     const origin = { runId: task?.runId ?? undefined, addedBy: num, localKeys: true, traceparent, workerId }
-    const nums = [...(yield* numbersById(yield* enqueueGraph(added, origin))).values()]
-    const edges = nums.map((from): Edge => ({ from, to: num, type: "needs", rule: "success" }))
+    // Where the run can do without this task, it can do without its parts.
+    const drafts = task?.tolerated === 1 ? added.map((draft): Draft => ({ ...draft, tolerated: true })) : added
+    const stored = yield* numbersById(yield* enqueueGraph(drafts, origin))
+    const nums = [...stored.values()]
+    const tolerated = new Set(added.flatMap(({ id, tolerated }) => (tolerated ? id : [])))
+    const edges = [...stored].map(
+      ([id, from]): Edge =>
+        tolerated.has(id)
+          ? { from, to: num, type: "follows", rule: "end" }
+          : { from, to: num, type: "needs", rule: "success" },
+    )
     if (!changesShape(settlement)) return yield* Effect.as(insertEdges(edges), settlement)
     yield* addEdges(edges).pipe(
       // An added task depends on something that waits for this one.
@@ -154,6 +172,10 @@ const settleAll = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settle
   const claimed = new Map((yield* selectAll(Held, claimsHeld(settlements))).map((task) => [task.num, task]))
   for (const num of postponed) if (!claimed.delete(num)) postponed.delete(num)
   const current = settlements.filter((each) => claimed.get(each.num)?.attempt === each.attempt)
+  if (current.length + postponed.size < settlements.length) {
+    const tokens = rowsOf(settlements, tokenColumns)
+    yield* noteStopped(sql`(t.num, t.attempt, t.worker_id) IN (SELECT r.num, r.attempt, r.worker_id FROM ${tokens} r)`)
+  }
   if (current.length === 0) return { settled: current, postponed }
 
   const budgets = yield* budgetsOf(scopes)
@@ -165,6 +187,8 @@ const settleAll = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settle
     else settled.push({ ...each, status: "pending", pausedBy: undefined })
   }
   yield* record(settled)
+  const failed = settled.filter(({ num, status }) => codeCategories[status] === "failed" && claimed.get(num)?.onFailure)
+  yield* afterTasksFailed(failed.map(({ num }) => num))
   yield* afterTasksChanged(settled.flatMap(({ num, status }) => (hasEnded(codeCategories[status]) ? num : [])))
   // A running task does not heed a need that breaks, but one that goes back to waiting must.
   yield* afterEdgesChanged(current.flatMap(({ num, added }) => (added || claimed.get(num)?.blocked === 1 ? num : [])))

@@ -11,7 +11,7 @@ import { type Registered, registry } from "../../define/registry.ts"
 import type { TaskSource } from "../../define/types.ts"
 import { warn } from "../../graph/warnings.ts"
 import { errorSummary } from "../../values/error-record.ts"
-import { type Handler, toHandler } from "./handler.ts"
+import { type Handler, toHandler, withOnFailureTasks } from "./handler.ts"
 import { modulesImportedBy } from "./imported-modules.ts"
 
 /** A task or workflow file is missing, does not load, or defines something invalid. */
@@ -102,7 +102,9 @@ export const loadTaskFile = (given: string | URL): Effect.Effect<TaskFile, TaskF
 /** Checks the tasks of loaded files, and refuses two of one name. */
 export const catalogOf = Effect.fnUntraced(function* (files: ReadonlyArray<Pick<TaskFile, "path" | "tasks">>) {
   const catalog = new Map<string, Handler>()
-  for (const { path: file, tasks } of files) {
+  // An onFailure task keeps its own file if that was given too. Otherwise the file of the task that names it loads it.
+  const implied = files.map(({ path, tasks }) => ({ path, tasks: withOnFailureTasks(tasks) }))
+  for (const { path: file, tasks } of [...files, ...implied]) {
     for (const task of tasks) {
       const { name } = task.options
       const first = catalog.get(name)
@@ -132,7 +134,7 @@ const withImportedTasks = Effect.fnUntraced(function* (
   files: ReadonlyArray<TaskFile>,
   others: ReadonlyArray<TaskFile>,
 ) {
-  const found = new Set([...files, ...others].flatMap(({ tasks }) => [...tasks]))
+  const found = withOnFailureTasks([...files, ...others].flatMap(({ tasks }) => [...tasks]))
   const all: Array<Pick<TaskFile, "path" | "tasks">> = [...files]
   for (const file of files.toSorted((a, b) => a.tasks.size - b.tasks.size)) {
     if (registry.tasks.every((task) => found.has(task))) break

@@ -2,11 +2,12 @@
 import * as Cron from "effect/Cron"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
-import type { Registered } from "../../define/registry.ts"
+import { type Registered, registry } from "../../define/registry.ts"
 import type { CronOptions, TaskOptions } from "../../define/types.ts"
 import { type Backoff, defaultBackoff } from "../../graph/backoff.ts"
 import { inFields } from "../../graph/cron.ts"
 import { formatDuration, parseDuration } from "../../input/duration.ts"
+import type { OnFailure } from "../../store/tasks/on-failure.ts"
 
 export interface LimitRule {
   readonly kind: "concurrency" | "rate"
@@ -37,6 +38,7 @@ export interface Handler {
   readonly memoryLimit: number | undefined
   readonly limits: ReadonlyArray<LimitRule>
   readonly schedule: Schedule | undefined
+  readonly onFailure: OnFailure | undefined
 }
 
 const atLeast = (least: number) => Schema.Finite.check(Schema.isGreaterThanOrEqualTo(least))
@@ -65,6 +67,11 @@ const Options = Schema.Struct({
         max: Schema.optional(Duration),
       }),
     ]),
+  ),
+  onFailure: Schema.optional(
+    Schema.declare((value): value is object => registry.definitions.has(Object(value)), {
+      expected: "a task definition, as made by task()",
+    }),
   ),
   timeout: Schema.optional(Duration),
   isolation: Schema.optional(Schema.Literals(["process", "pooled", "inline"])),
@@ -120,6 +127,24 @@ const toSchedule = (given: string | CronOptions): Schedule => {
   return { cron: parsed.success, text: `${fields} ${timeZone}`, catchUp, input }
 }
 
+const onFailureOf = ({ options }: Registered): Registered | undefined =>
+  registry.definitions.get(Object(options.onFailure))
+
+/** The tasks, and those that their failures would enqueue, at any depth. */
+export const withOnFailureTasks = (tasks: Iterable<Registered>): Set<Registered> => {
+  const all = new Set(tasks)
+  for (const task of all) all.add(onFailureOf(task) ?? task)
+  return all
+}
+
+const toOnFailure = (task: Registered): OnFailure | undefined => {
+  const next = onFailureOf(task)
+  if (next === undefined) return undefined
+  if (withOnFailureTasks([next]).has(task)) throw new Error("onFailure leads back to this task, and would never end")
+  const { name, priority, budgetUsd, strictBudget } = next.options
+  return { name, priority, budgetUsd, strictBudget }
+}
+
 /** Throws an error that names the bad option. */
 export const toHandler = (task: Registered, file: string): Handler => {
   const { options } = task
@@ -144,6 +169,7 @@ export const toHandler = (task: Registered, file: string): Handler => {
     memoryLimit: options.memoryLimitMb === undefined ? undefined : options.memoryLimitMb * 2 ** 20,
     limits: toLimits(options),
     schedule: options.cron === undefined ? undefined : toSchedule(options.cron),
+    onFailure: toOnFailure(task),
   }
 }
 

@@ -38,6 +38,8 @@ const Details = ({ task }) => {
     "Needs one of": tagsOf(task.wantedTags),
     Due: task.dueDate,
     "Verify with": task.verifyCommand && html`<code>${task.verifyCommand}</code>`,
+    "Times out": task.deadline && when(task.deadline),
+    "Result must fit": task.outputSchema && html`<${Json} value=${task.outputSchema} />`,
     Created: when(task.createdAt),
     Started: when(task.startedAt),
     Ended: when(task.endedAt),
