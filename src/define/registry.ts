@@ -23,6 +23,8 @@ export interface OutgoingCall {
   readonly url: string
   readonly input: RequestInfo | URL
   readonly init: RequestInit | undefined
+  /** It can only be sent once, and with the body that it has. */
+  readonly isSealed?: boolean
   /**
    * `body`, if given, goes in place of the request's own, and the length in the headers must follow it. Only with a
    * `body` is it ever called a second time.
@@ -37,8 +39,8 @@ export interface CurrentAttempt {
   /** Makes the attempt's outcome wait for a call, and fail with it if the handler never looked. */
   readonly track: <A>(call: Promise<A>) => Promise<A>
   readonly warn: (text: string) => void
-  /** A request that may cost money is going out, and will not be priced. */
-  readonly noteUnmeteredPost: () => void
+  /** Something that may cost money will not be priced. `host` is given if that is a call to a model's endpoint. */
+  readonly noteUnseen: (host?: string) => void
   /** Absent if metering is off. */
   readonly meteredFetch: ((call: OutgoingCall) => Promise<Response>) | undefined
   /** For a program that the attempt is about to start. It gives none if metering is off. */
@@ -58,7 +60,11 @@ interface Registry {
   lastDatabase?: DatabaseOptions
   withoutEngine?: Enqueuer
   /** `fetch` as it was before snap watched it, for calls that have been through a meter already. */
-  unwatchedFetch?: typeof fetch
+  unwatchedFetch?: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>
+  /** The ways of making calls that are watched already. */
+  watched?: Set<string>
+  /** Whether the running code is the start of a `fetch` that has been seen. */
+  isInsideFetch?: boolean
 }
 
 const key = Symbol.for("snap.registry")

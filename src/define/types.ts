@@ -155,7 +155,7 @@ export interface TaskOptions<Input = unknown, Given = Input, Output = unknown, F
    * paused whatever the handler does next. With `"throw"` it is paused only if the handler throws the error on.
    */
   readonly onRefusedCall?: "pause" | "throw"
-  /** Whether LLM replies that arrive through `fetch` are priced and booked. Default: true. */
+  /** Whether its LLM calls are priced and booked. Default: true. */
   readonly metering?: boolean
   /** The services of a handler that returns an Effect. Built for each attempt. */
   readonly layer?: Layer<never, unknown>
@@ -279,7 +279,7 @@ export interface TaskContext extends Flow {
   /** Reports a fraction from 0 to 1, a count out of a total, or a message. */
   progress(done: number, total?: number, message?: string): void
   progress(progress: string | Progress): void
-  /** Books an LLM reply that did not come through `fetch`: an object, JSON text, or a stream's text or events. */
+  /** Books an LLM reply that snap did not see: an object, JSON text, or a stream's text or events. */
   meter(response: unknown, options?: MeterOptions): Promise<void>
   /**
    * Reserves `maxUsd` against every budget over this task, runs `fn`, and frees what its calls did not cost. It waits

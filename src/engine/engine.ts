@@ -19,7 +19,7 @@ import { hasWork } from "../store/tasks/overview.ts"
 import { type Catalog, TaskFileError } from "../tasks/files/catalog.ts"
 import { describeLimits, type Handler } from "../tasks/files/handler.ts"
 import { errorSummary } from "../values/error-record.ts"
-import { watchFetch } from "../worker/watch-fetch.ts"
+import { watchCalls } from "../worker/transports/watch.ts"
 import { toClaimable } from "./dispatch/claimable.ts"
 import { makeDispatcher } from "./dispatch/dispatcher.ts"
 import { makeExecutor } from "./executors/by-isolation.ts"
@@ -109,7 +109,7 @@ export const startEngine = Effect.fnUntraced(function* (
       if (failures >= loadFailuresTolerated) yield* Deferred.fail(stuck, new TaskFileError({ file, message }))
     }),
   })
-  if (settings.metering && handlers.some((handler) => handler.isolation === "inline" && handler.metering)) watchFetch()
+  if (settings.metering && handlers.some((handler) => handler.isolation === "inline" && handler.metering)) watchCalls()
 
   const claimant = { workerId: identity.id, lease: settings.lease, runId, taskId }
   const dispatcher = yield* Effect.provideService(

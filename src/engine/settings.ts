@@ -17,7 +17,7 @@ export interface EngineSettings {
   readonly stopTimeout?: Duration | undefined
   /** Delete finished tasks this long after they ended. Default: keep everything. */
   readonly retention?: Duration | undefined
-  /** Whether LLM replies that arrive through `fetch` are priced and booked. Default: true, unless `SNAP_METERING=off`. */
+  /** Whether tasks' LLM calls are priced and booked. Default: true, unless `SNAP_METERING=off`. */
   readonly metering?: boolean | undefined
   /** Price sources in order, such as `"rates.json,offline"`. Default: `SNAP_PRICES`, else the offline table. */
   readonly prices?: string | undefined

@@ -11,7 +11,16 @@ import { runtime } from "./runtime.ts"
 const entryText = 'await require("./worker.cjs").serve()\n'
 
 /** All that the bundle can hold, and more. Reading it is far cheaper than building the bundle to see if it has changed. */
-const sourceFolders = ["src", "src/define", "src/input", "src/platform", "src/values", "src/worker"]
+const sourceFolders = [
+  "src",
+  "src/define",
+  "src/input",
+  "src/platform",
+  "src/pricing",
+  "src/values",
+  "src/worker",
+  "src/worker/transports",
+]
 
 const cacheFolder = (): string => {
   const sources = sourceFolders

@@ -33,6 +33,12 @@ const wouldLoseAdded = (advice: string): Error =>
     { retryable: false },
   )
 
+const lateCall = (name: string, host: string): string =>
+  `snap: "${name}" called ${host} after its handler had returned, so the call is not metered and no budget holds it. Await it.`
+
+const unmeteredCall = (host: string): string =>
+  `It called ${host} through a client that snap cannot meter, such as undici. Use fetch, or ctx.spend with ctx.meter.`
+
 const repeatedStep = (name: string, count: number): string =>
   `The step "${name}" was called ${count + 1} times, and ${count} of the calls did not run: a step that is stored gives its value again. Give each call a name of its own.`
 
@@ -60,6 +66,7 @@ export class Attempt implements CurrentAttempt {
   private builder: GraphBuilder | undefined
   private meter: Promise<Meter> | undefined
   private ended = false
+  private hasToldOfUnseen = false
   private lastCheckpoint: Job["lastCheckpoint"]
   /** The last checkpoint that the handler has read or saved. What it did before then, a retry may leave out. */
   private knownCheckpoint: Job["lastCheckpoint"]
@@ -179,8 +186,12 @@ export class Attempt implements CurrentAttempt {
       : undefined
   }
 
-  noteUnmeteredPost(): void {
-    void this.meter?.then((meter) => meter.noteUnmeteredPost())
+  noteUnseen(host?: string): void {
+    void this.meter?.then((meter) => meter.noteUnseen())
+    if (host === undefined || !this.job.metering || this.hasToldOfUnseen) return
+    this.hasToldOfUnseen = true
+    if (this.ended) (this.link.tellLate ?? console.error)(lateCall(this.job.name, host))
+    else this.warn(unmeteredCall(host))
   }
 
   get openGateway(): CurrentAttempt["openGateway"] {

@@ -89,7 +89,7 @@ export class Meter {
 
     const billed: Endings["billed"] = (reading, whole, headers) => {
       const booking = bookingOf(call, reading, whole, headers)
-      if (booking === undefined && reservation !== undefined) reservation.hasUnmeteredPost = true
+      if (booking === undefined && reservation !== undefined) reservation.unseen++
       report.make(booking && { type: "reply", ...ids, callee: call.callee, whole, ...booking })
       if (endpoint === "batch") this.followUps.noteBatch(outgoing.url, reading.json)
     }
@@ -122,8 +122,8 @@ export class Meter {
     return response
   }
 
-  noteUnmeteredPost(): void {
-    this.reservations.noteUnmeteredPost()
+  noteUnseen(): void {
+    this.reservations.noteUnseen()
   }
 
   async meter(response: unknown, options: MeterOptions = {}): Promise<void> {

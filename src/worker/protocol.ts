@@ -12,7 +12,7 @@ export interface Job {
   readonly name: string
   readonly attempt: number
   readonly input: string
-  /** Whether replies that arrive through `fetch` are metered. */
+  /** Whether its LLM calls are metered. */
   readonly metering: boolean
   /** The time of a cron task's occurrence, in epoch milliseconds. */
   readonly scheduledAt?: number | undefined
@@ -32,8 +32,8 @@ export interface Callee {
 /** `call` and `ticket` number an attempt's calls and reservations; `reservation` is the ticket that a call is under. */
 export type SpendRequest =
   | { readonly type: "reserve"; readonly ticket: number; readonly maxUsd: number }
-  /** `unseen`: a request went out under it, and no reply that snap can price. */
-  | { readonly type: "release"; readonly ticket: number; readonly unseen: boolean }
+  /** `unseen`: how many requests and programs it had that snap could not price. */
+  | { readonly type: "release"; readonly ticket: number; readonly unseen: number }
   /** May this call be made? The answer may have to wait for money. */
   | {
       readonly type: "call"
@@ -101,11 +101,15 @@ export type Outcome =
 export interface Link {
   readonly ask: (request: Request) => Promise<Answer>
   readonly tell: (note: Note) => void
+  /** Gets a warning to the engine's standard error once the attempt has ended, where that is not this process's. */
+  readonly tellLate?: (text: string) => void
 }
 
 export type ChildMessage =
   /** The task file is loaded. The engine sends nothing before this. */
   | { readonly type: "ready" }
+  /** A warning about an attempt that has ended. */
+  | { readonly type: "late"; readonly text: string }
   /** The process can run nothing (more), through no fault of the present job. */
   | { readonly type: "broken"; readonly error: ErrorRecord }
   | { readonly type: "ask"; readonly ticket: number; readonly request: Request }

@@ -5,7 +5,7 @@
 import { type Registered, registry } from "../define/registry.ts"
 import { Attempt, toError } from "./attempt.ts"
 import type { Answer, ChildMessage, EngineMessage, Job, Link, Outcome } from "./protocol.ts"
-import { watchFetch } from "./watch-fetch.ts"
+import { watchCalls, watchCallsOf } from "./transports/watch.ts"
 
 const [isolation, file = "", folder] = process.argv.slice(2)
 const sendRaw = process.send?.bind(process)
@@ -13,6 +13,8 @@ const send = (message: ChildMessage): void => void sendRaw?.(message)
 
 let pooled: typeof import("./pooled.ts") | undefined
 let running: Attempt | undefined
+/** In a process that serves one task, whatever still runs after its handler is that task's. */
+let latest: Attempt | undefined
 const released = Promise.withResolvers<void>()
 let escaped = false
 let tickets = 0
@@ -30,6 +32,7 @@ const linkOf = (isRunning: () => boolean): Link => ({
   tell: (note) => {
     if (isRunning()) send(note)
   },
+  tellLate: (text) => send({ type: "late", text }),
 })
 
 const finish = (attempt: Attempt, outcome: Outcome): void => {
@@ -63,7 +66,7 @@ const run = async (job: Job): Promise<void> => {
     job,
     linkOf(() => running === attempt),
   )
-  if (job !== warmUpJob) running = attempt
+  if (job !== warmUpJob) running = latest = attempt
   const work = (): Promise<Outcome> => attempt.run(task ?? standIn)
   finish(attempt, await (pooled ? pooled.within(attempt, work) : work()))
 }
@@ -114,11 +117,12 @@ const onMessage = (message: EngineMessage): void => {
 /** Resolves once the engine has let this process go. */
 export const serve = async (): Promise<void> => {
   registry.inChild = true
-  watchFetch()
   if (isolation === "pooled") pooled = await import("./pooled.ts")
+  if (pooled) watchCalls()
+  else await watchCallsOf(file)
   pooled?.sendOutput(send)
   pooled?.guardExits(beforeExit)
-  if (!pooled) registry.currentAttempt = () => running
+  if (!pooled) registry.currentAttempt = () => latest
   process.on("message", onMessage)
   process.on("disconnect", abandon)
   process.on("uncaughtException", onEscapedError)

@@ -8,7 +8,8 @@ export interface Reservation {
   /** The calls made under it, each settled once it is reported. */
   readonly calls: Array<Promise<void>>
   open: boolean
-  hasUnmeteredPost: boolean
+  /** How many things were done under it that may have cost money and were not priced. */
+  unseen: number
 }
 
 const enclosing = new AsyncLocalStorage<{ readonly owner: Reservations; readonly reservation: Reservation }>()
@@ -29,9 +30,9 @@ export class Reservations {
     return store?.owner === this && store.reservation.open ? store.reservation : undefined
   }
 
-  noteUnmeteredPost(): void {
+  noteUnseen(): void {
     const { current } = this
-    if (current !== undefined) current.hasUnmeteredPost = true
+    if (current !== undefined) current.unseen++
   }
 
   async spend<A>(maxUsd: number, fn: () => A | Promise<A>): Promise<A> {
@@ -42,7 +43,7 @@ export class Reservations {
     }
     // Waiting for a second reservation while holding one could wait for ever, so the outer one covers both.
     if (this.current !== undefined) return fn()
-    const reservation: Reservation = { ticket: this.nextTicket(), calls: [], open: true, hasUnmeteredPost: false }
+    const reservation: Reservation = { ticket: this.nextTicket(), calls: [], open: true, unseen: 0 }
     await this.ask({ type: "reserve", ticket: reservation.ticket, maxUsd })
     try {
       return await enclosing.run({ owner: this, reservation }, fn)
@@ -54,7 +55,7 @@ export class Reservations {
           this.ask({
             type: "release",
             ticket: reservation.ticket,
-            unseen: reservation.hasUnmeteredPost,
+            unseen: reservation.unseen,
           }),
         )
         .catch(() => {})

@@ -47,7 +47,7 @@ const callFields = {
 
 const Request = Schema.Union([
   variant("reserve", { ticket: Schema.Int, maxUsd: Schema.Finite }),
-  variant("release", { ticket: Schema.Int, unseen: Schema.Boolean }),
+  variant("release", { ticket: Schema.Int, unseen: Schema.Int }),
   variant("call", {
     ...callFields,
     call: Schema.Int,
@@ -80,6 +80,7 @@ const Outcome = Schema.Union([
 
 const Message: Schema.Codec<ChildMessage, unknown> = Schema.Union([
   variant("ready", {}),
+  variant("late", { text: Schema.String }),
   variant("broken", { error: ErrorRecordSchema }),
   variant("ask", { ticket: Schema.Number, request: Request }),
   variant("done", { outcome: Outcome, peakMemory: Schema.Number, reusable: Schema.Boolean }),

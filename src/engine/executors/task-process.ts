@@ -172,6 +172,7 @@ export class TaskProcess {
       Deferred.doneUnsafe(this.ready, Exit.void)
     } else if (message.type === "broken") this.onBroken(message.error)
     else if (message.type === "output") this.onOutput(message.stream, message.text)
+    else if (message.type === "late") console.error(message.text)
     else if (message.type === "done") this.onDone(message)
     else if (message.type === "ask") {
       const { ticket } = message

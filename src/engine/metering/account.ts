@@ -35,6 +35,8 @@ interface Held {
   /** As the store has it. */
   calls: number
   costIsKnown: boolean
+  /** The replies that only `ctx.meter` told of. Each accounts for one thing that snap could not see. */
+  handedIn: number
   readonly pending: Set<string>
 }
 
@@ -78,8 +80,10 @@ export class Account {
         return Effect.as(this.book(request), "granted")
       case "finished":
         return Effect.as(this.finish(request), "granted")
-      case "release":
-        return Effect.as(this.release(this.held.get(request.ticket), !request.unseen), "granted")
+      case "release": {
+        const held = this.held.get(request.ticket)
+        return Effect.as(this.release(held, request.unseen <= (held?.handedIn ?? 0)), "granted")
+      }
       case "unbilled":
         return Effect.as(this.drop(request.call), "granted")
     }
@@ -113,7 +117,16 @@ export class Account {
     if (typeof verdict === "object") this.waiting.set(ticket, since)
     else if (verdict === "granted") {
       const [isOwn, { nanoUsd }] = [need.of !== "spend", need]
-      this.held.set(ticket, { ticket, isOwn, nanoUsd, booked: 0, calls: 0, costIsKnown: true, pending: new Set() })
+      this.held.set(ticket, {
+        ticket,
+        isOwn,
+        nanoUsd,
+        booked: 0,
+        calls: 0,
+        handedIn: 0,
+        costIsKnown: true,
+        pending: new Set(),
+      })
     }
     return verdict
   })
@@ -213,6 +226,7 @@ export class Account {
       const priced = nanoUsd !== null && !reply.cutOff
       if (under !== undefined) {
         under.booked += nanoUsd ?? 0
+        if (!byFetch) under.handedIn++
         if (pending === undefined) under.costIsKnown &&= priced
         else under.pending.add(pending)
       }

@@ -11,6 +11,7 @@ import { type Registered, registry } from "../../define/registry.ts"
 import type { TaskSource } from "../../define/types.ts"
 import { warn } from "../../graph/warnings.ts"
 import { errorSummary } from "../../values/error-record.ts"
+import { watchFetches } from "../../worker/transports/watch.ts"
 import { type Handler, toHandler, withOnFailureTasks } from "./handler.ts"
 import { modulesImportedBy } from "./imported-modules.ts"
 
@@ -76,6 +77,8 @@ const definedWhileLoading = (path: string, tasks: ReadonlyArray<Registered>): Ar
 const load = async (path: string): Promise<TaskFile> => {
   const url = pathToFileURL(path).href
   const before = registry.tasks.length
+  // An inline task's client may be made as its file loads.
+  watchFetches()
   const exports: Record<string, unknown> = isThisProgram(path) ? {} : await import(url)
   if (!seenWhileLoading.has(path)) seenWhileLoading.set(path, registry.tasks.slice(before))
 

@@ -12,6 +12,7 @@ export interface ReadRequest {
   /** The body before any compression. Absent for a `FormData`, whose files need not be read. */
   readonly bytes: Uint8Array | undefined
   readonly send: OutgoingCall["send"]
+  readonly isSealed?: boolean | undefined
 }
 
 export const methodOf = ({ input, init }: OutgoingCall): string =>
@@ -54,7 +55,7 @@ const membersOf = (body: unknown): Fields => (body instanceof FormData ? Object.
 const canBeReadOnce = (body: unknown): boolean =>
   typeof body === "object" && body !== null && (body instanceof ReadableStream || Symbol.asyncIterator in body)
 
-export const readRequest = async ({ url, input, init, send }: OutgoingCall): Promise<ReadRequest> => {
+export const readRequest = async ({ url, input, init, send, isSealed }: OutgoingCall): Promise<ReadRequest> => {
   const request = input instanceof Request ? input : undefined
   const headers = new Headers(init?.headers ?? request?.headers)
   const given = init?.body ?? undefined
@@ -70,6 +71,7 @@ export const readRequest = async ({ url, input, init, send }: OutgoingCall): Pro
     body,
     members: membersOf(body),
     bytes,
+    isSealed,
     send: canBeReadOnce(given) ? (signal, replacement = sent) => send(signal, replacement) : send,
   }
 }

@@ -49,7 +49,8 @@ export const sendAskingForUsage = async (
     members.stream === true &&
     fields(members.stream_options).include_usage !== true &&
     !countUnasked.includes(provider ?? "")
-  const body = lacksCounts && accepts.get(server) !== false && !isSealed(headers) ? withOption(request) : undefined
+  const mayChange = !request.isSealed && !isSealed(headers)
+  const body = lacksCounts && mayChange && accepts.get(server) !== false ? withOption(request) : undefined
   if (body === undefined) return { response: await send(signal), asked: false }
 
   const response = await send(signal, body)

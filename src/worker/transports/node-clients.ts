@@ -1,0 +1,63 @@
+/**
+ * Routes the LLM calls that a task makes with `node:http`, `node:https` or `node:http2` through its meter. The runtime
+ * announces each request on a diagnostics channel, so it does not matter how the module was imported, or when.
+ */
+import type { ClientRequest, IncomingMessage } from "node:http"
+import type { ClientHttp2Stream, IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http2"
+import { registry } from "../../define/registry.ts"
+import { runtime } from "../../platform/runtime.ts"
+import { meterRequest, type NodeRequest } from "./held-request.ts"
+import { meterFor, noteUnmetered } from "./route.ts"
+
+const route = (request: NodeRequest): void => {
+  const meter = meterFor(request.method, request.url)
+  if (meter !== undefined) meterRequest(request, meter)
+}
+
+const onHttp = ({ request }: { readonly request: ClientRequest }): void => {
+  const { method, protocol, host, path } = request
+  route({
+    stream: request,
+    method,
+    // A request to a proxy has the whole URL for its path.
+    url: path.startsWith("/") ? `${protocol}//${request.getHeader("host") ?? host}${path}` : path,
+    headers: () => request.getHeaders(),
+    connected: "socket",
+    replyOf: (body: IncomingMessage) => ({
+      status: body.statusCode ?? 0,
+      headers: body.headers,
+      body,
+      isWhole: () => body.complete,
+    }),
+  })
+}
+
+const onHttp2 = ({ stream, headers }: { readonly stream: ClientHttp2Stream; readonly headers: OutgoingHttpHeaders }) =>
+  route({
+    stream,
+    method: String(headers[":method"] ?? "GET"),
+    url: `${headers[":scheme"] ?? "https"}://${headers[":authority"] ?? headers.host}${headers[":path"] ?? "/"}`,
+    headers: () => headers,
+    hasEnded: stream.writableEnded,
+    replyOf: (replied: IncomingHttpHeaders) => ({
+      status: Number(replied[":status"]),
+      headers: replied,
+      body: stream,
+      isWhole: () => !stream.rstCode && !stream.destroyed,
+    }),
+  })
+
+/** These can only be watched, not held. */
+const onUndici = ({ request }: { readonly request: Record<"method" | "origin" | "path", string> }): void => {
+  if (!registry.isInsideFetch) noteUnmetered(request.method, request.origin + request.path)
+}
+
+export const watchNodeClients = (): void => {
+  const { subscribe } = process.getBuiltinModule("node:diagnostics_channel")
+  const listen = (channel: string, listener: (message: never) => void): void =>
+    subscribe(channel, (message) => Reflect.apply(listener, undefined, [message]))
+  listen("http.client.request.created", onHttp)
+  listen("http2.client.stream.created", onHttp2)
+  // Node's own `fetch` is undici, and announces a request too late for it to be told from others.
+  if (runtime !== "node") listen("undici:request:create", onUndici)
+}

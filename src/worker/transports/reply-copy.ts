@@ -1,0 +1,82 @@
+/** A copy for the meter of a reply that arrives through `node:http` or `node:http2`. The caller gets the original. */
+import type { Readable, Transform } from "node:stream"
+
+export interface IncomingReply {
+  readonly status: number
+  readonly headers: object
+  readonly body: Readable
+  /** Once the body has stopped, whether it came to its proper end. */
+  readonly isWhole: () => boolean
+}
+
+export interface ReplyCopy {
+  readonly response: Response
+  /** Copies no more. */
+  readonly stop: () => void
+}
+
+/** Leaves out what `Headers` refuses, such as the `:path` of HTTP/2. */
+export const toHeaders = (given: object): Headers =>
+  new Headers(
+    Object.entries(given)
+      .map(([name, value]): [string, string] => [name, String(value)])
+      .filter(([name, value]) => /^[\w-]+$/.test(name) && /^[\t -~]*$/.test(value)),
+  )
+
+/** Unlike `fetch`, these modules leave a body compressed. One that is cut short gives what it has. */
+const decoderFor = (headers: Headers): Transform => {
+  const encoding = headers.get("content-encoding")?.trim().toLowerCase() ?? ""
+  if (!/^((x-)?gzip|deflate|br|zstd)$/.test(encoding))
+    return new (process.getBuiltinModule("node:stream").PassThrough)()
+  const zlib = process.getBuiltinModule("node:zlib")
+  const { BROTLI_OPERATION_FLUSH, ZSTD_e_flush, Z_SYNC_FLUSH } = zlib.constants
+  if (encoding === "br") return zlib.createBrotliDecompress({ finishFlush: BROTLI_OPERATION_FLUSH })
+  if (encoding === "zstd") return zlib.createZstdDecompress({ finishFlush: ZSTD_e_flush })
+  return zlib.createUnzip({ finishFlush: Z_SYNC_FLUSH })
+}
+
+/** As with `fetch`, the body is read even if the caller never reads it, and its end waits until it is `metered`. */
+export const copyOfReply = ({ status, body, isWhole, ...reply }: IncomingReply, metered: Promise<void>): ReplyCopy => {
+  const headers = toHeaders(reply.headers)
+  // Its errors reach the meter through the iterator.
+  const decoder = decoderFor(headers).on("error", () => {})
+  let state: "copying" | "whole" | "broken" | "stopped" = "copying"
+  const end = (whole: boolean): void => {
+    if (state !== "copying") return
+    state = whole ? "whole" : "broken"
+    decoder.end()
+  }
+
+  const push = body.push.bind(body)
+  body.push = (chunk, encoding) => {
+    if (chunk === null) {
+      end(isWhole())
+      void metered.then(() => push(null))
+      return false
+    }
+    if (state !== "copying") return push(chunk, encoding)
+    decoder.write(chunk)
+    push(chunk, encoding)
+    return true
+  }
+  body.once("close", () => end(false))
+  // HTTP/2 reads nothing until it is asked to.
+  process.nextTick(() => body.read(0))
+
+  const chunks = decoder[Symbol.asyncIterator]()
+  const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
+    const { done, value } = await chunks.next()
+    if (!done) controller.enqueue(value)
+    else if (state === "broken") throw new Error("The reply was cut short.")
+    else controller.close()
+  }
+  const hasBody = ![204, 205, 304].includes(status)
+  const init = { status: status >= 200 && status < 600 ? status : 502, headers }
+  return {
+    response: new Response(hasBody ? new ReadableStream({ pull }, { highWaterMark: 0 }) : null, init),
+    stop: () => {
+      state = "stopped"
+      decoder.destroy()
+    },
+  }
+}
