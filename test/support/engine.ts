@@ -39,6 +39,13 @@ export const newEngine = async (tasks, { dialect = "sqlite", start = true, ...op
   }
 }
 
+/** Waits until a task has completed, failed or been paused, and describes it. */
+export const stopped = ({ engine }, id) =>
+  until(async () => {
+    const task = await engine.describe(id)
+    return ["completed", "failed", "paused"].includes(task.status) && task
+  }, "a task to stop")
+
 /** Writes files into a folder in which `snap-orchestrator` can be imported, and gives the first one's path. */
 export const writeProject = (folder, files) => {
   if (mkdirSync(join(folder, "node_modules"), { recursive: true })) {

@@ -4,7 +4,7 @@
  */
 import type { EventEmitter } from "node:events"
 import type { CurrentAttempt } from "../../define/registry.ts"
-import { copyOfReply, type IncomingReply, type ReplyCopy, toHeaders } from "./reply-copy.ts"
+import { copyOfBody, type IncomingBody, type ReplyHead, toHeaders } from "./reply-copy.ts"
 
 type Sender = EventEmitter & Record<"write" | "end", (...args: Array<never>) => unknown>
 
@@ -19,7 +19,9 @@ export interface NodeRequest {
   /** Whether its end was sent as it was made. */
   readonly hasEnded?: boolean
   /** Reads the first argument of its `response` event. */
-  readonly replyOf: (event: never) => IncomingReply
+  readonly headOf: (event: never) => ReplyHead
+  /** The reply's body, or how to get it from that argument. In HTTP/2 it can arrive before the event. */
+  readonly reply: IncomingBody | ((event: never) => IncomingBody)
 }
 
 const toBytes = (chunk: unknown, encoding: unknown): Buffer<ArrayBuffer> | undefined => {
@@ -66,9 +68,10 @@ export const meterRequest = (request: NodeRequest, meter: NonNullable<CurrentAtt
   const { stream, method, url } = request
   const left = new AbortController()
   const connection = Promise.withResolvers<void>()
-  const reply = Promise.withResolvers<ReplyCopy>()
+  const reply = Promise.withResolvers<Response>()
   const metered = Promise.withResolvers<void>()
-  let copy: ReplyCopy | undefined
+  let copy = typeof request.reply === "function" ? undefined : copyOfBody(request.reply, metered.promise)
+  let copied: Response | undefined
   let isRefused = false
   reply.promise.catch(() => {})
   if (request.connected === undefined) connection.resolve()
@@ -77,13 +80,15 @@ export const meterRequest = (request: NodeRequest, meter: NonNullable<CurrentAtt
   const { emit } = stream
   stream.emit = (name, ...args) => {
     if (name === request.connected) connection.resolve()
-    else if (name === "response" && copy === undefined) {
-      const incoming: IncomingReply = Reflect.apply(request.replyOf, undefined, args)
-      copy = copyOfReply(incoming, metered.promise)
-      reply.resolve(copy)
+    else if (name === "response" && copied === undefined) {
+      const incoming: IncomingBody =
+        typeof request.reply === "function" ? Reflect.apply(request.reply, undefined, args) : request.reply
+      copy ??= copyOfBody(incoming, metered.promise)
+      copied = copy.toResponse(Reflect.apply(request.headOf, undefined, args))
+      reply.resolve(copied)
       // A reply that nobody listens for would be thrown away unread.
       return emit.call(stream, name, ...args) || Boolean(incoming.body.resume())
-    } else if ((name === "error" || name === "close") && copy === undefined) {
+    } else if ((name === "error" || name === "close") && copied === undefined) {
       const error = name === "error" ? args[0] : new Error("The request was closed before its reply.")
       reply.reject(error)
       left.abort(error)
@@ -94,10 +99,10 @@ export const meterRequest = (request: NodeRequest, meter: NonNullable<CurrentAtt
 
   const run = async (bytes: Buffer<ArrayBuffer>): Promise<void> => {
     let isSent = false
-    const send = async (): Promise<Response> => {
+    const send = (): Promise<Response> => {
       isSent = true
       held.release()
-      return (await reply.promise).response
+      return reply.promise
     }
     // Money must not be reserved for a request that waits for the connection of one that waits for money.
     const body = new ReadableStream({
@@ -110,7 +115,7 @@ export const meterRequest = (request: NodeRequest, meter: NonNullable<CurrentAtt
     try {
       const init = { method, headers: toHeaders(request.headers()), body, signal: left.signal }
       const response = await meter({ url, input: url, init, isSealed: true, send })
-      if (response === copy?.response) copy.stop()
+      if (response === copied) copy?.stop()
       else await response.body?.pipeTo(new WritableStream())
     } catch (error) {
       // Once it is sent, the caller hears of any failure from the runtime.

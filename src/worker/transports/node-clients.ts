@@ -9,27 +9,28 @@ import { runtime } from "../../platform/runtime.ts"
 import { meterRequest, type NodeRequest } from "./held-request.ts"
 import { meterFor, noteUnmetered } from "./route.ts"
 
-const route = (request: NodeRequest): void => {
+/** Says whether the request is metered. */
+const route = (request: NodeRequest): boolean => {
   const meter = meterFor(request.method, request.url)
   if (meter !== undefined) meterRequest(request, meter)
+  return meter !== undefined
 }
 
 const onHttp = ({ request }: { readonly request: ClientRequest }): void => {
   const { method, protocol, host, path } = request
-  route({
+  const isMetered = route({
     stream: request,
     method,
     // A request to a proxy has the whole URL for its path.
     url: path.startsWith("/") ? `${protocol}//${request.getHeader("host") ?? host}${path}` : path,
     headers: () => request.getHeaders(),
     connected: "socket",
-    replyOf: (body: IncomingMessage) => ({
-      status: body.statusCode ?? 0,
-      headers: body.headers,
-      body,
-      isWhole: () => body.complete,
-    }),
+    headOf: ({ statusCode, headers }: IncomingMessage) => ({ status: statusCode ?? 0, headers }),
+    reply: (body: IncomingMessage) => ({ body, isWhole: () => body.complete }),
   })
+  // If a reused connection breaks, Deno sends the request again by itself. That could be billed twice, and it hangs
+  // when the body was written late.
+  if (isMetered && runtime === "deno") Reflect.set(request, "_retrying", true)
 }
 
 const onHttp2 = ({ stream, headers }: { readonly stream: ClientHttp2Stream; readonly headers: OutgoingHttpHeaders }) =>
@@ -39,12 +40,8 @@ const onHttp2 = ({ stream, headers }: { readonly stream: ClientHttp2Stream; read
     url: `${headers[":scheme"] ?? "https"}://${headers[":authority"] ?? headers.host}${headers[":path"] ?? "/"}`,
     headers: () => headers,
     hasEnded: stream.writableEnded,
-    replyOf: (replied: IncomingHttpHeaders) => ({
-      status: Number(replied[":status"]),
-      headers: replied,
-      body: stream,
-      isWhole: () => !stream.rstCode && !stream.destroyed,
-    }),
+    headOf: (replied: IncomingHttpHeaders) => ({ status: Number(replied[":status"]), headers: replied }),
+    reply: { body: stream, isWhole: () => !stream.rstCode && !stream.destroyed },
   })
 
 /** These can only be watched, not held. */
