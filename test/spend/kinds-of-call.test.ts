@@ -1,9 +1,9 @@
 import { expect, test } from "bun:test"
-import { crc32 } from "node:zlib"
 import OpenAI from "openai"
 import { isMetered } from "../../src/pricing/endpoints.ts"
 import { anthropicEvents, failure, price, sse } from "../pricing/support.ts"
 import { inPieces, startMeter } from "../support/meter.ts"
+import { frame } from "../support/provider-more.ts"
 
 /** Sixteen-bit mono at 8 kHz. */
 const wav = (seconds) => {
@@ -19,17 +19,8 @@ const mp3 = new File(["ID3"], "talk.mp3")
 const png = new File(["PNG"], "cat.png")
 const audio = () => new Response(new Uint8Array([255, 251, 144, 0]), { headers: { "content-type": "audio/mpeg" } })
 
-const frame = (payload) => {
-  const [headers, body] = [Buffer.from("\x0b:event-type\x07\x00\x05chunk"), Buffer.from(JSON.stringify(payload))]
-  const bytes = Buffer.concat([Buffer.alloc(12), headers, body, Buffer.alloc(4)])
-  bytes.writeUInt32BE(bytes.length, 0)
-  bytes.writeUInt32BE(headers.length, 4)
-  bytes.writeUInt32BE(crc32(bytes.subarray(0, 8)), 8)
-  bytes.writeUInt32BE(crc32(bytes.subarray(0, -4)), bytes.length - 4)
-  return bytes
-}
 const frames = (...payloads) => {
-  const bytes = Buffer.concat(payloads.map(frame))
+  const bytes = Buffer.concat(payloads.map((payload) => frame(payload)))
   const pieces = Array.from({ length: bytes.length / 7 + 1 }, (_, index) => bytes.subarray(index * 7, index * 7 + 7))
   return inPieces(pieces, { "content-type": "application/vnd.amazon.eventstream" })
 }

@@ -83,7 +83,10 @@ describe.each(["Bun", "Deno"])("on %s", (runtime) => {
   )
 
   test.each(["http", "piped", "http2", "nodeFetch"])("a refused call (%s) throws, and is not sent", async (how) => {
-    expect(await run("catching", how, { budgetUsd: 0 })).toMatchObject({ result: expect.stringContaining("is used up"), bill: 0 })
+    expect(await run("catching", how, { budgetUsd: 0 })).toMatchObject({
+      result: expect.stringContaining("is used up"),
+      bill: 0,
+    })
   })
 
   test("calls that wait for money and for an agent's few sockets all get through", async () => {

@@ -40,11 +40,11 @@ export const newEngine = async (tasks, { dialect = "sqlite", start = true, ...op
 }
 
 /** Waits until a task has completed, failed or been paused, and describes it. */
-export const stopped = ({ engine }, id) =>
-  until(async () => {
-    const task = await engine.describe(id)
-    return ["completed", "failed", "paused"].includes(task.status) && task
-  }, "a task to stop")
+export const stopped = async ({ engine, query }, id) => {
+  const look = `SELECT 1 FROM snap.tasks WHERE id = '${id}' AND status IN ('completed', 'failed', 'paused')`
+  await until(async () => (await query(look)).length, "a task to stop")
+  return engine.describe(id)
+}
 
 /** Writes files into a folder in which `snap-orchestrator` can be imported, and gives the first one's path. */
 export const writeProject = (folder, files) => {

@@ -1,0 +1,114 @@
+/** The real SDKs against a stand-in provider. Its bill is the judge, not snap's ledger. */
+import { afterAll, beforeAll, expect, test } from "bun:test"
+import { once } from "node:events"
+import { createServer } from "node:http2"
+import * as sdk from "../fixtures/sdk-calls.ts"
+import { newEngine, stopped } from "../support/engine.ts"
+import { fixture } from "../support/processes.ts"
+import { startProvider } from "../support/provider.ts"
+import { morePrices, moreRoutes } from "../support/provider-more.ts"
+
+/** Nothing in the request or the reply gives the cost of these. */
+const unknown = [
+  "OpenAI: a chat stream from a server that gives no counts",
+  "OpenAI: speech by the token",
+  "OpenAI: a transcription as plain text",
+  "Google: embeddings with no counts",
+  "axios: a chat stream",
+]
+const kinds = Object.keys({ ...sdk.kinds, ...sdk.commands })
+
+let snap
+beforeAll(async () => {
+  snap = await newEngine(fixture("sdk-calls.ts"), { prices: "free:llama*", maxWorkers: 20 })
+})
+afterAll(() => snap[Symbol.asyncDispose]())
+
+/** Runs a task against a provider of its own, and gives it with that provider's bill. */
+const run = async (task, input, budget, routes = moreRoutes()) => {
+  using llm = startProvider({ prices: morePrices, routes })
+  const server = createServer(llm.listener).on("session", (session) => session.on("error", () => {}))
+  await once(server.listen(0, "127.0.0.1"), "listening")
+  const where = { url: llm.url, http2: `http://127.0.0.1:${server.address().port}` }
+  const ended = await stopped(snap, await task.delay({ ...input, ...where }, budget)).finally(() => server.close())
+  return { ...ended, bill: llm.bill() }
+}
+
+const error = ({ costUsd, bill }) => Math.abs(costUsd / bill - 1)
+
+test.concurrent.each(kinds)("%s is booked as billed or marked unknown, and a budget stops it", async (kind) => {
+  const task = kind in sdk.commands ? sdk.curling : sdk.calling
+  const one = await run(task, { kind, times: 1 }, { budgetUsd: 100 })
+  expect(one.error ?? one.waiting ?? one.status).toBe("completed")
+  expect(one.result.stdout ?? one.result).toMatch(
+    /embedding|image|speech/.test(kind) ? /\[1\]|AAAA|^\[4\]$/ : /private.* words/,
+  )
+  expect(one.bill).toBeGreaterThan(0)
+  if (unknown.includes(kind)) expect(one.costCaveat).toMatchObject({ unknownCalls: 1 })
+  else {
+    expect(one.costCaveat).toBeUndefined()
+    expect(error(one)).toBeLessThan(0.01)
+  }
+
+  const budgetUsd = 2.5 * one.bill
+  const many = await run(task, { kind, times: 10 }, { budgetUsd })
+  expect(many).toMatchObject({ status: "paused", waiting: expect.stringContaining("budget") })
+  const made = Math.round(many.bill / one.bill)
+  // A batch must fit, and a call of unknown cost counts at its worst case.
+  if (unknown.includes(kind) || kind.endsWith("batch")) expect(made).toBeLessThanOrEqual(3)
+  else expect(made).toBe(3)
+
+  const strict = await run(task, { kind, times: 10 }, { budgetUsd, strictBudget: true })
+  expect(strict.status).toBe("paused")
+  expect(strict.bill).toBeLessThanOrEqual(budgetUsd)
+})
+
+test("nine in ten kinds of call are booked as billed, and the manual has the figures", async () => {
+  const exact = kinds.filter((kind) => !unknown.includes(kind)).length
+  expect(exact / kinds.length).toBeGreaterThanOrEqual(0.9)
+  expect(await Bun.file(new URL("../../docs/metering.md", import.meta.url)).text()).toContain(
+    `Of its ${kinds.length} kinds of call, ${exact} are booked within 1% of that bill, the other ${unknown.length} `,
+  )
+})
+
+test.concurrent.each([
+  [["axios: chat"], 0.006],
+  [["axios: a chat stream"], 0.006],
+  [["AWS: a Converse stream"], 0.002],
+  [["OpenAI: a transcription", "OpenAI: embeddings"], 0.0011],
+  [["OpenAI: a transcription as plain text", "OpenAI: embeddings"], 0.0011],
+])("ctx.spend with a true maximum around %j is never over its budget", async (together, maxUsd) => {
+  const budgetUsd = 3.5 * maxUsd
+  const { status, bill, costUsd } = await run(sdk.stating, { together, maxUsd }, { budgetUsd })
+  expect(status).toBe("paused")
+  expect(bill).toBeWithin(2 * maxUsd, budgetUsd)
+  expect(costUsd).toBeWithin(bill - 1e-8, budgetUsd)
+})
+
+test.concurrent.each([
+  "axios: chat",
+  "axios: a message stream",
+  "AWS: Converse",
+  "AWS: a Converse stream",
+  "OpenAI: a background response",
+  "OpenAI: an image by the token",
+  "OpenAI: a transcription",
+  "Google: an interaction",
+])("%s counts once if it is given to ctx.meter too", async (kind) => {
+  const metered = await run(sdk.metering, { kind }, { budgetUsd: 100 })
+  expect(metered).toMatchObject({ status: "completed", callCount: 1 })
+  expect(error(metered)).toBeLessThan(0.01)
+})
+
+test("a local model passes any budget once it is declared free, and is refused with the remedy before that", async () => {
+  const budget = { budgetUsd: 0.01, strictBudget: true }
+  const free = await run(sdk.local, { model: "llama3.2" }, budget)
+  expect([free.result, free.costUsd, free.costCaveat]).toEqual(["private words", 0, undefined])
+  expect((await run(sdk.local, { model: "our-own" }, budget)).waiting).toContain("SNAP_PRICES=free:our-own")
+})
+
+test("a shop's /messages is left alone, even when the budget is used up", async () => {
+  const shop = [[/^POST \/shop\/messages$/, ({ body }) => ({ json: body })]]
+  const { result, callCount } = await run(sdk.shopping, {}, { budgetUsd: 0 }, shop)
+  expect([result.map(({ model }) => model), callCount]).toEqual([["Corolla", "Corolla"], 0])
+})
