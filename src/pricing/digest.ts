@@ -262,10 +262,11 @@ const eventTypes = /^(message[_-]|content[_-]|tool-|citation-|response\.|ping$)/
 
 /** Whether an object is one event of a stream, as opposed to a whole reply. */
 export const isStreamEvent = (value: unknown): boolean => {
-  const { object, type, event_type: interactionEvent, candidates } = fields(value)
+  const { object, type, event_type: interactionEvent, candidates, messageStart, messageStop } = fields(value)
   const candidate = list(candidates)[0]
   return (
     object === "chat.completion.chunk" ||
+    isFields(messageStart ?? messageStop) ||
     (typeof interactionEvent === "string" && /^(interaction|step|content)\./.test(interactionEvent)) ||
     (typeof type === "string" && eventTypes.test(type)) ||
     (isFields(candidate) && candidate.finishReason === undefined)

@@ -41,7 +41,7 @@ test.concurrent.each(kinds)("%s is booked as billed or marked unknown, and a bud
   const one = await run(task, { kind, times: 1 }, { budgetUsd: 100 })
   expect(one.error ?? one.waiting ?? one.status).toBe("completed")
   expect(one.result.stdout ?? one.result).toMatch(
-    /embedding|image|speech/.test(kind) ? /\[1\]|AAAA|^\[4\]$/ : /private.* words/,
+    /embedding|image|speech/.test(kind) ? /\[1\]|AAAA|^\[4\]$/ : /private.* words/s,
   )
   expect(one.bill).toBeGreaterThan(0)
   if (unknown.includes(kind)) expect(one.costCaveat).toMatchObject({ unknownCalls: 1 })
