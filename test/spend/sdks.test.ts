@@ -18,7 +18,7 @@ const unknown = [
 ]
 const kinds = Object.keys({ ...sdk.kinds, ...sdk.commands })
 
-let snap
+let snap: Awaited<ReturnType<typeof newEngine>>
 beforeAll(async () => {
   snap = await newEngine(fixture("sdk-calls.ts"), { prices: "free:llama*", maxWorkers: 20 })
 })

@@ -13,7 +13,10 @@ import { startProvider } from "../support/provider.ts"
 
 describe.each(["Bun", "Deno"])("on %s", (runtime) => {
   const stack = new AsyncDisposableStack()
-  let llm, snap, where, tasks
+  let llm: ReturnType<typeof startProvider>
+  let snap: Awaited<ReturnType<typeof newEngine>>
+  let where: Record<string, string>
+  let tasks: typeof import("../fixtures/transports.ts")
 
   const serve = async (server, scheme = "http") => {
     await once(server.listen(0, "127.0.0.1"), "listening")
