@@ -6,7 +6,7 @@ import { agentDraft } from "../../src/define/drafts.ts"
 import { field, settled, workflow } from "../../src/index.ts"
 import { enqueueGraph } from "../../src/store/tasks/enqueue.ts"
 import { charge, hang, order } from "../fixtures/charging.ts"
-import { declined, echo, fanOut, item, slow, strictFanOut, sweep } from "../fixtures/failures.ts"
+import { apart, declined, echo, fanOut, item, slow, strictFanOut, sweep } from "../fixtures/failures.ts"
 import { cleanEnv, cliPath, root, snap } from "../support/cli.ts"
 import { dialects, newDatabase } from "../support/database.ts"
 import { newEngine } from "../support/engine.ts"
@@ -245,6 +245,20 @@ describe.each(dialects)("an agent step on %s", (dialect) => {
     const [before, step] = await on.query("SELECT ended_at FROM snap.tasks ORDER BY num")
     expect(step.ended_at - before.ended_at).toBeGreaterThanOrEqual(900)
   })
+})
+
+test("what a handler adds from its own process keeps every option", async () => {
+  await using on = await newEngine([apart, ...tasks])
+  const id = await apart.delay({ log: on.log })
+  await first(on, "item", "status = 'failed'")
+  expect((await on.engine.describe(id)).status).toBe("pending")
+  expect(await on.query("SELECT timeout, output_schema FROM snap.tasks WHERE title = 'check'")).toEqual([
+    { timeout: 3_600_000, output_schema: expect.stringContaining('"fine"') },
+  ])
+  const [debounced, ...others] = await named(on, "sweep")
+  expect([await on.engine.describe(debounced.id), others]).toMatchObject([{ ready: false, input: { n: 2 } }, []])
+  await on.engine.cancel(id)
+  expect(await on.engine.result((await first(on, "echo")).id)).toBe("clean-up")
 })
 
 test("an overdue step cannot be completed, even if no process has failed it yet", async () => {

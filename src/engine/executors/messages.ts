@@ -1,9 +1,11 @@
 /** A task's own code can write to the channel too, so what arrives is decoded, and anything else ignored. */
 import * as Schema from "effect/Schema"
+import type { AgentDraft, CodeDraft } from "../../graph/draft.ts"
 import { ErrorRecordSchema } from "../../values/error-schema.ts"
 import type { ChildMessage } from "../../worker/protocol.ts"
 
 const Texts = Schema.optional(Schema.Array(Schema.String))
+const Flag = Schema.optional(Schema.Literal(true))
 
 const draftFields = {
   id: Schema.String,
@@ -12,9 +14,20 @@ const draftFields = {
   follows: Texts,
   key: Schema.optional(Schema.String),
   budgetUsd: Schema.optional(Schema.Finite),
-  strictBudget: Schema.optional(Schema.Literal(true)),
+  strictBudget: Flag,
+  tolerated: Flag,
+  evenIfCancelled: Flag,
   warnings: Texts,
 }
+
+const KeyRule = Schema.Union([
+  Schema.Struct({ type: Schema.Literal("untilEnd") }),
+  Schema.Struct({ type: Schema.Literal("timed"), lasts: Schema.Finite }),
+  Schema.Struct({ type: Schema.Literal("debounce"), quiet: Schema.Finite, maxWait: Schema.optional(Schema.Finite) }),
+])
+
+/** Decoding drops a field that is not listed, so the compiler is made to ask for each. */
+type EveryField<Shape> = Record<keyof Shape, Schema.Top>
 
 const Drafts = Schema.Array(
   Schema.Union([
@@ -24,7 +37,8 @@ const Drafts = Schema.Array(
       input: Schema.String,
       runAt: Schema.optional(Schema.Int),
       delay: Schema.optional(Schema.Int),
-    }),
+      keyRule: Schema.optional(KeyRule),
+    } satisfies EveryField<CodeDraft>),
     Schema.Struct({
       ...draftFields,
       title: Schema.String,
@@ -32,7 +46,9 @@ const Drafts = Schema.Array(
       tags: Texts,
       neededTags: Texts,
       wantedTags: Texts,
-    }),
+      timeout: Schema.optional(Schema.Int),
+      outputSchema: Schema.optional(Schema.String),
+    } satisfies EveryField<Omit<AgentDraft, "name">>),
   ]),
 )
 
