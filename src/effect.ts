@@ -2,6 +2,7 @@
  * snap as Effect services, layers and tagged errors. Task files load faster if they import `task` from the main
  * entry; a handler there can return an Effect all the same.
  */
+import "./platform/require-runtime.js"
 import "./default-enqueuer.ts"
 
 export { Agents, type AgentsService, type AgentTaskChange, Refusal, type RefusalCode } from "./agents/agents.ts"

@@ -1,5 +1,6 @@
 /** `snap-orchestrator/estimate`: what a plan will cost, and learning from what it did. */
 
+import "./platform/require-runtime.js"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { gatheringWarnings, withWarnings } from "./graph/warnings.ts"

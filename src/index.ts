@@ -1,4 +1,5 @@
 /** snap's main entry. Every task's process loads it, so it imports no Effect. */
+import "./platform/require-runtime.js"
 import "./default-enqueuer.ts"
 
 export { Client, type ClientOptions, type CompleteOptions, type StepOfRun } from "./client/client.ts"

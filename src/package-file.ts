@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url"
 /** The absolute path of a file that ships in the package. This module lies one folder down, in `src/` or in `dist/`. */
 export const packageFile = (path: string): string => fileURLToPath(new URL(`../${path}`, import.meta.url))
 
-/** Bun always has the source. Deno refuses TypeScript inside `node_modules`, so there it runs what was built. */
+/** Bun always has the source. Deno and Node refuse TypeScript inside `node_modules`, so there they run what was built. */
 const runsSource = "Bun" in globalThis || import.meta.url.endsWith(".ts")
 
 /** The path of a module that is started as a process, from its name below `src/`, such as `worker/main`. */

@@ -1,10 +1,8 @@
 #!/usr/bin/env bun
-import { runtime } from "../platform/runtime.ts"
+import "../platform/require-runtime.js"
+import { prepareOwnProcess } from "../platform/node.ts"
 
-if (runtime === "node") {
-  console.error("snap needs Bun or Deno, and this is Node. Install Bun (npm install -g bun) and run it again.")
-  process.exit(1)
-}
+prepareOwnProcess()
 
 // It has its own syntax, and is called in loops, so it does without the general command line's start-up time.
 if (process.argv[2] === "task")

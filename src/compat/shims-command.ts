@@ -8,7 +8,7 @@ import * as Effect from "effect/Effect"
 import { jsonFlag, toggle } from "../cli/flags.ts"
 import { note, plainText, print, printJson, shellWord } from "../cli/output.ts"
 import { variable } from "../input/environment.ts"
-import { runtime } from "../platform/runtime.ts"
+import { runtimeFlags } from "../platform/spawn.ts"
 import { shims } from "./shims.ts"
 
 class ShimsRefused extends Data.TaggedError("ShimsRefused")<{ readonly message: string }> {}
@@ -17,8 +17,7 @@ const opening = "#!/bin/sh\n# A snap shim."
 
 /** Full paths, as an MCP client starts its servers with a PATH of its own. */
 const scriptFor = (name: string): string => {
-  const start = runtime === "deno" ? ["run", "--allow-all", "--quiet"] : []
-  const words = [process.execPath, ...start, realpathSync(process.argv[1] ?? ""), "--as", name]
+  const words = [process.execPath, ...runtimeFlags(), realpathSync(process.argv[1] ?? ""), "--as", name]
   return `${opening} After moving snap or its runtime, run "snap shims" again.\nexec ${words.map(shellWord).join(" ")} "$@"\n`
 }
 

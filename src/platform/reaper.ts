@@ -1,7 +1,7 @@
 /**
  * Ends the tasks' processes when the engine dies with no chance to. A tiny shell reads the current list of process
  * groups from a pipe; when the engine is gone the pipe closes, and the shell kills the groups on the last list.
- * This reaches spinning processes and their children, on either runtime. Bun's `--no-orphans` would add a
+ * This reaches spinning processes and their children, on every runtime. Bun's `--no-orphans` would add a
  * tenth to the cost of a task.
  */
 import { runtime } from "./runtime.ts"

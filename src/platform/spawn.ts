@@ -1,4 +1,5 @@
 /** Starting a task's process on this runtime. */
+import { inheritedFlags } from "./node.ts"
 import { runtime } from "./runtime.ts"
 
 export type OutputStream = "stdout" | "stderr"
@@ -26,9 +27,16 @@ export interface ScriptProcess {
   readonly closeOutput: () => void
 }
 
-/** The engine encrypts and decrypts; a task has no use for the key. */
+/** What stands between this runtime's program and a script of snap's. */
+export const runtimeFlags = (): Array<string> =>
+  ({ bun: [], deno: ["run", "--allow-all", "--quiet"], node: inheritedFlags(process.execArgv) })[runtime]
+
+/**
+ * The engine encrypts and decrypts; a task has no use for the key. Under `node --watch`, the second variable would
+ * have a child report each module that it loads on the message channel.
+ */
 const childEnvironment = (): Record<string, string | undefined> => {
-  const { SNAP_SECRET_KEY: _, ...rest } = process.env
+  const { SNAP_SECRET_KEY: _key, WATCH_REPORT_DEPENDENCIES: _watch, ...rest } = process.env
   return rest
 }
 
@@ -66,14 +74,12 @@ const spawnOnBun = (args: ReadonlyArray<string>, events: ProcessEvents): ScriptP
   }
 }
 
-const spawnOnDeno = (args: ReadonlyArray<string>, events: ProcessEvents): ScriptProcess => {
-  const child = process
-    .getBuiltinModule("node:child_process")
-    .spawn(process.execPath, ["run", "--allow-all", "--quiet", ...args], {
-      env: childEnvironment(),
-      stdio: ["ignore", "pipe", "pipe", "ipc"],
-      detached: true,
-    })
+const spawnWithNodeApi = (args: ReadonlyArray<string>, events: ProcessEvents): ScriptProcess => {
+  const child = process.getBuiltinModule("node:child_process").spawn(process.execPath, [...runtimeFlags(), ...args], {
+    env: childEnvironment(),
+    stdio: ["ignore", "pipe", "pipe", "ipc"],
+    detached: true,
+  })
   // A failed send is followed by the exit, which tells more.
   child.on("error", () => {})
   if (child.pid === undefined) throw new Error(`Could not start ${process.execPath}.`)
@@ -95,7 +101,7 @@ const spawnOnDeno = (args: ReadonlyArray<string>, events: ProcessEvents): Script
 }
 
 /** Runs a script in a new process group, with a message channel apart from its output. Throws if it cannot. */
-export const spawnScript = runtime === "bun" ? spawnOnBun : spawnOnDeno
+export const spawnScript = runtime === "bun" ? spawnOnBun : spawnWithNodeApi
 
 /** Signals every process of a group. It may be gone already. */
 export const signalGroup = (pid: number, signal: "SIGTERM" | "SIGKILL"): void => {

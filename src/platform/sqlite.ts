@@ -3,6 +3,7 @@ import * as Reactivity from "effect/reactivity/Reactivity"
 import type * as Scope from "effect/Scope"
 import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
+import { loadSqliteQuietly } from "./node.ts"
 import { runtime } from "./runtime.ts"
 
 export interface SqliteOptions {
@@ -29,6 +30,7 @@ export const connectSqlite = Effect.fnUntraced(function* (
     Database.MAX_QUERY_CACHE_SIZE = Math.max(Database.MAX_QUERY_CACHE_SIZE, preparedStatements)
     return yield* withReactivity(driver.make(settings))
   }
+  loadSqliteQuietly()
   const driver = yield* Effect.promise(() => import("@effect/sql-sqlite-node/SqliteClient"))
   return yield* withReactivity(driver.make({ ...settings, prepareCacheSize: preparedStatements }))
 })

@@ -5,6 +5,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join, resolve } from "node:path"
 import { packageFile, packageScript } from "../package-file.ts"
+import { cacheFolder } from "./cache-folder.ts"
 import { runtime } from "./runtime.ts"
 
 /** The top-level await matters: once an entry has run to its end, Bun collects garbage, which takes a millisecond. */
@@ -22,17 +23,16 @@ const sourceFolders = [
   "src/worker/transports",
 ]
 
-const cacheFolder = (): string => {
+const workerFolder = (): string => {
   const sources = sourceFolders
     .flatMap((folder) => readdirSync(packageFile(folder)).map((name) => packageFile(`${folder}/${name}`)))
     .filter((path) => path.endsWith(".ts"))
     .map((path) => path + readFileSync(path, "utf8"))
-  const cache = process.env.XDG_CACHE_HOME || join(process.getBuiltinModule("node:os").homedir(), ".cache")
-  return join(cache, "snap", `worker-${Bun.hash(Bun.revision + sources.join("")).toString(36)}`)
+  return join(cacheFolder(), `worker-${Bun.hash(Bun.revision + sources.join("")).toString(36)}`)
 }
 
 const compile = async (): Promise<string> => {
-  const folder = cacheFolder()
+  const folder = workerFolder()
   const entry = join(folder, "main.mjs")
   if (existsSync(entry)) return entry
 

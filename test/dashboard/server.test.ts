@@ -1,16 +1,14 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test"
 import { cliPath, snap } from "../support/cli.ts"
-import { denoCommand, until } from "../support/processes.ts"
+import { until } from "../support/processes.ts"
+import { runtimes } from "../support/runtimes.ts"
 import { views } from "./browser.ts"
 import { newDashboard } from "./support.ts"
 
 const json = { "content-type": "application/json" }
 const asBrowser = { accept: "text/html" }
 
-describe.each([
-  ["Bun", undefined],
-  ["Deno", denoCommand],
-])("on %s", (_, command) => {
+describe.each(runtimes)("on %s", (_, { command }) => {
   let ui = null
   const get = (path, headers = {}) => fetch(ui.url + path, { headers })
   const post = (path, headers, body = '{"fields":{"title":"Planted"}}') =>

@@ -1,5 +1,4 @@
 import { describe, expect, test } from "bun:test"
-import { join } from "node:path"
 import { Client } from "@modelcontextprotocol/sdk/client/index.js"
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js"
 import { ResourceUpdatedNotificationSchema } from "@modelcontextprotocol/sdk/types.js"
@@ -9,9 +8,10 @@ import * as Layer from "effect/Layer"
 import { loadProject } from "../../src/agents/config/load.ts"
 import { mcpOverHttp } from "../../src/mcp/server.ts"
 import { databaseLayer } from "../../src/store/connection/open.ts"
-import { cliPath, root, snap } from "../support/cli.ts"
+import { snap } from "../support/cli.ts"
 import { dialects } from "../support/database.ts"
 import { newProject } from "../support/mcp.ts"
+import { otherRuntimes } from "../support/runtimes.ts"
 import { sharedServer, until } from "./server.ts"
 
 describe("the protocol", () => {
@@ -100,23 +100,14 @@ describe("the protocol", () => {
     expect([code, stdout]).toEqual([0, expect.stringContaining("No ready task")])
   })
 
-  test("it runs on Deno", async () => {
-    const deno = await shared.project.serve({
-      command: [
-        join(root, "node_modules/.bin/deno"),
-        "run",
-        "--allow-all",
-        "--config",
-        join(root, "deno.json"),
-        cliPath,
-      ],
-    })
-    await deno.call("create", { id: "t", title: "on deno" })
-    expect((await deno.call("claim_next", { worker_id: "ann" })).task.id).toBe("t")
-    expect((await deno.call("search", { query: "deno" })).result_count).toBe(1)
-    expect((await deno.call("query", { sql: "SELECT worker_id FROM tasks WHERE id = ?", params: ["t"] })).rows).toEqual(
-      [{ worker_id: "ann" }],
-    )
+  test.each(otherRuntimes)("it runs on %s", async (name, { command }) => {
+    const other = await shared.project.serve({ command })
+    await other.call("create", { id: name, title: `on ${name}` })
+    expect((await other.call("claim_next", { worker_id: "ann" })).task.id).toBe(name)
+    expect((await other.call("search", { query: name })).result_count).toBe(1)
+    expect(
+      (await other.call("query", { sql: "SELECT worker_id FROM tasks WHERE id = ?", params: [name] })).rows,
+    ).toEqual([{ worker_id: "ann" }])
   })
 
   test("it can be served over streamable HTTP", async () => {

@@ -4,13 +4,15 @@ import { basename, join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { root, tempFolder } from "../support/cli.ts"
 import { startMcp } from "../support/mcp.ts"
-import { deno, startSnap } from "../support/processes.ts"
+import { startSnap } from "../support/processes.ts"
+import { deno, findOlderNode, node } from "../support/runtimes.ts"
 import { appFiles } from "./app.ts"
 import { copyCheckout, installEnv, newApp, pack, succeed } from "./install.ts"
 import { startRegistry } from "./registry.ts"
 
 const bun = process.execPath
-const [node, npm] = ["node", "npm"].map((name) => Bun.which(name))
+const npm = Bun.which("npm")
+const olderNode = findOlderNode()
 const bin = "node_modules/.bin/snap"
 const slow = 180_000
 
@@ -43,7 +45,7 @@ const pathWith = (name, programs) => {
 const installations = {
   "Bun from the tarball": { install: [bun, "add", "--ignore-scripts", tarball] },
   "Bun from git": { install: [bun, "add", "--ignore-scripts", `git+${pathToFileURL(repository)}`] },
-  "npm from the tarball": { install: [npm, "install", "--ignore-scripts", tarball] },
+  "npm from the tarball": { install: [npm, "install", "--ignore-scripts", tarball], runtime: [node] },
   // Deno installs no tarball from a file, so it gets this one from the registry. An app names what it imports.
   "Deno from the tarball": {
     install: [deno, "add", "npm:snap-orchestrator", "npm:effect"],
@@ -118,16 +120,26 @@ describe("the tarball", () => {
     }
   })
 
-  test("prices a response on Node", async () => {
-    expect(JSON.parse(await succeed([node, "price.js"], app())).cost).toBeCloseTo(0.00045, 8)
+  test("prices a response on Node, an older one too", async () => {
+    expect(JSON.parse(await succeed([olderNode ?? node, "price.js"], app())).cost).toBeCloseTo(0.00045, 8)
   })
 
-  test("has a command that asks for Bun or Deno where there is only Node", async () => {
-    const options = { ...app(), env: { PATH: pathWith("only Node", [node]) } }
-    for (const command of [[node, bin], [join(options.cwd, bin)]]) {
+  test.skipIf(olderNode === undefined)("tells an older Node what it needs, as a command and as a library", async () => {
+    const options = { ...app(), env: { PATH: pathWith("only an older Node", [olderNode]) } }
+    const message = "snap needs Node 24 or later, and this is Node \\d+"
+    for (const command of [[olderNode, bin], [join(options.cwd, bin)]]) {
       const { code, stderr } = await startSnap(["list"], { ...options, command }).ended()
-      expect([code, stderr]).toEqual([1, expect.stringContaining("snap needs Bun or Deno")])
+      expect([code, stderr]).toEqual([1, expect.stringMatching(new RegExp(`^${message}.*\\n$`))])
     }
+    for (const entry of ["", "/effect", "/estimate"]) {
+      const command = [olderNode, "--input-type=module", "--eval", `import "snap-orchestrator${entry}"`]
+      expect((await startSnap([], { ...options, command }).ended()).stderr).toMatch(new RegExp(`Error: ${message}`))
+    }
+  })
+
+  test("tells Node that an installation from git is for Bun", async () => {
+    const { code, stderr } = await startSnap(["list"], { cwd: appFolder("Bun from git"), command: [node, bin] }).ended()
+    expect([code, stderr]).toEqual([1, expect.stringContaining("Install snap's tarball")])
   })
 
   test("runs on Deno where npm has installed it", async () => {
@@ -158,7 +170,7 @@ test(
     const lock = join(cwd, "bun.lock")
     await Bun.write(lock, readFileSync(lock, "utf8").replace(/"sha512-[^"]+"/g, '""'))
     expect(JSON.parse(await succeed([bun, "start"], { cwd, env })).files).toBeGreaterThan(0)
-    for (const tool of ["deno", "typescript"]) {
+    for (const tool of ["deno", "typescript", ".bin/node"]) {
       expect(existsSync(join(cwd, "node_modules", tool))).toBe(false)
     }
   },

@@ -9,8 +9,9 @@ import { newDatabase } from "../support/database.ts"
 import { newEngine } from "../support/engine.ts"
 import { chatCost, startLlm } from "../support/llm.ts"
 import { outcomes, setBudget, spent } from "../support/outcomes.ts"
-import { denoCommand, fixture, startWorker, until } from "../support/processes.ts"
+import { fixture, startWorker, until } from "../support/processes.ts"
 import { startProxy } from "../support/proxy.ts"
+import { runtimes } from "../support/runtimes.ts"
 
 const tasks = fixture("spending.ts")
 
@@ -26,12 +27,9 @@ test("200 slots that all spend, 10 ms from the database, lose no lease", async (
   expect(await spent(snap)).toBeCloseTo(200 * chatCost, 9)
 }, 120_000)
 
-test.each([
-  ["Bun", undefined],
-  ["Deno", denoCommand],
-])(
+test.each(runtimes)(
   "on %s, a worker works again within 20 seconds of a silence, and stops in time during one",
-  async (_, command) => {
+  async (_, { command }) => {
     using llm = startLlm()
     await using snap = await newEngine([], { dialect: "postgres" })
     await setBudget(snap, 10)

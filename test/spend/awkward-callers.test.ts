@@ -1,8 +1,9 @@
 import { expect, test } from "bun:test"
 import { hoarder, quitter, streamedBody } from "../fixtures/awkward-callers.ts"
 import { newEngine } from "../support/engine.ts"
-import { denoCommand, fixture, startWorker } from "../support/processes.ts"
+import { fixture, startWorker } from "../support/processes.ts"
 import { startProvider } from "../support/provider.ts"
+import { runtimes } from "../support/runtimes.ts"
 
 const tasks = fixture("awkward-callers.ts")
 
@@ -27,12 +28,12 @@ test("a call that is aborted while it waits for money is never sent, and holds n
   expect(await snap.query("SELECT origin FROM snap.costs")).toEqual(Array(2).fill({ origin: "metered" }))
 })
 
-test.each(["Bun", "Deno"])(
+test.each(runtimes)(
   "on %s a body that is a stream or a blob is read, even for a strict budget",
-  async (runtime) => {
+  async (_runtime, { command }) => {
     using provider = startProvider()
     await using snap = await newEngine([], { start: false })
-    await using _ = await startWorker(snap.db, tasks, runtime === "Deno" ? { command: denoCommand } : {})
+    await using _ = await startWorker(snap.db, tasks, { command })
     const task = await snap.ended(await streamedBody.delay({ url: provider.url }, { budgetUsd, strictBudget: true }))
     expect(task).toMatchObject(completed(provider, [false, false, false]))
   },

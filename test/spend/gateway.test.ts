@@ -11,8 +11,9 @@ import { inlineShell, shell } from "../fixtures/gateway.ts"
 import { newEngine } from "../support/engine.ts"
 import { baseUrlsOf, chatRequest, curlChat, newExecProject } from "../support/gateway.ts"
 import { setBudget, spent } from "../support/outcomes.ts"
-import { denoCommand, until } from "../support/processes.ts"
+import { until } from "../support/processes.ts"
 import { startProvider } from "../support/provider.ts"
+import { runtimes } from "../support/runtimes.ts"
 
 const limited = { "retry-after": "7", "x-ratelimit-remaining-tokens": "0" }
 const routes = [
@@ -50,10 +51,7 @@ const statusOf = (address, target, headers = "") =>
     })
   })
 
-describe.each([
-  ["Bun", undefined],
-  ["Deno", denoCommand],
-])("on %s", (_, command) => {
+describe.each(runtimes)("on %s", (_, { command }) => {
   let project = null
   let gateway = null
   beforeAll(async () => {

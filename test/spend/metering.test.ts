@@ -4,7 +4,8 @@ import { ask } from "../fixtures/sdk-clients.ts"
 import { bare, impatient, inlineSpender, pooledSpender, spender, streamer, unmetered } from "../fixtures/spending.ts"
 import { newEngine } from "../support/engine.ts"
 import { chatCost, messageCost, startLlm } from "../support/llm.ts"
-import { denoCommand, fixture, startWorker, until } from "../support/processes.ts"
+import { fixture, startWorker, until } from "../support/processes.ts"
+import { runtimes } from "../support/runtimes.ts"
 
 const tasks = fixture("spending.ts")
 const ledger = (snap) => snap.query("SELECT task_num, origin, nano_usd, model FROM snap.costs ORDER BY task_num, id")
@@ -18,16 +19,12 @@ const costs = {
   chatLeftEarly: chatCost,
 }
 
-test.each(["Bun", "Deno"])(
+test.each(runtimes)(
   "on %s the providers' own clients are metered exactly, plain and streaming, and no content is stored",
-  async (runtime) => {
+  async (_runtime, { command }) => {
     using llm = startLlm()
     await using snap = await newEngine([], { start: false })
-    await using _ = await startWorker(
-      snap.db,
-      fixture("sdk-clients.ts"),
-      runtime === "Deno" ? { command: denoCommand } : {},
-    )
+    await using _ = await startWorker(snap.db, fixture("sdk-clients.ts"), { command })
     const ids = await ask.delayMany(Object.keys(costs).map((how) => ({ url: llm.url, how })))
     const ended = await Promise.all(ids.map(snap.ended))
     expect(ended.map(({ result, costUsd }) => [result, costUsd])).toEqual(

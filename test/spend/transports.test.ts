@@ -8,10 +8,11 @@ import { brotliCompressSync, gzipSync } from "node:zlib"
 import { makeCertificate } from "../support/certificates.ts"
 import { snap as cli, tempFolder } from "../support/cli.ts"
 import { newEngine, stopped, writeProject } from "../support/engine.ts"
-import { denoCommand, fixture, startWorker } from "../support/processes.ts"
+import { fixture, startWorker } from "../support/processes.ts"
 import { startProvider } from "../support/provider.ts"
+import { runtimes } from "../support/runtimes.ts"
 
-describe.each(["Bun", "Deno"])("on %s", (runtime) => {
+describe.each(runtimes)("on %s", (runtime, { command }) => {
   const stack = new AsyncDisposableStack()
   let llm: ReturnType<typeof startProvider>
   let snap: Awaited<ReturnType<typeof newEngine>>
@@ -43,7 +44,6 @@ describe.each(["Bun", "Deno"])("on %s", (runtime) => {
       proxy: await serve(createServer(llm.listener)),
       compressing: await serve(createServer(compress)),
     }
-    const command = runtime === "Deno" ? denoCommand : undefined
     stack.use(await startWorker(snap.db, fixture("transports.ts"), { command }))
     tasks = await import("../fixtures/transports.ts")
   })

@@ -1,6 +1,7 @@
 import { mkdtempSync, realpathSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join, resolve } from "node:path"
+import { snapCommand } from "./runtimes.ts"
 
 export const root = resolve(import.meta.dir, "../..")
 export const cliPath = join(root, "src/cli/main.ts")
@@ -22,7 +23,7 @@ export const cleanEnv = (extra = {}) => ({
 
 /** Runs the real command to its end. */
 export const snap = async (args, { cwd = root, env = {}, stdin = "" } = {}) => {
-  const child = Bun.spawn([process.execPath, cliPath, ...args], {
+  const child = Bun.spawn([...snapCommand, ...args], {
     cwd,
     env: cleanEnv(env),
     stdin: new Blob([stdin]),

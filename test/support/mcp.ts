@@ -2,11 +2,12 @@ import { mkdirSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { Client } from "@modelcontextprotocol/sdk/client/index.js"
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js"
-import { cleanEnv, cliPath, snap } from "./cli.ts"
+import { cleanEnv, snap } from "./cli.ts"
 import { newDatabase } from "./database.ts"
+import { snapCommand } from "./runtimes.ts"
 
 /** The official client on a real `snap mcp` process, for `await using`. */
-export const startMcp = async ({ cwd, args = [], env = {}, command = [process.execPath, cliPath] }) => {
+export const startMcp = async ({ cwd, args = [], env = {}, command = snapCommand }) => {
   const transport = new StdioClientTransport({
     command: command[0],
     args: [...command.slice(1), "mcp", ...args],

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from "node:fs"
 import { join } from "node:path"
-import { cleanEnv, cliPath, root } from "./cli.ts"
+import { cleanEnv, root } from "./cli.ts"
+import { snapCommand } from "./runtimes.ts"
 
 export const fixture = (name) => join(root, "test/fixtures", name)
 
@@ -44,12 +45,8 @@ export const journal = (file) =>
         .map((line) => JSON.parse(line))
     : []
 
-/** The binary itself: the one in `.bin` is a wrapper, which a kill would not get past. */
-export const deno = join(root, "node_modules/deno/deno")
-export const denoCommand = [deno, "run", "--allow-all", cliPath]
-
 /** Starts the real command, for `await using`, which kills it if it is still there. */
-export const startSnap = (args, { cwd = root, env = {}, command = [process.execPath, cliPath] } = {}) => {
+export const startSnap = (args, { cwd = root, env = {}, command = snapCommand } = {}) => {
   const child = Bun.spawn([...command, ...args], { cwd, env: cleanEnv(env), stdout: "pipe", stderr: "pipe" })
   const printed = { stdout: "", stderr: "" }
   const drained = Promise.all(
