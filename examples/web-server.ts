@@ -13,7 +13,8 @@ const answer = async (method: string | undefined, { pathname, searchParams }: UR
       return { run: await snap.submit(expense, { id: run, params: { cents: Number(searchParams.get("cents")) } }) }
     case "GET /": {
       const { status, result } = await snap.report(run)
-      return { status, result, approval: (await snap.describe({ run, key: "approval" })).status }
+      const approval = await snap.describe({ run, key: "approval" })
+      return { status, result, approval: approval.ready ? "ready" : approval.status }
     }
     case "POST /approve":
       await snap.complete({ run, key: "approval" }, { result: { note: searchParams.get("note") ?? "" } })
