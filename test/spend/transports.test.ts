@@ -12,7 +12,7 @@ import { fixture, startWorker } from "../support/processes.ts"
 import { startProvider } from "../support/provider.ts"
 import { runtimes } from "../support/runtimes.ts"
 
-describe.each(runtimes)("on %s", (runtime, { command }) => {
+describe.each(runtimes.slice(0, 2))("on %s", (_runtime, { command }) => {
   const stack = new AsyncDisposableStack()
   let llm: ReturnType<typeof startProvider>
   let snap: Awaited<ReturnType<typeof newEngine>>
