@@ -195,8 +195,11 @@ test("a burst exceeds a budget by one call at most, and SDKs give up at once wit
   expect(
     await anthropic.messages.create(chatRequest("Hi", { model: "claude-haiku-4-5" })).catch((error) => error),
   ).toMatchObject(refusal)
-  expect([sent, project.provider.calls.length]).toEqual([21, 3])
-  expect(await gateway.end()).toMatchObject({ code: 1, stderr: expect.stringContaining("Refused 18 calls") })
+  const codex = await post(`${gateway.openai}/chat/completions`, chatRequest(), {
+    headers: { originator: "codex_exec" },
+  })
+  expect([sent, project.provider.calls.length, codex.status]).toEqual([21, 3, 400])
+  expect(await gateway.end()).toMatchObject({ code: 1, stderr: expect.stringContaining("Refused 19 calls") })
 })
 
 test("a subscription's token is relayed only with the flag, and then unchanged", async () => {

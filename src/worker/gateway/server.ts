@@ -25,8 +25,11 @@ const answer = (response: ServerResponse, status: number, type: string, message:
   response.writeHead(status, { "content-type": "application/json", ...retry }).end(errorBody(status, type, message))
 }
 
-/** Clients retry a 429, take a 401 or a 403 for a bad key, and try a 400 again with fewer features. */
-const refusedStatus = 402
+/**
+ * Clients retry a 429, take a 401 or a 403 for a bad key, and try a 400 again with fewer features. Codex, which names
+ * itself in `originator`, is the exception: it retries a 402 five times, and gives up at once on a 400.
+ */
+const refusedStatus = ({ headers }: IncomingMessage): number => (/^codex/i.test(`${headers.originator}`) ? 400 : 402)
 
 /** Codex falls back on HTTP at once for this status, and only after several tries for any other. */
 const declinedStatus = 426
@@ -89,7 +92,7 @@ export class GatewayServer {
 
   private refuse(response: ServerResponse, reason: string): void {
     this.refusals.set(reason, (this.refusals.get(reason) ?? 0) + 1)
-    answer(response, refusedStatus, "billing_error", reason)
+    answer(response, refusedStatus(response.req), "billing_error", reason)
   }
 
   /** The client follows a redirect, and stays behind the gateway if that leads to a configured provider. */
