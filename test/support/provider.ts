@@ -79,7 +79,8 @@ export const startProvider = ({ latency = 0, outputTokens = 500, prices = {}, ro
   }
 
   const serve = async (request, response) => {
-    const bytes = Buffer.concat(await Array.fromAsync(request))
+    const sent = Buffer.concat(await Array.fromAsync(request))
+    const bytes = request.headers["content-encoding"] === "zstd" ? Bun.zstdDecompressSync(sent) : sent
     const text = bytes.toString()
     const hold = text.includes("[hold]") && held.promise
     const isDropped = text.includes("[drop]")
