@@ -2,6 +2,7 @@
  * What this process knows of snap. It lives on `globalThis`, since a task file and the program that runs it may
  * load different copies of this module.
  */
+import type { AsyncLocalStorage } from "node:async_hooks"
 import type { Draft } from "../graph/draft.ts"
 import type { DatabaseOptions } from "./database-options.ts"
 import type { GatewayOptions, Invocation, OpenGateway } from "./program.ts"
@@ -63,8 +64,8 @@ interface Registry {
   unwatchedFetch?: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>
   /** The ways of making calls that are watched already. */
   watched?: Set<string>
-  /** Whether the running code is the start of a `fetch` that has been seen. */
-  isInsideFetch?: boolean
+  /** Holds true for the code that carries out a `fetch` that has been seen. Unset until other clients are watched. */
+  insideFetch?: AsyncLocalStorage<true>
 }
 
 const key = Symbol.for("snap.registry")

@@ -12,7 +12,7 @@ import { fixture, startWorker } from "../support/processes.ts"
 import { startProvider } from "../support/provider.ts"
 import { runtimes } from "../support/runtimes.ts"
 
-describe.each(runtimes.slice(0, 2))("on %s", (_runtime, { command }) => {
+describe.each(runtimes)("on %s", (_runtime, { command }) => {
   const stack = new AsyncDisposableStack()
   let llm: ReturnType<typeof startProvider>
   let snap: Awaited<ReturnType<typeof newEngine>>
@@ -97,7 +97,8 @@ describe.each(runtimes.slice(0, 2))("on %s", (_runtime, { command }) => {
     expect([result, costUsd]).toEqual([8, expect.closeTo(bill, 9)])
   })
 
-  test("a call through undici, which snap cannot meter, gets a warning", async () => {
+  test("a call through undici, which snap cannot meter, gets a warning, and one through fetch gets none", async () => {
+    expect((await run("pooled", "fetch")).warnings).toEqual([])
     const { warnings, entries } = await run("pooled", "undici")
     expect([JSON.stringify(warnings), entries]).toEqual([expect.stringContaining("snap cannot meter"), []])
   })

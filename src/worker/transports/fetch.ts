@@ -5,17 +5,11 @@ import { isFirstToWatch, meterFor } from "./route.ts"
 
 const watched = Symbol.for("snap.watchedFetch")
 
-/** Deno's `fetch` announces its requests as undici does, and they must not be taken for that package's. */
+/** On Deno and Node, `fetch` announces its requests as undici does, and they must not be taken for that package's. */
 const passing =
   (original: Fetch): Fetch =>
-  (input, init) => {
-    registry.isInsideFetch = true
-    try {
-      return original(input, init)
-    } finally {
-      registry.isInsideFetch = false
-    }
-  }
+  (input, init) =>
+    registry.insideFetch?.run(true, original, input, init) ?? original(input, init)
 
 const watching = (original: Fetch): Fetch => {
   const pass = passing(original)

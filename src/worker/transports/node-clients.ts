@@ -46,7 +46,7 @@ const onHttp2 = ({ stream, headers }: { readonly stream: ClientHttp2Stream; read
 
 /** These can only be watched, not held. */
 const onUndici = ({ request }: { readonly request: Record<"method" | "origin" | "path", string> }): void => {
-  if (!registry.isInsideFetch) noteUnmetered(request.method, request.origin + request.path)
+  if (!registry.insideFetch?.getStore()) noteUnmetered(request.method, request.origin + request.path)
 }
 
 export const watchNodeClients = (): void => {
@@ -55,6 +55,6 @@ export const watchNodeClients = (): void => {
     subscribe(channel, (message) => Reflect.apply(listener, undefined, [message]))
   listen("http.client.request.created", onHttp)
   listen("http2.client.stream.created", onHttp2)
-  // Node's own `fetch` is undici, and announces a request too late for it to be told from others.
-  if (runtime !== "node") listen("undici:request:create", onUndici)
+  registry.insideFetch = new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)()
+  listen("undici:request:create", onUndici)
 }
