@@ -28,6 +28,7 @@ export type {
   UnmetGate,
 } from "./agents/views.ts"
 export { field, settled } from "./define/node.ts"
+export { RetryAfterError } from "./define/retry-after.ts"
 export { NonRetryableError, secret, task, workflow } from "./define/task.ts"
 export type { RunId, TaskId } from "./define/types.ts"
 export { Engine, type EngineLayerOptions } from "./engine/service.ts"
@@ -91,6 +92,9 @@ export {
   type Pruned,
   type PruneOptions,
   ResultMissing,
+  type SignalOptions,
+  type SignalReceipt,
+  SignalRefused,
   type Targets,
   type TaskDetails,
   type TaskEvent,
@@ -103,3 +107,4 @@ export {
 } from "./tasks/tasks.ts"
 export type { FailedTask, Settled, Succeeded, Unsuccessful } from "./values/outcome.ts"
 export { checkpoint, spend, step } from "./worker/effect-steps.ts"
+export { CallFailed, call, sleep, waitFor } from "./worker/effect-waits.ts"

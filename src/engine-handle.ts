@@ -6,7 +6,7 @@ import type { Embedded, EngineOptions } from "./engine/embedded.ts"
 import type { Duration } from "./input/duration.ts"
 import type { TaskDetails } from "./tasks/describe.ts"
 import type { RunOptions } from "./tasks/runs.ts"
-import type { TaskEvent } from "./tasks/tasks.ts"
+import type { SignalOptions, SignalReceipt, TaskEvent } from "./tasks/tasks.ts"
 
 /**
  * Runs tasks inside a program. `delay` enqueues to the database of the latest engine that is not stopped.
@@ -91,6 +91,11 @@ export class Engine {
   /** All that is known of a task now, with secrets masked. */
   async describe(task: string | number): Promise<TaskDetails> {
     return (await this.#open()).call((snap) => snap.describe(task))
+  }
+
+  /** Sends a value to a task's `ctx.waitFor`. Here a task can also be named by its key. Rejects with a `SignalRefused`. */
+  async signal(task: string | number, name: string, value?: unknown, options?: SignalOptions): Promise<SignalReceipt> {
+    return (await this.#open()).call((snap) => snap.signal(task, name, value, options))
   }
 
   /** Cancels a task or a run, and gives how many tasks that stopped. `force` covers clean-up steps too. */

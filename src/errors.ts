@@ -53,6 +53,9 @@ export type RunNotFound = Tagged.RunNotFound
 /** The key for secrets is missing or wrong. */
 export const SecretKeyError = withTag<SecretKeyError>("SecretKeyError")
 export type SecretKeyError = Tagged.SecretKeyError
+/** A signal's task is unknown or ambiguous, has ended, or is an agent task. */
+export const SignalRefused = withTag<SignalRefused>("SignalRefused")
+export type SignalRefused = Tagged.SignalRefused
 /** No step of the run has this key, or several have. */
 export const StepNotFound = withTag<StepNotFound>("StepNotFound")
 export type StepNotFound = Tagged.StepNotFound

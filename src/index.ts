@@ -5,9 +5,11 @@ import "./default-enqueuer.ts"
 export { Client, type ClientOptions, type CompleteOptions, type StepOfRun } from "./client/client.ts"
 export { field, settled } from "./define/node.ts"
 export { type GatewayOptions, type Invocation, type ProgramResult, programTask } from "./define/program.ts"
+export { RetryAfterError } from "./define/retry-after.ts"
 export { checkpoint, NonRetryableError, secret, task, workflow } from "./define/task.ts"
 export type {
   AgentTaskOptions,
+  CallOptions,
   CronOptions,
   DelayOptions,
   EnqueueOptions,
@@ -16,11 +18,13 @@ export type {
   Progress,
   RunId,
   Secret,
+  Signalled,
   TaskContext,
   TaskDefinition,
   TaskId,
   TaskNode,
   TaskOptions,
+  WaitForOptions,
   Workflow,
 } from "./define/types.ts"
 export { ValidationError } from "./define/validate.ts"
@@ -32,7 +36,8 @@ export type { Duration } from "./input/duration.ts"
 export type { TaskCall } from "./tasks/calls.ts"
 export type { TaskDetails } from "./tasks/describe.ts"
 export type { RunOptions, RunReport } from "./tasks/runs.ts"
-export type { TaskEvent } from "./tasks/tasks.ts"
+export type { SignalOptions, SignalReceipt, TaskEvent } from "./tasks/tasks.ts"
+export type { TaskSignal, TaskWait } from "./tasks/waits.ts"
 export { UnstorableValueError } from "./values/codec.ts"
 export type { ErrorRecord } from "./values/error-record.ts"
 export type { FailedTask, Settled, Succeeded, Unsuccessful } from "./values/outcome.ts"

@@ -29,6 +29,7 @@ export const catalog: Record<string, () => Promise<{ readonly command: SnapComma
   exec: () => import("./commands/exec.ts"),
   worker: () => import("./commands/worker.ts"),
   enqueue: () => import("./commands/enqueue.ts"),
+  signal: () => import("./commands/signal.ts"),
   list: () => import("./commands/list.ts"),
   show: () => import("./commands/show.ts"),
   logs: () => import("./commands/logs.ts"),

@@ -44,7 +44,7 @@ const codeOptions = [...sharedOptions, "runAt", "delay", ...keyRuleOptions]
 const agentOptions = [...sharedOptions, "title", "description", "tags", "neededTags", "wantedTags", "timeout", "output"]
 
 /** A misspelt `dependsOn` would let the task run too early. */
-const refuseUnknown = (owner: string, options: object, known: ReadonlyArray<string>): void => {
+export const refuseUnknown = (owner: string, options: object, known: ReadonlyArray<string>): void => {
   const unknown = Object.keys(options).find((option) => !known.includes(option))
   if (unknown !== undefined)
     throw new TypeError(`"${owner}" is given the unknown option ${unknown}. There are: ${known.join(", ")}.`)

@@ -33,6 +33,11 @@ export interface OutgoingCall {
   readonly send: (signal: AbortSignal, body?: Uint8Array<ArrayBuffer>) => Promise<Response>
 }
 
+/** A call of `Promise.race` or `Promise.any`. */
+export interface Race {
+  isOver: boolean
+}
+
 /** The attempt that the calling code belongs to. */
 export interface CurrentAttempt {
   readonly context: TaskContext
@@ -40,6 +45,8 @@ export interface CurrentAttempt {
   /** Makes the attempt's outcome wait for a call, and fail with it if the handler never looked. */
   readonly track: <A>(call: Promise<A>) => Promise<A>
   readonly warn: (text: string) => void
+  /** A race has begun in which a wait may be hidden. Gives what to call at its end, unless it does not matter. */
+  readonly noteRace: (race: Race) => (() => void) | undefined
   /** Something that may cost money will not be priced. `host` is given if that is a call to a model's endpoint. */
   readonly noteUnseen: (host?: string) => void
   /** Absent if metering is off. */

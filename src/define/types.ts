@@ -257,11 +257,28 @@ export interface MeterOptions {
   readonly provider?: string
 }
 
+/** Which signal to wait for, and for how long. */
+export interface WaitForOptions<Value = unknown> {
+  /** A duration from the first time that the handler comes to this wait, or a Date. Default: no limit. */
+  readonly timeout?: Duration | Date | undefined
+  /** Checks and converts the signal's value. One that does not fit is set aside, and the wait goes on. */
+  readonly schema?: StandardSchemaV1<unknown, Value> | undefined
+  /** The signal's name, so that several waits can each take one. Default: the wait's name. */
+  readonly signal?: string | undefined
+}
+
+/** How a wait for a signal ended. */
+export type Signalled<Value = unknown> =
+  { readonly timedOut: false; readonly value: Value } | { readonly timedOut: true; readonly value?: undefined }
+
+/** How a called task differs from its definition. */
+export type CallOptions = Pick<EnqueueOptions, "priority" | "budgetUsd" | "strictBudget">
+
 /** The running attempt. `add` and `agent` add tasks when the handler returns, and this task then waits for them. */
 export interface TaskContext extends Flow {
   /** The task's id, the same in every attempt. */
   readonly id: string
-  /** From 1. */
+  /** From 1. It counts every start of the handler, those after a wait too. */
   readonly attempt: number
   /** For an occurrence of a cron task, the time that the schedule named, however late it runs. */
   readonly scheduledAt: Date | undefined
@@ -276,6 +293,19 @@ export interface TaskContext extends Flow {
   checkpoint(step: string, state?: unknown): Promise<void>
   /** Runs `fn` and stores its result, unless an earlier call with this name already has. */
   step<A>(name: string, fn: () => A | Promise<A>): Promise<Resolved<A>>
+  /**
+   * Waits for a duration or until a Date. Like every wait it gives up the task's process, and the handler starts again
+   * afterwards, so keep the work before it in steps.
+   */
+  sleep(name: string, time: Duration | Date): Promise<void>
+  /** Waits for a signal, which may have been sent already. */
+  waitFor<Value = unknown>(name: string, options?: WaitForOptions<Value>): Promise<Signalled<Value>>
+  /** Runs another task once, under this one's budget, and gives its result or throws a copy of its error. */
+  call<Input, Result>(
+    name: string,
+    definition: TaskDefinition<Input, Result, unknown, unknown>,
+    ...rest: Arguments<Input, NoInfer<WithSecrets<Input>>, CallOptions>
+  ): Promise<Result>
   /** Reports a fraction from 0 to 1, a count out of a total, or a message. */
   progress(done: number, total?: number, message?: string): void
   progress(progress: string | Progress): void

@@ -16,7 +16,7 @@ const describeIssue = (root: string, issue: StandardSchemaV1.Issue): string => {
 export const validate = async (
   schema: StandardSchemaV1,
   value: unknown,
-  root: "input" | "result",
+  root: "input" | "result" | "value",
   taskName: string,
 ): Promise<unknown> => {
   const outcome = await schema["~standard"].validate(value)

@@ -20,6 +20,7 @@ import { type Catalog, TaskFileError } from "../tasks/files/catalog.ts"
 import { describeLimits, type Handler } from "../tasks/files/handler.ts"
 import { errorSummary } from "../values/error-record.ts"
 import { watchCalls } from "../worker/transports/watch.ts"
+import { watchRaces } from "../worker/watch-races.ts"
 import { toClaimable } from "./dispatch/claimable.ts"
 import { makeDispatcher } from "./dispatch/dispatcher.ts"
 import { makeExecutor } from "./executors/by-isolation.ts"
@@ -110,6 +111,7 @@ export const startEngine = Effect.fnUntraced(function* (
     }),
   })
   if (settings.metering && handlers.some((handler) => handler.isolation === "inline" && handler.metering)) watchCalls()
+  if (handlers.some((handler) => handler.isolation === "inline")) watchRaces()
 
   const claimant = { workerId: identity.id, lease: settings.lease, runId, taskId }
   const dispatcher = yield* Effect.provideService(

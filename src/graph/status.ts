@@ -34,6 +34,10 @@ export const attemptOutcomes = [
   "completed",
   /** The handler returned, and the task now waits for the tasks that it added. */
   "expanded",
+  /** The handler came to a wait, and starts again when that is over. */
+  "suspended",
+  /** The handler threw a `RetryAfterError`. */
+  "postponed",
   "failed",
   "timed_out",
   /** The process crashed, or the lease ran out. */
@@ -58,8 +62,11 @@ export const statusAfter = (outcome: AttemptOutcome, mayRetry: boolean): CodeSta
     case "paused":
       return outcome
     case "expanded":
+    case "suspended":
     case "interrupted":
       return "pending"
+    case "postponed":
+      return "recovering"
     case "failed":
     case "timed_out":
       return mayRetry ? "recovering" : "failed"

@@ -5,7 +5,7 @@ import * as Schema from "effect/Schema"
 import type { Progress } from "../define/types.ts"
 import type { WithCostCaveat } from "../graph/cost-caveat.ts"
 import type { AttemptOutcome, Category } from "../graph/status.ts"
-import { now } from "../store/connection/database.ts"
+import { now, type Stored } from "../store/connection/database.ts"
 import { isSealed } from "../store/connection/vault.ts"
 import { reservedByTask } from "../store/spend/calls.ts"
 import { totalOfTask } from "../store/spend/cost-totals.ts"
@@ -22,6 +22,14 @@ import { callsOfTask, type TaskCalls } from "./calls.ts"
 import { makeExplainer } from "./explain.ts"
 import { warnIfAmbiguous } from "./reference.ts"
 import { withResults } from "./results.ts"
+import {
+  signalsOfTask,
+  type TaskSignal,
+  type TaskWait,
+  untakenSignalWarnings,
+  waitsOfTask,
+  whyWaiting,
+} from "./waits.ts"
 
 /** A task in a list. Times are ISO 8601. */
 export interface TaskSummary {
@@ -42,6 +50,8 @@ export interface TaskSummary {
   readonly createdAt: string
   readonly startedAt: string | null
   readonly endedAt: string | null
+  /** In a list, what a task that is suspended waits for, and until when. */
+  readonly waitsFor?: string
 }
 
 /** One attempt that has ended. */
@@ -91,6 +101,10 @@ export interface TaskDetails extends TaskSummary, TaskCalls, WithCostCaveat {
     readonly attempt: number
     readonly savedAt: string
   }>
+  /** Up to 100, those that it waits for first. */
+  readonly waits: ReadonlyArray<TaskWait>
+  /** The latest 100. */
+  readonly signals: ReadonlyArray<TaskSignal>
   readonly events: ReadonlyArray<{
     readonly at: string
     readonly status: string | null
@@ -130,6 +144,10 @@ export const summarize = (task: TaskRow, time: number): TaskSummary => ({
   endedAt: task.endedAt === null ? null : iso(task.endedAt),
 })
 
+/** For a page of tasks, since it takes queries for each that is suspended. */
+export const summarizeWithWaits = (task: TaskRow, time: number): Stored<TaskSummary> =>
+  Effect.map(whyWaiting(task, time), (waitsFor) => ({ ...summarize(task, time), ...(waitsFor && { waitsFor }) }))
+
 /** Each text once, though every attempt may have raised it. */
 export const warningTexts = (warnings: ReadonlyArray<TaskWarning>): Array<string> => [
   ...new Set(warnings.map(({ text }) => text)),
@@ -159,6 +177,7 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
   const [payload] = yield* payloadsOf([task.num])
   const input = payload?.input ?? null
   const warnings = yield* warningsOfTask(task.num)
+  const signals = task.name === null ? [] : yield* signalsOfTask(task.num)
   const details: TaskDetails = {
     ...summarize(task, yield* now),
     key: task.key,
@@ -169,7 +188,7 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
     ),
     result: task.category === "succeeded" ? readable(payload?.result ?? null) : null,
     error: storedError(payload?.error ?? null),
-    warnings: warningTexts(warnings),
+    warnings: [...warningTexts(warnings), ...(task.category === "succeeded" ? untakenSignalWarnings(signals) : [])],
     ...(yield* totalOfTask(task.num)),
     reservedUsd: yield* reservedByTask(task.num),
     ...(yield* callsOfTask(task.num)),
@@ -184,7 +203,7 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
       warnings: warningTexts(warnings.filter((warning) => warning.attempt === attempt.attempt)),
     })),
     checkpoints: (yield* checkpointsOf(task.num)).flatMap((saved) =>
-      saved.kind === "defaults"
+      saved.kind !== "checkpoint" && saved.kind !== "step"
         ? []
         : {
             ...saved,
@@ -194,6 +213,8 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
             savedAt: iso(saved.savedAt),
           },
     ),
+    waits: task.name === null ? [] : yield* waitsOfTask(task),
+    signals,
     events: (yield* eventsOf(task.num)).map(({ at, status, phase, workerId, reason }) => ({
       at: iso(at),
       status,

@@ -4,12 +4,14 @@ import { hasEnded } from "../graph/status.ts"
 import { formatDuration } from "../input/duration.ts"
 import { isProvablyGone } from "../platform/host.ts"
 import { now, type Stored } from "../store/connection/database.ts"
+import { postponementsInARow } from "../store/tasks/attempts.ts"
 import { everyName, pausedNames } from "../store/tasks/control.ts"
 import { openBlockers } from "../store/tasks/edges.ts"
 import { type EngineRow, listEngines } from "../store/tasks/engines.ts"
 import { payloadsOf, type TaskRow, taskLabel } from "../store/tasks/rows.ts"
 import { storedError } from "../values/error-schema.ts"
 import { whyWithheld } from "./blockers.ts"
+import { whyWaiting } from "./waits.ts"
 
 /** The engines that are running now. */
 export const liveEngines: Stored<Array<EngineRow>> = Effect.zipWith(listEngines, now, (engines, time) =>
@@ -42,6 +44,15 @@ const pausedFor = Effect.fnUntraced(function* (task: TaskRow) {
   return `paused: ${storedError(payload?.error ?? null)?.message ?? task.pausedBy}${remedy}`
 })
 
+const whyLater = Effect.fnUntraced(function* (task: TaskRow, dueAt: number, time: number) {
+  const left = formatDuration(dueAt - time)
+  if (task.status !== "recovering")
+    return (yield* whyWaiting(task, time)) ?? `scheduled for ${new Date(dueAt).toISOString()}, in ${left}`
+  return (yield* postponementsInARow(task.num)) > 0
+    ? `asked to run again at ${new Date(dueAt).toISOString()}, in ${left}`
+    : `retry ${task.failures} of ${task.maxRetries} starts in ${left}`
+})
+
 /** Reads what all explanations share, and gives a function that explains one task; `null` if it is not waiting. */
 export const makeExplainer = Effect.gen(function* () {
   const [time, engines, paused] = [yield* now, yield* liveEngines, yield* pausedNames]
@@ -68,11 +79,6 @@ export const makeExplainer = Effect.gen(function* () {
       )
     }
     if (task.dueAt === null || task.dueAt <= time) return Effect.succeed(waitForEngine(task, task.name))
-    const left = formatDuration(task.dueAt - time)
-    return Effect.succeed(
-      task.status === "recovering"
-        ? `retry ${task.failures} of ${task.maxRetries} starts in ${left}`
-        : `scheduled for ${new Date(task.dueAt).toISOString()}, in ${left}`,
-    )
+    return whyLater(task, task.dueAt, time)
   }
 })

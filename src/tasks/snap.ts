@@ -10,7 +10,7 @@ import { makeTasks, type NothingFound, type TasksService } from "./tasks.ts"
 
 /** Tasks are named by id or by number. */
 export interface SnapService
-  extends Pick<TasksService, "enqueue" | "enqueueMany" | "waitForCompletion" | "result" | "describe" | "events">,
+  extends Pick<TasksService, "enqueue" | "enqueueMany" | "waitForCompletion" | "result" | "describe" | "events" | "signal">,
     Pick<RunsService, "submit" | "run"> {
   /** Cancels a task or a run, and gives how many tasks that stopped. `force` covers clean-up steps too. */
   readonly cancel: (
@@ -28,10 +28,10 @@ const howMany = (change: ReturnType<TasksService["cancel"]>) =>
   )
 
 export const makeSnap = Effect.gen(function* () {
-  const { enqueue, enqueueMany, waitForCompletion, result, describe, events, cancel, retry } = yield* makeTasks
+  const { enqueue, enqueueMany, waitForCompletion, result, describe, events, signal, cancel, retry } = yield* makeTasks
   const { submit, run } = yield* makeRuns
   const service: SnapService = {
-    ...{ enqueue, enqueueMany, submit, run, waitForCompletion, result, describe, events },
+    ...{ enqueue, enqueueMany, submit, run, waitForCompletion, result, describe, events, signal },
     cancel: (taskOrRun, options) => howMany(cancel(taskOrRun, options)),
     retry: (taskOrRun) => howMany(retry(taskOrRun)),
   }

@@ -40,18 +40,30 @@ import {
   type Targets,
   warnOfPassedKeys,
 } from "./change-tasks.ts"
-import { describeTask, summarize, type TaskDetails, type TaskSummary } from "./describe.ts"
+import { describeTask, summarizeWithWaits, type TaskDetails, type TaskSummary } from "./describe.ts"
 import { draftChecked, enqueueDrafts, InvalidInput } from "./enqueue.ts"
 import { makeExplainer } from "./explain.ts"
 import { onDatabase } from "./operations.ts"
 import { Count, optionsCheck } from "./options.ts"
 import { ResultMissing, readAs } from "./results.ts"
 import { getRun, NothingFound, type RunNotFound } from "./selection.ts"
+import { type SignalOptions, type SignalReceipt, SignalRefused, sendSignal } from "./signals.ts"
 import type { OverallStatus } from "./status.ts"
 import { eventStream, makeTaskWaiter } from "./waiting.ts"
 
-export type { CancelOptions, ChangeOptions, OverallStatus, Pruned, Targets, TaskDetails, TaskEvent, TaskSummary }
-export { everyName, InvalidInput, NothingFound, NothingToChange, ResultMissing }
+export type {
+  CancelOptions,
+  ChangeOptions,
+  OverallStatus,
+  Pruned,
+  SignalOptions,
+  SignalReceipt,
+  Targets,
+  TaskDetails,
+  TaskEvent,
+  TaskSummary,
+}
+export { everyName, InvalidInput, NothingFound, NothingToChange, ResultMissing, SignalRefused }
 
 /** A task ended without a result. `error` is what its last attempt threw, with its tag and fields. */
 export class TaskFailed<Failure = unknown> extends Data.TaggedError("TaskFailed")<{
@@ -138,6 +150,13 @@ export interface TasksService {
   ) => Effect.Effect<Array<TaskSummary>, InvalidInput | RunNotFound | StoreError>
   /** What a task's attempts have printed so far, in order. */
   readonly output: (task: string | number) => Effect.Effect<Array<TaskOutput>, TaskNotFound | StoreError>
+  /** Sends a value to a task's `ctx.waitFor`. Here a task can also be named by its key, or as `TASKNAME:KEY`. */
+  readonly signal: (
+    task: string | number,
+    name: string,
+    value?: unknown,
+    options?: SignalOptions,
+  ) => Effect.Effect<SignalReceipt, SignalRefused | InvalidInput | SecretKeyError | StoreError>
   /** Counts, workers, and why tasks are waiting. */
   readonly overview: Effect.Effect<OverallStatus, StoreError>
   /** Changes to tasks, made by any process: from now on, or after the event with the id `after`. */
@@ -197,7 +216,8 @@ const list = Effect.fnUntraced(function* (options: TaskListOptions = {}) {
   const { run, limit = 50, ...filter } = options
   if (run !== undefined) yield* getRun(run)
   const time = yield* now
-  return (yield* listTasks({ ...filter, runId: run, limit }, time)).map((task) => summarize(task, time))
+  const tasks = yield* listTasks({ ...filter, runId: run, limit }, time)
+  return yield* Effect.forEach(tasks, (task) => summarizeWithWaits(task, time))
 })
 
 const output = Effect.fnUntraced(function* (reference: string | number) {
@@ -221,6 +241,7 @@ const operations = {
   describe: (reference: string | number) => describeTask(String(reference)),
   list,
   output,
+  signal: sendSignal,
   overview: Effect.flatMap(
     Effect.promise(() => import("./status.ts")),
     ({ overallStatus }) => overallStatus,

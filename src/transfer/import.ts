@@ -78,8 +78,8 @@ const refuseToReplace = Effect.fnUntraced(function* (dump: Dump, force: boolean 
 const keyWarnings = (dump: Dump): Stored<Array<string>> =>
   Effect.gen(function* () {
     const holdsSecret = (cell: Row[string]): boolean => typeof cell === "string" && isSealed(cell)
-    for (const row of ["tasks", "checkpoints", "runs"].flatMap((table) => rowsIn(dump, table))) {
-      const sealed = [row.input, row.result, row.state, row.params].find(holdsSecret)
+    for (const row of ["tasks", "checkpoints", "signals", "runs"].flatMap((table) => rowsIn(dump, table))) {
+      const sealed = [row.input, row.result, row.state, row.value, row.params].find(holdsSecret)
       if (sealed === undefined) continue
       if (yield* Effect.isSuccess(unseal(String(sealed)))) return []
       const { file } = yield* Database

@@ -2,10 +2,11 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec"
 import type { Context as Services } from "effect/Context"
 import { GraphBuilder } from "../define/graph-builder.ts"
-import type { CurrentAttempt, Registered } from "../define/registry.ts"
+import type { CurrentAttempt, Race, Registered } from "../define/registry.ts"
 import type { Progress, TaskContext } from "../define/types.ts"
 import { validate } from "../define/validate.ts"
 import type { Draft } from "../graph/draft.ts"
+import { isWaitName } from "../graph/waits.ts"
 import { decode, encode, UnstorableValueError } from "../values/codec.ts"
 import type { ErrorRecord } from "../values/error-record.ts"
 import { Context } from "./context.ts"
@@ -13,14 +14,15 @@ import { withStoredDefaults } from "./input-defaults.ts"
 import type { Meter } from "./meter.ts"
 import { PendingCalls } from "./pending-calls.ts"
 import type { Answer, Job, Link, Outcome, Request } from "./protocol.ts"
+import { Replay } from "./replay.ts"
 import { type RunningStep, Steps } from "./steps.ts"
+import { withTypedFailure } from "./typed-failure.ts"
+import { misuse } from "./wait-terms.ts"
+import { type Terms, Waits } from "./waits.ts"
 
 /** An error from the engine, as the handler should catch it. */
 export const toError = ({ name, message, fields }: ErrorRecord): Error =>
   Object.assign(new Error(message), fields, { name })
-
-/** Tells an Effect's typed failure, its `cause`, from anything that was thrown. */
-class TypedFailure extends Error {}
 
 const checkedName = (name: string): string => {
   if (typeof name === "string" && name !== "" && name.length <= 500) return name
@@ -48,6 +50,12 @@ const refusalGrace = 200
 /** How long calls that are under way may then still take, since one that is cut off counts at its worst case. */
 const callsGrace = 10_000
 
+const paidOutsideSteps =
+  "It called a model outside ctx.step before a wait, so it pays for that call again each time that it starts. Put the call in a step."
+
+/** For a handler that has been left behind at a wait. */
+const forever = <A>(): Promise<A> => new Promise(() => {})
+
 const isRefusal = (error: unknown): error is Error =>
   error instanceof Error && (error.name === "BudgetExceeded" || error.name === "Unpriced")
 
@@ -65,8 +73,17 @@ export class Attempt implements CurrentAttempt {
   private controller: AbortController | undefined
   private builder: GraphBuilder | undefined
   private meter: Promise<Meter> | undefined
+  private loadedMeter: Meter | undefined
   private ended = false
   private hasToldOfUnseen = false
+  private replayed: Replay | undefined
+  private waits: Waits | undefined
+  private races: Set<Race> | undefined
+  private onSuspend: (() => void) | undefined
+  private isSuspended = false
+  /** Closes the scope and the layer of a handler that is an Effect, and leaves the Effect as it stands. */
+  private closeEffect: (() => Promise<unknown>) | undefined
+  private hasPaidOutsideSteps = false
   private lastCheckpoint: Job["lastCheckpoint"]
   /** The last checkpoint that the handler has read or saved. What it did before then, a retry may leave out. */
   private knownCheckpoint: Job["lastCheckpoint"]
@@ -142,9 +159,11 @@ export class Attempt implements CurrentAttempt {
     const step = this.steps?.current
     // After a refusal, only steps that have nothing to do with it go on. What has been spent is always reported.
     const startsWork = ["call", "reserve", "save", "enqueue"].includes(request.type)
+    if (this.isSuspended && startsWork) return forever()
+    if (request.type === "call" && step === undefined) this.hasPaidOutsideSteps = true
     if (this.refusal !== undefined && startsWork && (step === undefined || step.isSpoilt || this.ended))
       return this.refuseAgain(step)
-    if (request.type !== "save" && request.type !== "enqueue") this.steps?.mark(step, "isPaid")
+    if (!["save", "enqueue", "wait"].includes(request.type)) this.steps?.mark(step, "isPaid")
     return this.track(this.link.ask(request)).catch((error) => {
       if (this.controller?.signal.aborted) this.heedsAbort = true
       if (request.type === "call" && this.onRefusal !== undefined && isRefusal(error)) {
@@ -176,12 +195,15 @@ export class Attempt implements CurrentAttempt {
   }
 
   withMeter<A>(use: (meter: Meter) => Promise<A>): Promise<A> {
-    this.meter ??= import("./meter.ts").then(({ Meter }) => new Meter((request) => this.ask(request)))
+    this.meter ??= import("./meter.ts").then(({ Meter }) => {
+      this.loadedMeter = new Meter((request) => this.ask(request))
+      return this.loadedMeter
+    })
     return this.meter.then(use)
   }
 
   get meteredFetch(): CurrentAttempt["meteredFetch"] {
-    return this.job.metering && (!this.ended || this.refusal !== undefined)
+    return this.job.metering && (!this.ended || this.isSuspended || this.refusal !== undefined)
       ? (call) => this.withMeter((meter) => meter.fetch(call))
       : undefined
   }
@@ -206,10 +228,20 @@ export class Attempt implements CurrentAttempt {
     this.knownCheckpoint = saved
   }
 
+  private get replay(): Replay {
+    this.replayed ??= new Replay(this.job.saved)
+    return this.replayed
+  }
+
   async step(name: string, fn: () => unknown): Promise<unknown> {
-    this.stepResults ??= new Map(this.job.steps?.map(([step, result]) => [step, Promise.resolve(result)]))
+    if (this.isSuspended) return forever()
+    this.stepResults ??= new Map()
     const results = this.stepResults
-    const result = results.get(checkedName(name)) ?? this.runStep(name, fn)
+    const result =
+      results.get(checkedName(name)) ??
+      (this.enclosingStep === undefined ? this.replay.storedFailure(name) : undefined) ??
+      this.replay.stored("step", name) ??
+      this.runStep(name, fn)
     results.set(name, result)
     try {
       // Decoded even the first time, so that a retry sees the very same value.
@@ -223,16 +255,68 @@ export class Attempt implements CurrentAttempt {
     }
   }
 
-  private runStep(name: string, fn: () => unknown): Promise<string> {
+  private async runStep(name: string, fn: () => unknown): Promise<string> {
     this.steps ??= new Steps()
+    const { replay, enclosingStep } = this
+    // What is stored goes first: it may win a race, and so interrupt the Effect that this step is in.
+    if (replay.turns.isBusy) await replay.turns.take()
     if (this.refusal !== undefined) return this.refuseAgain(this.steps.current)
-    return this.steps.run(name, async () => {
-      const value = await fn()
-      this.refuseIfCutShort(`The step "${name}"`)
-      const state = encode(value, `the result of the step "${name}"`)
-      await this.ask({ type: "save", kind: "step", step: name, state })
-      return state
-    })
+    try {
+      return await this.steps.run(name, async () => {
+        const value = await fn()
+        this.refuseIfCutShort(`The step "${name}"`)
+        const state = encode(value, `the result of the step "${name}"`)
+        await this.ask({ type: "save", kind: "step", step: name, state })
+        if (replay.turns.isBusy) await replay.turns.take()
+        return state
+      })
+    } catch (thrown) {
+      if (enclosingStep === undefined) replay.noteFailure(name, thrown)
+      throw thrown
+    }
+  }
+
+  noteRace(race: Race): (() => void) | undefined {
+    if (this.enclosingStep !== undefined) return undefined
+    this.races ??= new Set()
+    this.races.add(race)
+    this.waits?.noteRace(race)
+    return () => this.races?.delete(race)
+  }
+
+  private refuseMisplacedWait(name: string): void {
+    if (!isWaitName(name)) throw misuse("A wait needs a name of 1 to 500 characters, as its first argument.")
+    const refuse = (fault: string): never => {
+      throw misuse(`The wait "${name}" ${fault}`)
+    }
+    if (this.waits?.has(name))
+      refuse("has the name of an earlier wait. Give each its own name, with a counter in it if it is in a loop.")
+    if (this.enclosingStep !== undefined)
+      refuse(`is inside the step "${this.enclosingStep}", which would run again afterwards. Put it between steps.`)
+    if (this.loadedMeter?.isReserving)
+      refuse("is inside ctx.spend, which cannot keep its reservation meanwhile. Put it before or after ctx.spend.")
+    if (this.builder?.drafts.length)
+      refuse("comes after ctx.add, whose tasks start only when the handler returns. Wait first, or use ctx.call.")
+  }
+
+  wait<A>(name: string, termsOf: (replay: Replay) => Terms<A>): Promise<A> {
+    if (this.ended || this.isSuspended) return forever()
+    try {
+      this.refuseMisplacedWait(name)
+      this.waits ??= new Waits({
+        replay: this.replay,
+        ask: (request) => this.ask(request),
+        warn: (text) => this.warn(text),
+        isBusy: () => this.pending?.isBusy === true,
+        stopReason: () => this.refusal ?? (this.controller?.signal.aborted ? this.signal.reason : undefined),
+        suspend: () => this.onSuspend?.(),
+      })
+      return this.waits.add(termsOf(this.replay), this.races ?? [])
+    } catch (error) {
+      // A `catch` that was meant for a called task's failure would hide this.
+      if (error instanceof Error) this.warn(error.message)
+      return this.track(Promise.reject(Object.assign(Object(error), { retryable: false })))
+    }
   }
 
   report(progress: Progress): void {
@@ -241,13 +325,15 @@ export class Attempt implements CurrentAttempt {
 
   /** The outcome of a throw. Once the handler has noticed an abort, only a final error of its own is its own fault. */
   async failure(thrown: unknown): Promise<Outcome> {
-    const { isRetryable, mentions, recordError } = await import("../values/error-record.ts")
-    const [error, retryable] =
-      thrown instanceof TypedFailure
-        ? [(await import("../values/failure.ts")).recordFailure(thrown.cause), isRetryable(thrown.cause)]
-        : [recordError(thrown), isRetryable(thrown)]
+    this.waits?.close()
+    const { mentions, recordError, recordThrown, retryTermsOf } = await import("./record-thrown.ts")
+    const [error, terms] = [recordThrown(thrown), retryTermsOf(thrown)]
+    const origins = this.replayed?.originsOf(thrown) ?? []
+    for (const forget of origins) await this.link.ask(forget).catch(() => {})
+    // A called task has had its retries, and a retry of this one would only be given its failure again.
+    const retryable = terms.retryable && !origins.some(({ kind }) => kind === "wait")
     const aborted = this.wasCutShort && (retryable || mentions(error, recordError(this.signal.reason)))
-    return { type: "threw", error, retryable, aborted }
+    return { type: "threw", error, ...terms, retryable, aborted }
   }
 
   /** Never rejects. */
@@ -259,9 +345,20 @@ export class Attempt implements CurrentAttempt {
           resolve(this.giveUp(outcome))
         }
       }
+      this.onSuspend = () => resolve(this.suspend())
       const outcome = this.runHandler(task)
       void outcome.then(resolve)
     })
+  }
+
+  /** Leaves the handler where it stands, so that no `catch` or `finally` of its own runs. */
+  private async suspend(): Promise<Outcome> {
+    this.isSuspended = true
+    if (this.hasPaidOutsideSteps && this.lastCheckpoint === undefined) this.warn(paidOutsideSteps)
+    if (this.closeEffect !== undefined) await within(callsGrace, this.closeEffect())
+    await this.loadedMeter?.finish(callsGrace)
+    this.ended = true
+    return { type: "suspended" }
   }
 
   /** Ends an attempt in which a call was refused, without waiting for an SDK's retries. What was paid for is kept. */
@@ -286,11 +383,14 @@ export class Attempt implements CurrentAttempt {
       let value = await handler(input, this.context)
       if (typeof value === "object" && value !== null && "~effect/Effect" in value) {
         const { runHandlerEffect } = await import("./effect-handler.ts")
-        const exit = await runHandlerEffect(value, options.layer, this.services, this.signal)
-        if ("failure" in exit) throw new TypedFailure("", { cause: exit.failure })
+        const running = runHandlerEffect(value, options.layer, this.services, this.signal)
+        this.closeEffect = running.close
+        const exit = await running.exit
+        if ("failure" in exit) throw withTypedFailure({}, exit.failure)
         value = exit.value
       }
       this.refuseIfCutShort("The handler")
+      if (this.waits !== undefined) await this.waits.finish()
       if (this.pending !== undefined) await this.finishCalls(this.pending)
       outcome =
         this.builder === undefined && options.output === undefined

@@ -2,6 +2,7 @@
 import type { AgentTaskOptions, EnqueueOptions, Progress, TaskContext, TaskNode } from "../define/types.ts"
 import type { Attempt } from "./attempt.ts"
 import type { Job } from "./protocol.ts"
+import { callTerms, signalTerms, sleepTerms } from "./wait-terms.ts"
 
 /** A fraction of nothing is NaN, which is no reason to fail a task, so what cannot be shown is left out. */
 const toProgress = (first: number | string | Progress, total = 1, message?: string): Progress => {
@@ -41,6 +42,18 @@ export class Context implements TaskContext {
   get step(): TaskContext["step"] {
     // What was decoded is what `fn` returned, which no type can know.
     return (name, fn) => this.#owner.track(this.#owner.step(name, fn), `the step "${name}"`) as Promise<never>
+  }
+  get sleep(): TaskContext["sleep"] {
+    return (name, time) => this.#owner.wait(name, () => sleepTerms(name, time))
+  }
+  get waitFor(): TaskContext["waitFor"] {
+    // The value is what the schema gave, or what the caller says that it is.
+    return (name, options) => this.#owner.wait(name, () => signalTerms(name, options)) as Promise<never>
+  }
+  get call(): TaskContext["call"] {
+    // What was decoded is what the definition's handler returned.
+    return (name, definition, ...[input, options]) =>
+      this.#owner.wait(name, (replay) => callTerms(replay, name, definition, input, options)) as Promise<never>
   }
   get progress(): TaskContext["progress"] {
     return (first: number | string | Progress, total?: number, message?: string) =>

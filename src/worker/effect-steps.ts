@@ -1,11 +1,24 @@
 /** Checkpoints and steps for handlers that are Effects. */
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Resolved, TaskContext } from "../define/types.ts"
+import { hasTypedFailure, interruption, withTypedFailure } from "./typed-failure.ts"
 
 /** Stores state for a later attempt: `yield* checkpoint(ctx, "page", 3)`. */
 export const checkpoint = (context: TaskContext, name: string, state?: unknown): Effect.Effect<void> =>
   Effect.promise(() => context.checkpoint(name, state))
+
+/** What is stored of a step's failure, if the handler catches it and then waits. */
+const thrownFor = (cause: Cause.Cause<unknown>): unknown => {
+  const failed = cause.reasons.find(Cause.isFailReason)
+  if (failed !== undefined) return withTypedFailure({}, failed.error)
+  return Cause.hasInterruptsOnly(cause) ? interruption : Cause.squash(cause)
+}
+
+/** A failure that an earlier attempt stored has the type that the same Effect has now; nothing can check that here. */
+const causeFor = <E>(thrown: unknown): Effect.Effect<never, E> =>
+  hasTypedFailure(thrown) ? Effect.fail(thrown.failure as E) : Effect.die(thrown)
 
 /** Runs an Effect inside one of the context's methods that take a function. A failure keeps its type. */
 const inside = <A, E, R, Result>(
@@ -16,15 +29,15 @@ const inside = <A, E, R, Result>(
     Effect.callback<Result, E>((resume, signal) => {
       let failure: Effect.Effect<never, E> | undefined
       const result = method(async () => {
-        signal.throwIfAborted()
+        if (signal.aborted) throw interruption
         const exit = await Effect.runPromiseExitWith(services)(effect, { signal })
         if (Exit.isSuccess(exit)) return exit.value
         failure = Effect.failCause(exit.cause)
-        throw exit.cause
+        throw thrownFor(exit.cause)
       })
       const settled = result.then(
         (value) => resume(Effect.succeed(value)),
-        (defect) => resume(failure ?? Effect.die(defect)),
+        (thrown) => resume(failure ?? causeFor(thrown)),
       )
       // An interruption waits for the Effect's own finalizers.
       return Effect.promise(() => settled)

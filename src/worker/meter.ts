@@ -145,6 +145,11 @@ export class Meter {
     await this.reports.ask({ type: "reply", reservation, callee, digest: JSON.stringify(reply), whole: true, pending })
   }
 
+  /** Whether the calling code is inside `ctx.spend`. */
+  get isReserving(): boolean {
+    return this.reservations.current !== undefined
+  }
+
   spend<A>(maxUsd: number, fn: () => A | Promise<A>): Promise<A> {
     return this.reservations.spend(maxUsd, fn)
   }

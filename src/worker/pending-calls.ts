@@ -18,6 +18,8 @@ class WatchedPromise<A> extends Promise<A> {
   }
 }
 
+export const isTracked = (value: unknown): boolean => value instanceof WatchedPromise
+
 interface Call {
   readonly promise: WatchedPromise<unknown>
   /** Names a call that runs the handler's own code, which may never end. */
@@ -54,6 +56,10 @@ export class PendingCalls {
       await Promise.all(due.map(([ended]) => ended))
       await new Promise(setImmediate)
     }
+  }
+
+  get isBusy(): boolean {
+    return this.running.size > 0
   }
 
   /** The labels of what is still running. */

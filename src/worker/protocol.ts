@@ -4,7 +4,11 @@
  */
 import type { Progress } from "../define/types.ts"
 import type { Draft } from "../graph/draft.ts"
+import type { WaitRound } from "../graph/waits.ts"
 import type { ErrorRecord } from "../values/error-record.ts"
+
+/** The result of a step, the outcome of a wait, or the failure of a step that the handler caught before a wait. */
+export type SavedKind = "step" | "wait" | "failure"
 
 /** One attempt to run. */
 export interface Job {
@@ -19,7 +23,8 @@ export interface Job {
   readonly lastCheckpoint?: { readonly step: string; readonly state: string } | undefined
   /** What the input's schema filled in on an earlier attempt. */
   readonly defaults?: string | undefined
-  readonly steps?: ReadonlyArray<readonly [name: string, result: string]> | undefined
+  /** In the order of storing. */
+  readonly saved?: ReadonlyArray<readonly [kind: SavedKind, name: string, state: string]> | undefined
 }
 
 /** Who a call goes to, as far as its request says. `model` overrides the reply's, and `defaultModel` stands in for it. */
@@ -74,14 +79,17 @@ export type Request =
   | FileRequest
   | {
       readonly type: "save"
-      readonly kind: "checkpoint" | "step" | "defaults"
+      readonly kind: "checkpoint" | "step" | "defaults" | "failure"
       readonly step: string
       readonly state: string
     }
+  | ({ readonly type: "wait" } & WaitRound)
+  /** The handler threw this stored failure on, so a retry must not be given it again. */
+  | { readonly type: "forget"; readonly kind: "failure" | "wait"; readonly name: string }
   /** `place` is the step that the call is in, or else the checkpoint that it follows. */
   | { readonly type: "enqueue"; readonly place: string; readonly drafts: ReadonlyArray<Draft> }
 
-/** The ids of enqueued tasks, or the facts that were recalled; empty for other requests. */
+/** The ids of enqueued tasks, the facts that were recalled, or the news of waits as JSON; empty for other requests. */
 export type Answer = ReadonlyArray<string>
 
 /** Something that it only reports. */
@@ -94,8 +102,17 @@ export type Note =
 
 export type Outcome =
   | { readonly type: "returned"; readonly result: string; readonly added?: ReadonlyArray<Draft> | undefined }
-  /** `aborted`: the error follows from the engine's stopping the attempt. */
-  | { readonly type: "threw"; readonly error: ErrorRecord; readonly retryable: boolean; readonly aborted: boolean }
+  /** Waits alone hold the handler up. */
+  | { readonly type: "suspended" }
+  | {
+      readonly type: "threw"
+      readonly error: ErrorRecord
+      readonly retryable: boolean
+      /** The milliseconds that a `RetryAfterError` asks for. */
+      readonly retryAfter?: number | undefined
+      /** The error follows from the engine's stopping the attempt. */
+      readonly aborted: boolean
+    }
 
 /** The handler's way to the engine. A refused request rejects. */
 export interface Link {

@@ -6,6 +6,7 @@ import { type Registered, registry } from "../define/registry.ts"
 import { Attempt, toError } from "./attempt.ts"
 import type { Answer, ChildMessage, EngineMessage, Job, Link, Outcome } from "./protocol.ts"
 import { watchCalls, watchCallsOf } from "./transports/watch.ts"
+import { watchRaces } from "./watch-races.ts"
 
 const [isolation, file = "", folder] = process.argv.slice(2)
 const sendRaw = process.send?.bind(process)
@@ -117,6 +118,7 @@ const onMessage = (message: EngineMessage): void => {
 /** Resolves once the engine has let this process go. */
 export const serve = async (): Promise<void> => {
   registry.inChild = true
+  watchRaces()
   if (isolation === "pooled") pooled = await import("./pooled.ts")
   if (pooled) watchCalls()
   else await watchCallsOf(file)

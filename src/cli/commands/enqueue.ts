@@ -5,7 +5,6 @@ import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import { isTaskName } from "../../define/registry.ts"
 import { otlpLayer } from "../../engine/otlp.ts"
-import { parseJson, readJson } from "../../input/json.ts"
 import { Admin } from "../../tasks/admin.ts"
 import { draftChecked } from "../../tasks/enqueue.ts"
 import { type Catalog, defaultTaskFolder, loadCatalog } from "../../tasks/files/catalog.ts"
@@ -23,6 +22,7 @@ import {
   textFlag,
   timeFlag,
 } from "../flags.ts"
+import { readJsonArgument } from "../json-argument.ts"
 import { note, oneLine, plainText, print, printJson } from "../output.ts"
 import { printingToStderr } from "../workflow-file.ts"
 
@@ -33,21 +33,6 @@ const knownTasks = (paths: ReadonlyArray<string>) => {
   if (!existsSync(defaultTaskFolder)) return Effect.succeed(none)
   return Effect.catch(loadCatalog([defaultTaskFolder]), (error) => Effect.as(note(plainText(error.message)), none))
 }
-
-/** Such as a 64-bit id. Beyond 1e21 a number is taken to be meant as approximate. */
-const hasRoundedInteger = (value: unknown): boolean =>
-  typeof value === "number"
-    ? Math.abs(value) > Number.MAX_SAFE_INTEGER && Math.abs(value) < 1e21
-    : typeof value === "object" && value !== null && Object.values(value).some(hasRoundedInteger)
-
-const readInput = (json: string | undefined, file: string | undefined) =>
-  Effect.gen(function* () {
-    if (json !== undefined && file !== undefined)
-      return yield* new UsageError({ message: "Give JSON or --input-file, not both." })
-    if (file !== undefined || json === "-") return yield* readJson(file ?? "-")
-    if (json === undefined) return undefined
-    return yield* Effect.mapError(parseJson(json, { name: "The input" }), ({ message }) => new UsageError({ message }))
-  })
 
 export const command = Command.make(
   "enqueue",
@@ -82,10 +67,7 @@ export const command = Command.make(
   Effect.fnUntraced(function* (flags) {
     const { name } = flags
     if (!isTaskName(name)) return yield* new UsageError({ message: `No task can be named "${name}".` })
-    const input = yield* readInput(flags.input, flags.inputFile)
-    if (hasRoundedInteger(input)) {
-      return yield* new UsageError({ message: "The input has a whole number too large to be exact. Put it in quotes." })
-    }
+    const input = yield* readJsonArgument("input", flags.input, flags.inputFile)
     const handler = (yield* printingToStderr(knownTasks(flags.tasks))).get(name)
     const drafts = yield* draftChecked(handler?.task ?? { options: { name } }, [input], flags.options)
 

@@ -32,6 +32,7 @@ export const command = Command.make(
         )
       else {
         const time = yield* (yield* Admin).now
+        const waits = tasks.some((task) => task.waitsFor) ? ["WAITS FOR"] : []
         const cells = tasks.map((task) => [
           String(task.number),
           oneLine(task.name, 48),
@@ -39,8 +40,11 @@ export const command = Command.make(
           String(task.attempts),
           elapsedText(task, time),
           oneLine(task.run ?? "", 40),
+          ...(waits.length > 0 ? [oneLine(task.waitsFor?.replace(/^waits for /, "") ?? "", 90)] : []),
         ])
-        yield* print(table(["#", "TASK", "STATUS", "ATTEMPTS", "TIME", "RUN"], cells, { alignRight: [0, 3, 4] }))
+        yield* print(
+          table(["#", "TASK", "STATUS", "ATTEMPTS", "TIME", "RUN", ...waits], cells, { alignRight: [0, 3, 4] }),
+        )
       }
       if (rows.length > limit) yield* note(`There are more: add --before ${tasks.at(-1)?.number}, or raise --limit.`)
     }).pipe(Effect.provide([Tasks.layer, Admin.layer]), withExistingDatabase(db)),

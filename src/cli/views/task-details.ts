@@ -5,6 +5,7 @@ import { formatDuration } from "../../input/duration.ts"
 import { formatUsd } from "../../input/money.ts"
 import type { TaskCall } from "../../tasks/calls.ts"
 import type { AttemptSummary, Neighbour, TaskDetails } from "../../tasks/describe.ts"
+import type { TaskSignal, TaskWait } from "../../tasks/waits.ts"
 import type { Json } from "../../values/codec.ts"
 import { type ErrorRecord, errorSummary } from "../../values/error-record.ts"
 import { oneLine, paint, plainText, table } from "../output.ts"
@@ -51,6 +52,23 @@ const attemptCells = (attempt: AttemptSummary): Array<string> => [
   attempt.error === null ? "" : oneLine(errorSummary(attempt.error), 80),
 ]
 
+const waitCells = ({ name, kind, state, signal, until, child }: TaskWait): Array<string> => [
+  oneLine(name, 40),
+  oneLine(child ? `#${child.number} ${child.name} (${child.status})` : signal ? `signal ${signal}` : kind, 60),
+  state,
+  until === null ? "" : `${until.slice(0, 19)}Z`,
+]
+
+const signalCells = ({ name, value, sentAt, takenBy, refusal }: TaskSignal): Array<string> => [
+  oneLine(name, 40),
+  `${sentAt.slice(0, 19)}Z`,
+  refusal !== null ? "set aside" : takenBy === null ? "not taken" : oneLine(`taken by ${takenBy}`, 50),
+  oneLine(JSON.stringify(value), 60),
+]
+
+const tableIfAny = (heads: ReadonlyArray<string>, rows: Array<Array<string>>): string =>
+  rows.length === 0 ? "" : table(heads, rows)
+
 const countText = (count: number | null): string => count?.toLocaleString("en-US") ?? ""
 
 const callCells = (call: TaskCall): Array<string> => [
@@ -93,10 +111,12 @@ export const detailsText = (task: TaskDetails, time: number, mostCalls = 20): st
     Result: task.result === null ? "" : valueText(task.result),
     Error: task.error === null ? "" : errorText(task.error),
     Warnings: plainText(task.warnings.join("\n")),
-    Attempts:
-      task.history.length === 0
-        ? ""
-        : table(["#", "OUTCOME", "TIME", "PID", "EXIT", "MEMORY", "ERROR"], task.history.slice(-20).map(attemptCells)),
+    Waits: tableIfAny(["NAME", "FOR", "STATE", "UNTIL"], task.waits.slice(0, 20).map(waitCells)),
+    Signals: tableIfAny(["NAME", "SENT", "STATE", "VALUE"], task.signals.slice(-20).map(signalCells)),
+    Attempts: tableIfAny(
+      ["#", "OUTCOME", "TIME", "PID", "EXIT", "MEMORY", "ERROR"],
+      task.history.slice(-20).map(attemptCells),
+    ),
     Calls: callsText(task, mostCalls),
     Checkpoints: task.checkpoints
       .slice(-10)

@@ -117,9 +117,18 @@ const budget = action(
   }),
 )
 
+/** `value` is JSON. */
+const signal = action(
+  Schema.Struct({ task: Schema.String, name: Schema.String, value: Text, key: Text }),
+  Effect.fnUntraced(function* ({ task, name, value, key }) {
+    const parsed = value === undefined ? undefined : yield* parseJson(value, { name: "The value" })
+    return yield* (yield* Tasks).signal(task, name, parsed, { key })
+  }),
+)
+
 /** By name. */
 export const actions = {
-  ...{ change, save, note, budget },
+  ...{ change, save, note, budget, signal },
   disconnect: action(Schema.Struct({ worker: Schema.String }), ({ worker }) =>
     Pages.use((pages) => pages.evict(worker, "disconnected from the dashboard")),
   ),

@@ -1,8 +1,10 @@
 /** The life of one attempt, from its claim to what is recorded of it. Read it from the top. */
 import * as Effect from "effect/Effect"
+import { mostPostponements } from "../../graph/waits.ts"
 import type { Database, Stored } from "../../store/connection/database.ts"
 import { untilStored } from "../../store/connection/retry.ts"
 import { type SecretKeyError, seal } from "../../store/connection/vault.ts"
+import { postponementsInARow } from "../../store/tasks/attempts.ts"
 import type { Settlement } from "../../store/tasks/settle.ts"
 import { currentTraceparent, sealDrafts } from "../../tasks/enqueue.ts"
 import { isTooLarge, tooLarge } from "../../values/codec.ts"
@@ -13,7 +15,15 @@ import { loadJob, readValue } from "./job.ts"
 import { type Fork, Requests } from "./requests.ts"
 import type { AttemptState } from "./state.ts"
 import { awaitMemoryLimit, awaitTimeout, killDelay, type Stop } from "./stops.ts"
-import { failureFrom, type Returned, settleCompletion, settleFailure, verdictOf } from "./verdict.ts"
+import {
+  type AttemptFailure,
+  failureFrom,
+  type Returned,
+  settleCompletion,
+  settleFailure,
+  settleSuspension,
+  verdictOf,
+} from "./verdict.ts"
 
 /** What all attempts of an engine share. */
 export interface AttemptServices {
@@ -95,12 +105,21 @@ const conclude = (attempt: AttemptState, requests: Requests, ending: Ending, inW
   if ("result" in verdict) attempt.learnSecrets(verdict.result)
   const refusal = "pausedBy" in verdict ? undefined : attempt.refusals?.at(-1)
   if (refusal) attempt.warn(`A call was refused, and the handler went on without it. ${refusal.error.message}`)
-  return Effect.flatMapEager(requests.close(ending.type === "finished"), () =>
-    "result" in verdict
-      ? settleResult(attempt, verdict, ending)
-      : Effect.succeed(settleFailure(attempt, verdict, ending)),
-  )
+  return Effect.flatMapEager(requests.close(ending.type === "finished"), () => {
+    if ("result" in verdict) return settleResult(attempt, verdict, ending)
+    if (!("outcome" in verdict)) return Effect.succeed(settleSuspension(attempt, ending))
+    if (verdict.outcome === "postponed") return settlePostponement(attempt, verdict, ending)
+    return Effect.succeed(settleFailure(attempt, verdict, ending))
+  })
 }
+
+/** A service that refuses for ever must not keep a task going for ever. */
+const settlePostponement = (attempt: AttemptState, verdict: AttemptFailure, facts: ProcessFacts) =>
+  Effect.map(untilStored(postponementsInARow(attempt.claim.num)), (count) => {
+    if (count < mostPostponements) return settleFailure(attempt, verdict, facts)
+    attempt.warn(`It threw RetryAfterError more than ${mostPostponements} times in a row, which counts as a failure.`)
+    return settleFailure(attempt, { ...verdict, outcome: "failed" }, facts)
+  })
 
 const settleResult = (
   attempt: AttemptState,

@@ -44,7 +44,7 @@ export const placeCheck = Effect.fnUntraced(function* (claim: Claim, handler: Ha
     catch: (error) => new WorktreeError({ message: `The check cannot run in ${asked.folder}. ${String(error)}` }),
   })
   // Steps that are not run again have vouched for the files as they were then.
-  const resumes = job.lastCheckpoint !== undefined || Boolean(job.steps?.length)
+  const resumes = job.lastCheckpoint !== undefined || Boolean(job.saved?.length)
   if (!resumes) yield* untilStored(saveTested(claim, asked, tested))
   return folder
 })

@@ -7,7 +7,7 @@ import { untilStored } from "../../store/connection/retry.ts"
 import { type SecretKeyError, unseal, unsealName } from "../../store/connection/vault.ts"
 import { checkpointsOf } from "../../store/tasks/attempts.ts"
 import { isOpen, opened, type ResultMissing } from "../../tasks/results.ts"
-import type { Job } from "../../worker/protocol.ts"
+import type { Job, SavedKind } from "../../worker/protocol.ts"
 import type { AttemptState } from "./state.ts"
 
 type Read<A> = Stored<A, ResultMissing | SecretKeyError>
@@ -19,19 +19,23 @@ export const readValue = (attempt: AttemptState, stored: string): Read<string> =
     Effect.tap((encoded) => Effect.sync(() => attempt.learnSecrets(encoded))),
   )
 
+/** A value that holds no reference, as the task gets it. */
+export const readSaved = (attempt: AttemptState, state: string): Stored<string, SecretKeyError> =>
+  Effect.tap(unseal(state), (open) => Effect.sync(() => attempt.learnSecrets(open)))
+
 const withSavedWork = Effect.fnUntraced(function* (attempt: AttemptState, job: Job) {
-  const saved = yield* untilStored(checkpointsOf(attempt.claim.num))
-  const read = (state: string) => Effect.tap(unseal(state), (open) => Effect.sync(() => attempt.learnSecrets(open)))
-  const last = saved.findLast((each) => each.kind === "checkpoint")
-  const defaults = saved.find((each) => each.kind === "defaults")
-  const steps: Array<readonly [string, string]> = []
-  for (const { kind, step, state } of saved)
-    if (kind === "step") steps.push([yield* unsealName(step), yield* read(state)])
+  const checkpoints = yield* untilStored(checkpointsOf(attempt.claim.num))
+  const last = checkpoints.findLast((each) => each.kind === "checkpoint")
+  const defaults = checkpoints.find((each) => each.kind === "defaults")
+  const saved: Array<readonly [SavedKind, string, string]> = []
+  for (const { kind, step, state } of checkpoints)
+    if (kind !== "checkpoint" && kind !== "defaults")
+      saved.push([kind, yield* unsealName(step), yield* readSaved(attempt, state)])
   return {
     ...job,
-    steps,
-    defaults: defaults && (yield* read(defaults.state)),
-    lastCheckpoint: last && { step: yield* unsealName(last.step), state: yield* read(last.state) },
+    saved,
+    defaults: defaults && (yield* readSaved(attempt, defaults.state)),
+    lastCheckpoint: last && { step: yield* unsealName(last.step), state: yield* readSaved(attempt, last.state) },
   }
 })
 

@@ -7,6 +7,7 @@ import * as Exit from "effect/Exit"
 import type { Fiber } from "effect/Fiber"
 import * as Queue from "effect/Queue"
 import type { CodeDraft, Draft } from "../../graph/draft.ts"
+import type { WaitRound } from "../../graph/waits.ts"
 import type { Database, Stored } from "../../store/connection/database.ts"
 import { untilStored } from "../../store/connection/retry.ts"
 import { seal, sealName } from "../../store/connection/vault.ts"
@@ -18,6 +19,8 @@ import {
   saveOutput,
 } from "../../store/tasks/attempts.ts"
 import { hasKeyRule } from "../../store/tasks/keys.ts"
+import type { Origin } from "../../store/tasks/enqueue.ts"
+import { forgetFailureIfClaimed } from "../../store/tasks/waits.ts"
 import { sealDrafts } from "../../tasks/enqueue.ts"
 import { recordError } from "../../values/error-record.ts"
 import type { Answer, Note, Request, SpendRequest } from "../../worker/protocol.ts"
@@ -26,6 +29,7 @@ import type { Ending, Host } from "../executors/executor.ts"
 import type { Accounts } from "../metering/accounts.ts"
 import type { AttemptState } from "./state.ts"
 import { revoked } from "./stops.ts"
+import { advanceWaits } from "./waits.ts"
 
 class ClaimLost extends Data.TaggedError("ClaimLost")<{ readonly message: string }> {}
 
@@ -94,6 +98,8 @@ export class Requests implements Host {
 
   private answer(request: Request): Stored<Answer, unknown> {
     if (request.type === "save") return this.inTurn(this.save(request))
+    if (request.type === "wait") return this.inTurn(this.wait(request))
+    if (request.type === "forget") return this.inTurn(this.forget(request))
     if (request.type === "recall") return this.inTurn(untilStored(recallFile(request.file)))
     if (request.type === "remember")
       return this.inTurn(Effect.as(untilStored(rememberFile(request.file, request.facts)), []))
@@ -129,15 +135,30 @@ export class Requests implements Host {
     })
   }
 
+  private get origin(): Origin {
+    return { runId: this.attempt.claim.runId ?? undefined, traceparent: this.traceparent }
+  }
+
+  private wait(round: WaitRound): Stored<Answer, unknown> {
+    return Effect.flatMap(advanceWaits(this.attempt, round, this.origin), (news) =>
+      news === undefined ? this.claimLost() : Effect.succeed([JSON.stringify(news)]),
+    )
+  }
+
+  private forget({ kind, name }: Extract<Request, { type: "forget" }>): Stored<Answer, unknown> {
+    const { token, secrets } = this.attempt
+    const forgotten = Effect.flatMap(sealName(name, secrets), (stored) => forgetFailureIfClaimed(token, kind, stored))
+    return Effect.flatMap(untilStored(forgotten), (isClaimed) => (isClaimed ? Effect.succeed([]) : this.claimLost()))
+  }
+
   private enqueue({ place, drafts }: Extract<Request, { type: "enqueue" }>): Stored<Answer, unknown> {
     return Effect.gen({ self: this }, function* () {
-      const { claim, token, secrets } = this.attempt
+      const { token, secrets } = this.attempt
       const keyed = yield* Effect.forEach(drafts, (draft) => this.withRepeatableKey(place, draft))
-      const origin = { runId: claim.runId ?? undefined, traceparent: this.traceparent }
       const freeing = drafts.find(hasKeyRule)
       const call = freeing && (yield* this.nameCall(`${place} key ${freeing.key}`, freeing))
       const sealed = yield* untilStored(sealDrafts(keyed, secrets))
-      const ids = yield* untilStored(enqueueIfClaimed(token, sealed, origin, call))
+      const ids = yield* untilStored(enqueueIfClaimed(token, sealed, this.origin, call))
       if (ids === undefined) return yield* this.claimLost()
       if (freeing !== undefined && ids.includes(claim.id))
         this.attempt.warn(`It enqueued "${claim.name}" with the key that it still has itself, so no task was made.`)

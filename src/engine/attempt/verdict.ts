@@ -12,9 +12,11 @@ import { shutdown } from "./stops.ts"
 
 /** An attempt that gave no result. */
 export interface AttemptFailure {
-  readonly outcome: Exclude<AttemptOutcome, "completed" | "expanded">
+  readonly outcome: Exclude<AttemptOutcome, "completed" | "expanded" | "suspended">
   readonly error: ErrorRecord
   readonly retryable?: boolean
+  /** Milliseconds, in place of the backoff. */
+  readonly retryAfter?: number | undefined
   readonly pausedBy?: string
   readonly shortfall?: Shortfall | undefined
 }
@@ -35,22 +37,28 @@ const crashError = ({ signal, exitCode }: ProcessFacts): ErrorRecord => ({
 
 export type Returned = Extract<Outcome, { type: "returned" }>
 
+type Suspended = Extract<Outcome, { type: "suspended" }>
+
 type Threw = Extract<Outcome, { type: "threw" }>
 
 /** What snap records, with what the handler threw as its cause unless that says nothing more. */
 const causedBy = (error: ErrorRecord, thrown: ErrorRecord | undefined): ErrorRecord =>
   thrown === undefined || thrown.message === error.message ? error : { ...error, cause: thrown }
 
-const verdictOfThrow = (attempt: AttemptState, { error, retryable }: Threw): AttemptFailure => {
+const verdictOfThrow = (attempt: AttemptState, { error, retryable, retryAfter }: Threw): AttemptFailure => {
   // SDKs and handlers wrap the error that a refusal gives them.
   const refusal = attempt.refusals?.findLast((each) => mentions(error, each.error))
   if (refusal !== undefined) return { outcome: "paused", ...refusal, error: causedBy(refusal.error, error) }
   if (error.name === "SecretKeyError") return { outcome: "paused", pausedBy: "key", error }
-  return { outcome: "failed", error, retryable }
+  return { outcome: retryable && retryAfter !== undefined ? "postponed" : "failed", error, retryable, retryAfter }
 }
 
 /** The handler's result if it stands, else what went wrong. `inWorktree` is set for a check that ran in one. */
-export const verdictOf = (attempt: AttemptState, ending: Ending, inWorktree: boolean): Returned | AttemptFailure => {
+export const verdictOf = (
+  attempt: AttemptState,
+  ending: Ending,
+  inWorktree: boolean,
+): Returned | Suspended | AttemptFailure => {
   const { stop: stopped, isTerminated: terminated, isDraining: draining, handler } = attempt
   const outcome = ending.type === "finished" ? ending.outcome : undefined
   const threw = outcome?.type === "threw" ? outcome : undefined
@@ -60,7 +68,7 @@ export const verdictOf = (attempt: AttemptState, ending: Ending, inWorktree: boo
   if (ownError?.retryable === false) return verdictOfThrow(attempt, ownError)
   if (stopped?.cause === "timeout") return { outcome: "timed_out", error: causedBy(stopped.error, threw?.error) }
   if (stopped?.cause === "memory") return { outcome: "lost", error: stopped.error }
-  if (outcome?.type === "returned" && !terminated) return outcome
+  if (outcome !== undefined && outcome.type !== "threw" && !terminated) return outcome
   if (ownError !== undefined) return verdictOfThrow(attempt, ownError)
   // A service manager may send its signal to the tasks' processes too.
   const stop =
@@ -114,6 +122,15 @@ export const settleFailure = (attempt: AttemptState, failure: AttemptFailure, fa
     shortfall: failure.shortfall,
     error: secrets.scrubbedJson(failure.error),
     reason: secrets.scrub(errorSummary(failure.error)).slice(0, 500),
-    retryIn: status === "recovering" ? backoffDelay(handler.backoff, claim.failures + 1, Math.random()) : undefined,
+    retryIn:
+      status === "recovering"
+        ? (failure.retryAfter ?? backoffDelay(handler.backoff, claim.failures + 1, Math.random()))
+        : undefined,
   }
 }
+
+export const settleSuspension = (attempt: AttemptState, facts: ProcessFacts): Settlement => ({
+  ...settleCompletion(attempt, undefined, facts),
+  outcome: "suspended",
+  status: "pending",
+})

@@ -1,6 +1,7 @@
 /** A task's own code can write to the channel too, so what arrives is decoded, and anything else ignored. */
 import * as Schema from "effect/Schema"
 import type { AgentDraft, CodeDraft } from "../../graph/draft.ts"
+import { waitKinds } from "../../graph/waits.ts"
 import { ErrorRecordSchema } from "../../values/error-schema.ts"
 import type { ChildMessage } from "../../worker/protocol.ts"
 
@@ -29,16 +30,18 @@ const KeyRule = Schema.Union([
 /** Decoding drops a field that is not listed, so the compiler is made to ask for each. */
 type EveryField<Shape> = Record<keyof Shape, Schema.Top>
 
-const Drafts = Schema.Array(
-  Schema.Union([
-    Schema.Struct({
+const CodeDraftSchema = Schema.Struct({
       ...draftFields,
       name: Schema.String,
       input: Schema.String,
       runAt: Schema.optional(Schema.Int),
       delay: Schema.optional(Schema.Int),
       keyRule: Schema.optional(KeyRule),
-    } satisfies EveryField<CodeDraft>),
+    } satisfies EveryField<CodeDraft>)
+
+const Drafts = Schema.Array(
+  Schema.Union([
+    CodeDraftSchema,
     Schema.Struct({
       ...draftFields,
       title: Schema.String,
@@ -82,16 +85,37 @@ const Request = Schema.Union([
   variant("remember", { file: Schema.String, facts: Schema.String }),
   variant("recall", { file: Schema.String }),
   variant("save", {
-    kind: Schema.Literals(["checkpoint", "step", "defaults"]),
+    kind: Schema.Literals(["checkpoint", "step", "defaults", "failure"]),
     step: Schema.String,
     state: Schema.String,
   }),
+  variant("wait", {
+    opening: Schema.Array(
+      Schema.Struct({
+        name: Schema.String,
+        kind: Schema.Literals(waitKinds),
+        signal: OptionalText,
+        delay: Schema.optional(Schema.Int),
+        until: Schema.optional(Schema.Int),
+        child: Schema.optional(CodeDraftSchema),
+      }),
+    ),
+    awaited: Schema.Array(Schema.String),
+    reply: Schema.optional(Schema.Struct({ wait: Schema.String, signal: Schema.Int, refusal: OptionalText })),
+  }),
+  variant("forget", { kind: Schema.Literals(["failure", "wait"]), name: Schema.String }),
   variant("enqueue", { place: Schema.String, drafts: Drafts }),
 ])
 
 const Outcome = Schema.Union([
   variant("returned", { result: Schema.String, added: Schema.optional(Drafts) }),
-  variant("threw", { error: ErrorRecordSchema, retryable: Schema.Boolean, aborted: Schema.Boolean }),
+  variant("suspended", {}),
+  variant("threw", {
+    error: ErrorRecordSchema,
+    retryable: Schema.Boolean,
+    retryAfter: Schema.optional(Schema.Int),
+    aborted: Schema.Boolean,
+  }),
 ])
 
 const Message: Schema.Codec<ChildMessage, unknown> = Schema.Union([

@@ -9,6 +9,7 @@ import { linkTools } from "./links.ts"
 import { markTools } from "./marks.ts"
 import { planningTools } from "./planning.ts"
 import { readingTools } from "./reading.ts"
+import { signalTool } from "./signal.ts"
 import { trackingTools } from "./tracking.ts"
 import { workingTools } from "./working.ts"
 
@@ -19,6 +20,7 @@ export { warnOfOldTasks } from "../../compat/old-tasks.ts"
 const allTools: ReadonlyArray<Tool> = [
   ...workerTools,
   ...workingTools,
+  signalTool,
   ...planningTools,
   ...readingTools,
   ...linkTools,

@@ -37,6 +37,7 @@ export const sealedSamples: Stored<Array<string>> = together([
   oldestAndNewest("tasks", "result", "num"),
   oldestAndNewest("checkpoints", "state", "task_num"),
   oldestAndNewest("checkpoints", "step", "task_num"),
+  oldestAndNewest("signals", "value", "id"),
   oldestAndNewest("runs", "params", "created_at"),
   oldestAndNewest("runs", "result", "created_at"),
 ])

@@ -24,6 +24,7 @@ import { worstCases } from "./14-worst-cases.ts"
 import { batchFiles } from "./15-batch-files.ts"
 import { keys } from "./16-keys.ts"
 import { failures } from "./17-failures.ts"
+import { waits } from "./18-waits.ts"
 import type { Migration } from "./migration.ts"
 
 /** In order. A released migration never changes; a new one goes at the end. */
@@ -45,6 +46,7 @@ export const migrations: ReadonlyArray<Migration> = [
   batchFiles,
   keys,
   failures,
+  waits,
 ]
 
 export const schemaVersion: number = migrations.length

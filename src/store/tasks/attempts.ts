@@ -3,9 +3,9 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Draft } from "../../graph/draft.ts"
 import { attemptOutcomes } from "../../graph/status.ts"
-import { execute, now, type Stored, selectAll } from "../connection/database.ts"
+import { execute, now, type Stored, selectAll, selectNumber } from "../connection/database.ts"
 import { locking } from "../connection/locks.ts"
-import { among, columnsOf, rowsOf, sql } from "../connection/sql.ts"
+import { among, columnsOf, rowsOf, type Sql, sql } from "../connection/sql.ts"
 import { announce, transaction } from "../connection/transaction.ts"
 import { enqueueGraph, type Origin } from "./enqueue.ts"
 import { onceForTask } from "./keys.ts"
@@ -33,8 +33,17 @@ export const attemptsOf = (num: number): Stored<Array<AttemptRow>> =>
     sql`SELECT ${columnsOf(AttemptRow, "a")} FROM snap.attempts a WHERE a.task_num = ${num} ORDER BY a.attempt`,
   )
 
+/** How many of a task's latest attempts have each asked to be run again later. */
+export const postponementsInARow = (num: number): Stored<number> =>
+  Effect.map(
+    selectNumber(sql`
+      SELECT COUNT(*) FROM snap.attempts a WHERE a.task_num = ${num} AND a.attempt > COALESCE(
+        (SELECT MAX(b.attempt) FROM snap.attempts b WHERE b.task_num = ${num} AND b.outcome <> 'postponed'), 0)`),
+    (count) => count ?? 0,
+  )
+
 /** Whether a token still holds. Inside a transaction, it then holds to the end of it. */
-const isClaimed = (token: Token): Stored<boolean> =>
+export const isClaimed = (token: Token): Stored<boolean> =>
   Effect.map(
     execute(sql`
       SELECT 1 FROM snap.tasks t WHERE t.num = ${token.num}
@@ -69,8 +78,8 @@ export const repeatsOfEarlierAttempts = (num: number, ids: ReadonlyArray<string>
   )
 
 export const CheckpointRow = Schema.Struct({
-  /** `defaults` are what the input's schema filled in. */
-  kind: Schema.Literals(["checkpoint", "step", "defaults"]),
+  /** `defaults` are what the input's schema filled in, and a `failure` is a step's that was caught before a wait. */
+  kind: Schema.Literals(["checkpoint", "step", "defaults", "wait", "failure"]),
   step: Schema.String,
   attempt: Schema.Number,
   savedAt: Schema.Number,
@@ -78,6 +87,9 @@ export const CheckpointRow = Schema.Struct({
   state: Schema.String,
 })
 export type CheckpointRow = typeof CheckpointRow.Type
+
+export const lastPosition = (num: number): Sql =>
+  sql`(SELECT COALESCE(MAX(c.position), 0) FROM snap.checkpoints c WHERE c.task_num = ${num})`
 
 /** Stores a checkpoint if the token still holds, and says whether it did. */
 export const saveCheckpointIfClaimed = (
@@ -90,8 +102,7 @@ export const saveCheckpointIfClaimed = (
       if (!(yield* isClaimed(token))) return false
       yield* execute(sql`
         INSERT INTO snap.checkpoints (task_num, kind, step, position, attempt, saved_at, state)
-        VALUES (${token.num}, ${checkpoint.kind}, ${checkpoint.step},
-          (SELECT COALESCE(MAX(c.position), 0) + 1 FROM snap.checkpoints c WHERE c.task_num = ${token.num}),
+        VALUES (${token.num}, ${checkpoint.kind}, ${checkpoint.step}, ${lastPosition(token.num)} + 1,
           ${token.attempt}, ${yield* now}, ${checkpoint.state})
         ON CONFLICT (task_num, kind, step) DO UPDATE
         SET position = excluded.position, attempt = excluded.attempt, saved_at = excluded.saved_at, state = excluded.state`)

@@ -56,6 +56,9 @@ const newAttempts = sql`CASE WHEN result IS NULL THEN 1 ELSE 0 END`
 /** Milliseconds until it is worth trying again for a lock that another transaction had. */
 export const lockRetry = 10
 
+/** A timer does not count the time for which its machine sleeps, and may not hold a wait of weeks. */
+const longestRest = 60_000
+
 const mostPromotions = 10_000
 
 /** Moves tasks whose time has come into the ready index. */
@@ -142,7 +145,10 @@ export const claimReady = (
       )
       if (retryIn !== undefined || claims.length >= count) return { claims, lookAgainIn: retryIn }
       const deadline = yield* nextDeadline(time)
-      return { claims, lookAgainIn: deadline === undefined ? undefined : Math.max(0, deadline - time) }
+      return {
+        claims,
+        lookAgainIn: deadline === undefined ? undefined : Math.min(Math.max(0, deadline - time), longestRest),
+      }
     }),
   )
 

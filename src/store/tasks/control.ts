@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { codeState } from "../../graph/status.ts"
+import { warn } from "../../graph/warnings.ts"
 import { vacate } from "../agents/claims.ts"
 import { execute, now, type Stored, selectAll, selectNumber, selectNumbers } from "../connection/database.ts"
 import { isPostgres, lockTasks } from "../connection/locks.ts"
@@ -13,6 +14,7 @@ import { type Attribution, moveTasks } from "./moves.ts"
 import { afterEdgesChanged } from "./readiness.ts"
 import { notEnded } from "./rows.ts"
 import { settle } from "./settle.ts"
+import { isAnswered } from "./waits.ts"
 
 /** Some tasks: given ones with all that their handlers added, a run's, or every one, perhaps of one name. */
 export type Selection =
@@ -100,7 +102,14 @@ export const retryTasks = (
 ): Stored<ReadonlyArray<number>> =>
   write(
     Effect.gen(function* () {
-      const nums = yield* select(selection, sql`t.name IS NOT NULL AND t.status ${among(statuses)}`)
+      // A caller that has dealt with a child's failure would not hear of a second run, so that takes naming the child.
+      const isWanted = sql`(NOT ${isAnswered} OR t.num ${among("nums" in selection ? selection.nums : [])})`
+      const nums = yield* select(selection, sql`t.name IS NOT NULL AND t.status ${among(statuses)} AND ${isWanted}`)
+      const [answered] = yield* selectNumbers(
+        sql`SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)} AND ${isAnswered}`,
+      )
+      if (answered !== undefined)
+        yield* warn(`The task that called #${answered} has gone on from its failure, and will not get its result.`)
       yield* execute(sql`UPDATE snap.tasks SET failures = 0, error = NULL WHERE num ${among(nums)}`)
       yield* execute(sql`UPDATE snap.tasks SET tolerated = 1 WHERE num ${among(nums)} AND tolerated = 0`)
       yield* backToPending(nums, by)

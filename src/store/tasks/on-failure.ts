@@ -27,13 +27,14 @@ const Failed = Schema.Struct({
   onFailure: Schema.fromJsonString(OnFailure),
 })
 
-/** What a task has added and waits for, at any depth, and that has not ended. */
+/** What a task has added or called and waits for, at any depth, and that has not ended. */
 const unfinishedParts = (num: number) =>
   selectNumbers(sql`
     WITH RECURSIVE parts(num) AS (
       SELECT CAST(${num} AS BIGINT)
-      UNION SELECT t.num FROM parts ${thenJoin} snap.edges e ON e.to_num = parts.num
-      ${thenJoin} snap.tasks t ON t.num = e.from_num WHERE t.added_by = parts.num)
+      UNION SELECT t.num FROM parts ${thenJoin} snap.tasks t ON t.added_by = parts.num
+      WHERE EXISTS (SELECT 1 FROM snap.edges e WHERE e.from_num = t.num AND e.to_num = parts.num)
+        OR EXISTS (SELECT 1 FROM snap.waits w WHERE w.child = t.id))
     SELECT t.num FROM parts ${thenJoin} snap.tasks t ON t.num = parts.num WHERE t.category ${notEnded}`)
 
 /**

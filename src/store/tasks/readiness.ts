@@ -15,6 +15,7 @@ import { announce, transaction } from "../connection/transaction.ts"
 import { recordEvents } from "./events.ts"
 import { enqueueOnFailure } from "./on-failure.ts"
 import { dropBackoff, isStopping, notEnded, OptionalNumber, stopped } from "./rows.ts"
+import { callersOf, wake } from "./wake.ts"
 
 /** The state (0 met, 1 open, 2 broken) of an edge `e`, given the task `f` that it comes from. */
 const edgeState = sql`
@@ -54,6 +55,7 @@ const Standing = Schema.Struct({
   num: Schema.Number,
   maySkip: Schema.Number,
   mayRevive: Schema.Number,
+  mayWake: Schema.Number,
   blocked: Schema.Number,
   worstEdge: Schema.Number,
 })
@@ -141,7 +143,7 @@ const revive = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
   return revived
 })
 
-/** Brings tasks in line with the edges into them, and so on downstream. Gives those that are no longer blocked. */
+/** Brings tasks in line with the edges into them and the tasks that they called, and so on downstream. Gives those that are no longer blocked. */
 const reconsider = Effect.fnUntraced(function* (first: ReadonlyArray<number>) {
   const unblocked = new Set<number>()
   for (let targets = first; targets.length > 0; ) {
@@ -153,6 +155,7 @@ const reconsider = Effect.fnUntraced(function* (first: ReadonlyArray<number>) {
       sql`
         SELECT t.num, t.blocked, CASE WHEN ${skippable} THEN 1 ELSE 0 END AS "maySkip",
           CASE WHEN ${isSkipped} THEN 1 ELSE 0 END AS "mayRevive",
+          CASE WHEN t.due_at IS NOT NULL AND t.attempt > 0 THEN 1 ELSE 0 END AS "mayWake",
           COALESCE((SELECT MAX(e.state) FROM snap.edges e WHERE e.to_num = t.num), 0) AS "worstEdge"
         FROM snap.tasks t WHERE t.num ${among(targets)}`,
     )
@@ -172,8 +175,10 @@ const reconsider = Effect.fnUntraced(function* (first: ReadonlyArray<number>) {
     const skipped = yield* skip(
       standings.filter((task) => task.maySkip === 1 && task.worstEdge === 2).map((task) => task.num),
     )
+    yield* wake(standings.filter((task) => task.mayWake === 1).map((task) => task.num))
     const moved = [...revived, ...skipped]
     targets = [
+      ...(yield* callersOf(skipped)),
       ...(moved.length === 0 ? [] : yield* refreshEdges(sql`e.from_num ${among(moved)}`)),
       ...(flipped.length === 0 ? [] : yield* refreshEdges(sql`e.from_num ${among(flippedNums)} AND e.rule = 'parent'`)),
     ]
@@ -181,9 +186,19 @@ const reconsider = Effect.fnUntraced(function* (first: ReadonlyArray<number>) {
   return [...unblocked].sort((a, b) => a - b)
 })
 
-/** Call after tasks changed category or were deleted or restored, with their rows locked. Gives those that this unblocked. */
-export const afterTasksChanged = (nums: ReadonlyArray<number>): Stored<Array<number>> =>
-  nums.length === 0 ? Effect.succeed([]) : Effect.flatMap(refreshEdges(sql`e.from_num ${among(nums)}`), reconsider)
+/**
+ * Call after tasks changed category or were deleted or restored, with their rows locked. Gives those that this
+ * unblocked. `mayBeCalled` spares a query for the tasks that are known to have no caller.
+ */
+export const afterTasksChanged = (
+  nums: ReadonlyArray<number>,
+  mayBeCalled: (num: number) => boolean = () => true,
+): Stored<Array<number>> =>
+  nums.length === 0
+    ? Effect.succeed([])
+    : Effect.flatMap(refreshEdges(sql`e.from_num ${among(nums)}`), (dependents) =>
+        Effect.flatMap(callersOf(nums.filter(mayBeCalled)), (callers) => reconsider(dependents.concat(callers))),
+      )
 
 /** Call after edges into these tasks were removed, or the tasks went back to waiting. Gives those that this unblocked. */
 export const afterEdgesChanged = (targets: ReadonlyArray<number>): Stored<Array<number>> =>

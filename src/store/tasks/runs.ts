@@ -5,6 +5,7 @@ import { execute, now, type Stored, selectAll, selectFirst } from "../connection
 import { columnsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { isReady } from "./ready.ts"
 import { CategoryColumn, isStopping, OptionalText, TaskRow, taskColumns } from "./rows.ts"
+import { waitsForCalls } from "./wake.ts"
 
 export const RunRow = Schema.Struct({
   id: Schema.String,
@@ -83,9 +84,9 @@ export const statusOfRun = (runId: string): Stored<RunStatus> => {
       sql`
         SELECT CASE
           WHEN ${any(sql`r.category = 'active'`)} OR ${any(isReady)} THEN 'running'
-          WHEN ${any(sql`r.category = 'waiting' AND r.blocked = 0`)} THEN 'running'
+          WHEN ${any(sql`r.category = 'waiting' AND r.blocked = 0 AND NOT ${waitsForCalls(sql`r`)}`)} THEN 'running'
           WHEN EXISTS (SELECT 1 FROM snap.rechecks c ${thenJoin} snap.tasks t ON t.num = c.task_num
-            WHERE t.run_id = ${runId} AND t.blocked = 1) THEN 'running'
+            WHERE t.run_id = ${runId} AND (t.blocked = 1 OR t.due_at IS NOT NULL)) THEN 'running'
           WHEN ${any(isStopping(sql`r`))} THEN 'running'
           WHEN ${any(sql`r.category = 'paused' AND COALESCE(r.paused_by, 'user') = 'user'`)} THEN 'running'
           WHEN ${any(sql`r.category = 'paused'`)} THEN 'paused'

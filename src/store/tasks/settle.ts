@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Draft } from "../../graph/draft.ts"
 import { type AttemptOutcome, type CodeStatus, codeCategories, hasEnded, spendsRetry } from "../../graph/status.ts"
+import { never } from "../../graph/waits.ts"
 import { execute, now, type Stored, selectAll } from "../connection/database.ts"
 import { lockTasks, tryTurn } from "../connection/locks.ts"
 import { rowsOf, type Sql, sql, thenJoin } from "../connection/sql.ts"
@@ -16,6 +17,7 @@ import { recordEvents } from "./events.ts"
 import { eraseTasks } from "./moves.ts"
 import { afterEdgesChanged, afterTasksChanged, afterTasksFailed } from "./readiness.ts"
 import { OptionalNumber, OptionalText } from "./rows.ts"
+import { wake } from "./wake.ts"
 import { recordWarnings } from "./warnings.ts"
 
 /** What identifies one claim. A write that shows a stale token changes nothing. */
@@ -63,11 +65,12 @@ const Held = Schema.Struct({
   attempt: Schema.Number,
   blocked: Schema.Number,
   onFailure: OptionalText,
+  addedBy: OptionalNumber,
 })
 
 /** Selects the tasks whose tokens still hold. */
 export const claimsHeld = (tokens: ReadonlyArray<Token>): Sql => sql`
-  SELECT t.num, r.attempt, t.blocked, t.on_failure AS "onFailure"
+  SELECT t.num, r.attempt, t.blocked, t.on_failure AS "onFailure", t.added_by AS "addedBy"
   FROM ${rowsOf(tokens, tokenColumns)} r ${thenJoin} snap.tasks t ON t.num = r.num WHERE ${holdsClaim}`
 
 /** Whether a handler's added tasks depend on stored ones, which could close a cycle. */
@@ -115,6 +118,12 @@ const expand = (settlement: Settlement, added: ReadonlyArray<Draft>): Stored<Set
     ),
   )
 
+/** A suspended task is brought forward afterwards, as far as its waits allow. */
+const dueAt = ({ outcome, retryIn }: Settlement, time: number): number | undefined => {
+  if (outcome === "suspended") return never
+  return retryIn ? time + retryIn : undefined
+}
+
 const record = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settlement>) {
   const time = yield* now
   // A task that only had results to fill in ran no handler, and so has no attempt to record.
@@ -143,7 +152,7 @@ const record = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settlemen
       result: ["TEXT", (each) => each.result],
       error: ["TEXT", (each) => each.error],
       spent: ["BIGINT", (each) => (spendsRetry(each.outcome) ? 1 : 0)],
-      due_at: ["BIGINT", (each) => (each.retryIn ? time + each.retryIn : undefined)],
+      due_at: ["BIGINT", (each) => dueAt(each, time)],
       ended_at: ["BIGINT", (each) => (hasEnded(codeCategories[each.status]) ? time : undefined)],
       paused_by: ["TEXT", (each) => each.pausedBy],
     })} r WHERE t.num = r.num`)
@@ -189,7 +198,9 @@ const settleAll = Effect.fnUntraced(function* (settlements: ReadonlyArray<Settle
   yield* record(settled)
   const failed = settled.filter(({ num, status }) => codeCategories[status] === "failed" && claimed.get(num)?.onFailure)
   yield* afterTasksFailed(failed.map(({ num }) => num))
-  yield* afterTasksChanged(settled.flatMap(({ num, status }) => (hasEnded(codeCategories[status]) ? num : [])))
+  const ended = settled.flatMap(({ num, status }) => (hasEnded(codeCategories[status]) ? num : []))
+  yield* afterTasksChanged(ended, (num) => claimed.get(num)?.addedBy !== null)
+  yield* wake(settled.flatMap(({ num, outcome }) => (outcome === "suspended" ? num : [])))
   // A running task does not heed a need that breaks, but one that goes back to waiting must.
   yield* afterEdgesChanged(current.flatMap(({ num, added }) => (added || claimed.get(num)?.blocked === 1 ? num : [])))
   yield* announce

@@ -28,6 +28,8 @@ export const carriedTables: Readonly<Record<string, Carried>> = {
   attachments: { key: ["task_num", "type", "sequence"], transient: ["id"] },
   attempts: { key: ["task_num", "attempt"] },
   checkpoints: { key: ["task_num", "kind", "step"] },
+  waits: { key: ["task_num", "name"] },
+  signals: { key: ["id"], serial: "id" },
   output: { key: ["task_num", "attempt", "position"] },
   warnings: { key: ["id"], serial: "id" },
   keyed_calls: { key: ["task_num", "digest"] },

@@ -21,6 +21,8 @@ const tones = {
   paused: "paused",
   completed: "succeeded",
   expanded: "succeeded",
+  suspended: "waiting",
+  postponed: "waiting",
   failed: "failed",
   timed_out: "failed",
   lost: "failed",

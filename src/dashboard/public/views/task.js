@@ -9,6 +9,7 @@ import { Progress, TaskName, took } from "../parts/rows.js"
 import { Status } from "../parts/status.js"
 import { Attachments, Attempts, Calls, Checkpoints, History, Output, useFew } from "../parts/task-records.js"
 import { Json, Thrown } from "../parts/values.js"
+import { SignalButton, Signals, Waits } from "../parts/waits.js"
 import { go, link, runLink } from "../router.js"
 
 /** @import { TaskData } from "../parts/task-records.js" */
@@ -109,6 +110,8 @@ const Body = ({ task }) => html`
       ${task.description && html`<${Card} title="Description"><p class="prose">${task.description}</p><//>`}
       ${task.kind === "code" && html`<${Card} title="Input" flush><${Json} value=${task.input} /><//>`}
       ${task.category === "succeeded" && (task.kind === "code" || task.result !== null) && html`<${Card} title="Result" flush><${Json} value=${task.result} /><//>`}
+      ${task.waits.length > 0 && html`<${Waits} task=${task} />`}
+      ${task.signals.length > 0 && html`<${Signals} task=${task} />`}
       ${task.kind === "code" && task.attempts > 0 && html`<${Output} task=${task} />`}
       ${task.history.length > 0 && html`<${Attempts} task=${task} />`}
       ${task.callCount > 0 && html`<${Calls} task=${task} />`}
@@ -143,6 +146,7 @@ export const Task = ({ id }) => {
   const actions =
     task &&
     html`
+      <${SignalButton} task=${task} />
       <${Verbs} verbs=${task.verbs} subject=${subject} leads />
       <${MoveTo} statuses=${task.moves} subject=${subject} />
       ${task.kind === "agent" && html`<button onClick=${() => editTask(task)}>Edit</button>`}`
