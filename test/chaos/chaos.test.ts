@@ -11,6 +11,7 @@ test.each(dialects)(
     const { violations, attempts, tasks } = await chaos({ dialect, seed: 1, ...short })
     expect(violations).toEqual([])
     expect(attempts.lost).toBeGreaterThan(0)
+    expect(attempts.suspended).toBeGreaterThan(0)
     expect(tasks.paused).toBeGreaterThan(0)
   },
   180_000,
@@ -53,4 +54,10 @@ test("the checker fails a snap whose calls reserve nothing", async () => {
     run,
   )
   expect(violations).toContainEqual(expect.stringMatching(/^budget: .* spent/))
+}, 180_000)
+
+test("the checker fails a snap that gives a signal to more than one wait", async () => {
+  const run = { dialect: "sqlite", graphs: 1, graphSize: 2, only: ["kill an agent"], mix: { waiting: 1 } }
+  const violations = await violationsWithout("src/store/tasks/wake.ts", /AND s\.taken_by IS NULL/, "", run)
+  expect(violations).toContainEqual(expect.stringMatching(/^waits: /))
 }, 180_000)

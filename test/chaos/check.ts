@@ -1,5 +1,5 @@
 /** Judges a chaos run from raw rows, the tasks' own journal and the LLM server's bill. It uses none of snap's logic. */
-import { lease, limits } from "./tasks.ts"
+import { lease, limits, signalCount } from "./tasks.ts"
 
 /** The lease, the two seconds for which an engine doubts others' leases after an outage of its own, and slack. */
 const longestTakeover = lease + 2000 + 1500
@@ -67,6 +67,12 @@ export const findViolations = async ({ query, planned, journal, leftovers, takeo
       resultAttempt !== task.attempt
     ) {
       violations.push(`second outcome: ${label} has the result ${task.result} after ${statuses.join(", ")}`)
+    }
+
+    if (task.name === "waiting") {
+      const children = [0, 1].map((n) => byLabel.get(`${label}/${n}`)?.map(({ result }) => result))
+      if (!task.result.endsWith(`@${[...children, ...Array(signalCount).keys()]}`))
+        violations.push(`waits: ${task.result} lacks a signal or a child's result, or has one twice`)
     }
 
     const blockers = needs.flatMap((need) => byLabel.get(need) ?? [])

@@ -1,5 +1,5 @@
 import { workflow } from "snap-orchestrator"
-import { adding, fresh, inline, limited, pooled, rated, spending } from "./tasks.ts"
+import { adding, fresh, inline, limited, pooled, rated, spending, waiting } from "./tasks.ts"
 
 /** A seeded generator: `random(n)` is a whole number below n. */
 export const seeded = (seed) => {
@@ -18,9 +18,10 @@ const usualMix = {
   rated: 5,
   adding: 5,
   spending: 5,
+  waiting: 4,
   agent: 2,
 }
-const definitions = { fresh, pooled, inline, limited, rated, adding, spending }
+const definitions = { fresh, pooled, inline, limited, rated, adding, spending, waiting }
 
 /** A random graph. `planned` maps the label of each task that must come of it to the labels of those that it needs. */
 export const randomGraph = (random, name, size, common, shares = usualMix) => {
@@ -47,13 +48,15 @@ export const randomGraph = (random, name, size, common, shares = usualMix) => {
         label,
         kind === "agent"
           ? flow.agent({ title: label, dependsOn: given })
-          : flow.add(definitions[kind], { ...common, ...input, label, given }),
+          : flow.add(definitions[kind], { ...common, ...input, label, given }, { key: label }),
       )
     }
   }
   const planned = nodes.flatMap(({ kind, label, needs }) => [
     [label, needs],
     ...(kind === "adding" ? [[`${label}+`, []]] : []),
+    ...(kind === "waiting" ? [0, 1].map((n) => [`${label}/${n}`, []]) : []),
   ])
-  return { workflow: workflow(build), planned, spenders: nodes.filter((node) => node.kind === "spending").length }
+  const labelsOf = (wanted) => nodes.flatMap(({ kind, label }) => (kind === wanted ? label : []))
+  return { workflow: workflow(build), planned, spenders: labelsOf("spending").length, waiters: labelsOf("waiting") }
 }

@@ -22,7 +22,7 @@ import { startProvider } from "../support/provider.ts"
 import { startProxy } from "../support/proxy.ts"
 import { findViolations } from "./check.ts"
 import { randomGraph, seeded } from "./graphs.ts"
-import { lease, pooled, usualCost } from "./tasks.ts"
+import { lease, pooled, signalCount, usualCost } from "./tasks.ts"
 
 const signal = (pid, name) => {
   try {
@@ -105,6 +105,16 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
   const engines = [0, 1, 2].map(startEngine)
   const agents = ["a", "b"].map((name) => startAgent(name, { folder, log, env: envOf(3) }))
   const planned = new Map()
+  const senders = []
+  /** Like a webhook, it sends each signal twice, and again whenever it hears no answer. */
+  const sendMail = async (run, label, gap) => {
+    for (let n = 0; n < signalCount * 2; n++) {
+      await Bun.sleep(gap / 2)
+      const value = Math.floor(n / 2)
+      const send = Snap.use((snap) => snap.signal(label, "mail", value, { key: `${value}`, run }))
+      await persistently(() => store.run(Effect.provide(send, Snap.layer)))
+    }
+  }
   const submit = async (id, graph, budgetUsd) => {
     for (const [label, needs] of graph.planned) planned.set(label, needs)
     await persistently(() =>
@@ -115,6 +125,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
         ),
       ),
     )
+    senders.push(...graph.waiters.map((label) => sendMail(id, label, random(1500))))
   }
 
   const frozen = new Map()
@@ -222,7 +233,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
       await faults[fault](step)
       done[fault] = (done[fault] ?? 0) + 1
     }
-    await Promise.all(frozen.values())
+    await Promise.all([...frozen.values(), ...senders])
     const unfinished = async () =>
       (await query("SELECT COUNT(*) AS count FROM snap.tasks WHERE category IN ('waiting', 'active')"))[0].count
     // Gives up only when nothing has moved for a long time; the checker then names what is left.

@@ -10,6 +10,7 @@ import { latestEvents } from "../../store/tasks/pages/activity.ts"
 import { type Choice, countByStatus, pageOfTasks } from "../../store/tasks/pages/tasks.ts"
 import { findTask, getTask, taskLabel } from "../../store/tasks/rows.ts"
 import { summarize } from "../../tasks/describe.ts"
+import { whyWaiting } from "../../tasks/waits.ts"
 import { choosePlaybook } from "../project.ts"
 import { search } from "../search.ts"
 import { categoryOfStatus } from "../statuses.ts"
@@ -78,7 +79,9 @@ export const tasks = Effect.fnUntraced(function* (input: Query<"tasks">) {
     ...slice,
     total: totalOf(counts.filter(({ category }) => category === (input.category ?? category))),
     counts,
-    rows: found.map((task) => listed(task, time)),
+    rows: yield* Effect.forEach(found, (task) =>
+      Effect.map(whyWaiting(task, time), (waitsFor) => ({ ...listed(task, time), ...(waitsFor && { waitsFor }) })),
+    ),
     agentStatuses: yield* agentStatuses,
   }
 })

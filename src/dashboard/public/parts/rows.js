@@ -66,7 +66,8 @@ export const TaskTable = ({ rows, selection: { box } }) => {
       ...sortable("Task", "name"),
       style: "wide",
       cell: (task) =>
-        html`<div class="line"><${TaskName} task=${task} /><span class="optional"><${Tags} tags=${task.tags.slice(0, 3)} /></span></div>`,
+        html`<div class="line"><${TaskName} task=${task} /><span class="optional"><${Tags} tags=${task.tags.slice(0, 3)} /></span>
+          ${task.waitsFor && html`<span class="name optional muted" title=${task.waitsFor}><span>${task.waitsFor}</span></span>`}</div>`,
     },
     { ...sortable("Status", "status"), cell: (task) => html`<${Status} of=${task} />` },
     {
