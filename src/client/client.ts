@@ -14,6 +14,7 @@ import type {
 import type { Duration } from "../input/duration.ts"
 import type { TaskDetails } from "../tasks/describe.ts"
 import type { RunOptions, RunReport } from "../tasks/runs.ts"
+import type { SignalOptions, SignalReceipt } from "../tasks/tasks.ts"
 import type { OpenClient } from "./open-client.ts"
 
 /** How to set up a `Client`. */
@@ -104,6 +105,19 @@ export class Client {
   /** Waits until the run has ended or is paused, and gives its result. Rejects with a `RunFailed` if it has none. */
   async runResult<Result = unknown>(run: RunId<Result>): Promise<Result> {
     return (await this.#open()).wait(({ runs }) => runs.result<Result>(run))
+  }
+
+  /** Sends a value to a task's `ctx.waitFor`. Here a task can also be named by its key. Rejects with a `SignalRefused`. */
+  async signal(
+    task: string | number | StepOfRun,
+    name: string,
+    value?: unknown,
+    options?: SignalOptions,
+  ): Promise<SignalReceipt> {
+    const client = await this.#open()
+    return typeof task === "object"
+      ? client.onTask(task, ({ snap }, id) => snap.signal(id, name, value, options))
+      : client.call(({ snap }) => snap.signal(task, name, value, options))
   }
 
   /** Completes an agent task as a person would, whoever holds it. Rejects with a `Refusal` if a rule forbids it. */

@@ -1,6 +1,10 @@
 /** The kinds of argument that tools share. Each is listed as its plain type, and accepts what models write instead. */
+import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import * as SchemaGetter from "effect/SchemaGetter"
+import { invalid } from "../agents/refusal.ts"
+import { InputError } from "../input/error.ts"
+import { jsonOrError } from "../input/json.ts"
 import { isMap } from "../values/maps.ts"
 
 /** Turns other spellings of a value into the one that `schema` takes. */
@@ -69,3 +73,18 @@ export const Wait = optional(Schema.Finite.check(Schema.isBetween({ minimum: 0, 
 /** An object's fields less those that are null, which models write for "not given". */
 export const withoutNulls = (given: unknown): unknown =>
   isMap(given) ? Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null)) : given
+
+const jsonOr = (...more: ReadonlyArray<Schema.Top>) =>
+  Schema.Union([Schema.Record(Text, Schema.Unknown), Text, Schema.Finite, Switch, Schema.Null, ...more])
+
+/** Any JSON value, as near as a schema can say it that gives every value a type and does not refer to itself. */
+export const ListedJson = jsonOr(Schema.Array(jsonOr(Schema.Array(jsonOr()))))
+
+/** A client in strict mode can send no object whose fields the schema does not list, but it can send NAME_json as text. */
+export const valueOrText = Effect.fnUntraced(function* (name: string, value: unknown, text: string | undefined) {
+  if (text === undefined) return value
+  const field = `${name}_json`
+  if (value !== undefined && value !== null) return yield* invalid(field, `Give ${name} or ${field}, not both.`)
+  const parsed = jsonOrError(text, { name: field })
+  return parsed instanceof InputError ? yield* invalid(field, parsed.message) : parsed
+})

@@ -57,7 +57,10 @@ export interface TaskSummary {
 /** One attempt that has ended. */
 export interface AttemptSummary {
   readonly attempt: number
-  readonly outcome: AttemptOutcome
+  /** The values are fixed, so that a `switch` over them stays complete. Whatever stops to go on later is `paused`. */
+  readonly outcome: Exclude<AttemptOutcome, "suspended" | "postponed">
+  /** The outcome in more detail: `suspended` at a wait, and `postponed` by a `RetryAfterError`. More may be added. */
+  readonly ending: string
   readonly worker: string | null
   readonly startedAt: string
   readonly endedAt: string
@@ -194,8 +197,10 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
     ...(yield* callsOfTask(task.num)),
     dependencies: yield* neighbours(task.num, "from"),
     dependents: yield* neighbours(task.num, "to"),
-    history: (yield* attemptsOf(task.num)).map(({ workerId, ...attempt }) => ({
+    history: (yield* attemptsOf(task.num)).map(({ workerId, outcome, ...attempt }) => ({
       ...attempt,
+      outcome: outcome === "suspended" || outcome === "postponed" ? "paused" : outcome,
+      ending: outcome,
       worker: workerId,
       startedAt: iso(attempt.startedAt),
       endedAt: iso(attempt.endedAt),

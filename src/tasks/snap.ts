@@ -10,7 +10,10 @@ import { makeTasks, type NothingFound, type TasksService } from "./tasks.ts"
 
 /** Tasks are named by id or by number. */
 export interface SnapService
-  extends Pick<TasksService, "enqueue" | "enqueueMany" | "waitForCompletion" | "result" | "describe" | "events" | "signal">,
+  extends Pick<
+      TasksService,
+      "enqueue" | "enqueueMany" | "waitForCompletion" | "result" | "describe" | "events" | "signal"
+    >,
     Pick<RunsService, "submit" | "run"> {
   /** Cancels a task or a run, and gives how many tasks that stopped. `force` covers clean-up steps too. */
   readonly cancel: (

@@ -34,10 +34,14 @@ export const signalCount = 3
 
 /** Calls two tasks, and then takes its signals in races against short sleeps, whose losers must leave them alone. */
 export const waiting = define("waiting", { isolation: "pooled" }, async (input, ctx) => {
-  const child = (definition, n) => ctx.call(`child ${n}`, definition, { ...input, label: `${input.label}/${n}`, given: [] })
+  const child = (definition, n) =>
+    ctx.call(`child ${n}`, definition, { ...input, label: `${input.label}/${n}`, given: [] })
   const got = await Promise.all([inline, pooled].map(child))
   for (let n = 0; got.length < 2 + signalCount; n++) {
-    const first = await Promise.race([ctx.waitFor(`mail ${n}`, { signal: "mail" }), ctx.sleep(`nap ${n}`, 100 * 2 ** n)])
+    const first = await Promise.race([
+      ctx.waitFor(`mail ${n}`, { signal: "mail" }),
+      ctx.sleep(`nap ${n}`, 100 * 2 ** n),
+    ])
     if (first) got.push(first.value)
   }
   return `${await work(input, ctx)}@${got}`

@@ -116,6 +116,23 @@ describe.skipIf(chromiumPath === undefined)("in Chromium", () => {
     await sees(page.locator(".tabs"), "Succeeded2")
   })
 
+  test("a task that waits says for what, and is sent its signal", async () => {
+    await using page = await openPage(browser, ui.url)
+    ui.start(["worker", workflowFile])
+    await ui.snap("enqueue", "listen", "--tasks", workflowFile)
+    await page.goto("/tasks?q=listen")
+    await sees(page.locator("tbody tr"), 'the signal "go"')
+    await page.getByRole("link", { name: "listen" }).click()
+    await sees(card(page, "Waits"), "waiting")
+    await button(page, "Signal…").click()
+    const dialog = page.getByRole("dialog")
+    await dialog.getByLabel("Value").fill(JSON.stringify(markup))
+    await button(dialog, "Send").click()
+    await sees(card(page, "Result"), "bold")
+    await sees(card(page, "Signals"), "Taken by go")
+    expect(await page.locator("main img, main b").count()).toBe(0)
+  })
+
   test("agents show their thoughts and marks, and can be sent away", async () => {
     await using page = await openPage(browser, ui.url)
     await page.goto("/workers")

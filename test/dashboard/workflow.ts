@@ -27,6 +27,8 @@ export const fragile = task({ name: "fragile", ...options }, async (_, ctx) => {
 
 export const publish = task({ name: "publish", ...options }, ({ verdict }) => verdict)
 
+export const listen = task({ name: "listen", ...options }, (_, ctx) => ctx.waitFor("go", { timeout: "3 days" }))
+
 export default workflow((flow, { gate }) => {
   const gathered = flow.add(gather, { gate, apiKey: "sk-never-to-be-shown" })
   const pieces = Array.from({ length: 8 }, (_, index) => flow.add(piece, { index, gathered }))

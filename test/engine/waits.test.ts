@@ -14,7 +14,7 @@ const failureOf = (promise) =>
     () => undefined,
     (error) => error,
   )
-const outcomes = ({ history }) => history.map(({ outcome }) => outcome)
+const outcomes = ({ history }) => history.map(({ ending }) => ending)
 const suspendedAt = (on, id, name) =>
   until(async () => {
     const task = await on.engine.describe(id)
@@ -24,7 +24,7 @@ const suspendedAt = (on, id, name) =>
   }, `a task to wait for "${name}"`)
 
 test.each(isolated.map((each) => [each.name, each]))("%s passes its steps and spends no retry", async (_, waiter) => {
-  await using on = await newEngine([waiter, double], { concurrency: 1 })
+  await using on = await newEngine([waiter, double], { maxWorkers: 1 })
   const id = await waiter.delay({ log: on.log })
   const waiting = await suspendedAt(on, id, "paid")
   expect(waiting.waiting).toBe('waits for the signal "paid"')
@@ -41,6 +41,7 @@ test.each(isolated.map((each) => [each.name, each]))("%s passes its steps and sp
   expect(on.entries()).toEqual(["first", "double 1", "double 2", "finally"])
   const task = await on.engine.describe(id)
   expect(new Set(outcomes(task))).toEqual(new Set(["suspended", "completed"]))
+  expect(task.history[0].outcome).toBe("paused")
   expect(task.warnings).toEqual([expect.stringContaining('set aside, and the wait went on. Invalid value for "paid"')])
 })
 
@@ -117,7 +118,7 @@ describe.each(dialects)("waits on %s", (dialect) => {
   })
 
   test("calls run once each on a single slot, at any depth", async () => {
-    await using on = await newEngine(tasks, { dialect, concurrency: 1 })
+    await using on = await newEngine(tasks, { dialect, maxWorkers: 1 })
     const numbers = Array.from({ length: 300 }, (_, n) => n)
     const id = await play("nested", { inner: { play: "calls", numbers, log: on.log } })
     expect(await on.engine.result(id)).toEqual(numbers.map((n) => n * 2))
@@ -171,7 +172,9 @@ describe.each(dialects)("waits on %s", (dialect) => {
   test("RetryAfterError spends no retry, up to its limit", async () => {
     await using on = await newEngine(tasks, { dialect })
     const later = await play("limited", { times: 1, time: "120" })
-    expect((await on.reaches(later, "recovering")).waiting).toMatch(/^asked to run again at \S+, in (2 min|1 min 5\d s)$/)
+    expect((await on.reaches(later, "recovering")).waiting).toMatch(
+      /^asked to run again at \S+, in (2 min|1 min 5\d s)$/,
+    )
     const [within, beyond] = await script.delayMany([100, 101].map((times) => ({ play: "limited", times, time: 0 })))
     expect(await on.engine.result(within)).toBe(101)
     expect(await on.ended(beyond)).toMatchObject({
@@ -186,7 +189,9 @@ describe("races", () => {
   test("the loser holds nothing up, and takes no signal", async () => {
     await using on = await newEngine(tasks)
     const id = await play("loser", { log: on.log })
-    expect((await suspendedAt(on, id, "gate")).waits).toContainEqual(expect.objectContaining({ name: "a", state: "left" }))
+    expect((await suspendedAt(on, id, "gate")).waits).toContainEqual(
+      expect.objectContaining({ name: "a", state: "left" }),
+    )
     expect(await on.engine.signal(id, "go", 7)).toMatchObject({ status: "kept" })
     await on.engine.signal(id, "gate")
     expect(await on.engine.result(id)).toEqual(["sleep", 7])
@@ -276,7 +281,13 @@ test("an Effect keeps its typed failures across waits, closes its scope at each,
   await suspendedAt(on, id, "b")
   await on.engine.signal(id, "go", "late")
   const task = await on.ended(id)
-  expect(task.result).toEqual({ own: 5, raced: "slept", typed: 51, thrown: ["CallFailed", "OutOfStock"], value: "late" })
+  expect(task.result).toEqual({
+    own: 5,
+    raced: "slept",
+    typed: 51,
+    thrown: ["CallFailed", "OutOfStock"],
+    value: "late",
+  })
   const scopes = Array(task.attempts - 1).fill(["open", "close"])
   expect(on.entries()).toEqual(["open", "charge", "close", ...scopes.flat()])
 })

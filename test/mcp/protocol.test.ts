@@ -26,7 +26,7 @@ describe("the protocol", () => {
 
   test("tools have complete schemas and hints, and stay within their size", async () => {
     const [core, graph, all] = await Promise.all([toolsOf("core"), toolsOf("graph"), shared.server.client.listTools()])
-    expect([core.tools.length, graph.tools.length]).toEqual([12, 41])
+    expect([core.tools.length, graph.tools.length]).toEqual([12, 42])
     expect(JSON.stringify(core).length).toBeLessThanOrEqual(8000)
     expect(JSON.stringify(all).length).toBeLessThanOrEqual(28_000)
     JSON.stringify(all, (_, schema) => {

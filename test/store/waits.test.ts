@@ -38,7 +38,9 @@ describe.each(dialects)("on %s", (dialect) => {
     for (const [n, token] of parents.entries())
       await Promise.all([
         record(store, suspended(token)),
-        n < 30 ? record(other, completed(called[n])) : other.run(signalUnlessEnded(token.num, { name: "s", value: "1" })),
+        n < 30
+          ? record(other, completed(called[n]))
+          : other.run(signalUnlessEnded(token.num, { name: "s", value: "1" })),
       ])
     while (await store.run(runRechecks));
     expect(await claim(store, 100)).toHaveLength(60)
@@ -50,7 +52,9 @@ describe.each(dialects)("on %s", (dialect) => {
     const [waiter, failing] = await claim(store, 2)
     for (const token of [waiter, failing]) await advance(store, token, [signalWait("w")])
     await store.run(settle([suspended(waiter), { ...failed(failing, "recovering"), retryIn: 60_000 }]))
-    expect(await store.query("SELECT due_at, failures FROM snap.tasks WHERE num = 1")).toEqual([{ due_at: never, failures: 0 }])
+    expect(await store.query("SELECT due_at, failures FROM snap.tasks WHERE num = 1")).toEqual([
+      { due_at: never, failures: 0 },
+    ])
     await store.run(signalUnlessEnded(1, { name: "other", value: "1" }))
     await store.run(signalUnlessEnded(2, { name: "s", value: "1" }))
     expect(await claim(store, 2)).toEqual([])

@@ -72,6 +72,8 @@ const ofRunsAndPrices = async (replies) => {
     ["enqueue tell {} --tasks FILE --delay 1h", "price --model gpt-4o --input 5k --output 1k", "budget set day 30"],
     ["diff before.json", "import before.json --db other.db"],
     ["budget remove day", "pause ask"],
+    "enqueue tell {} --tasks FILE --delay 1h --key later",
+    "signal later go 1",
   )
   await using _worker = await startWorker(project.db, workflow, options)
   await using ui = startSnap(["ui", "--port", "0", "--json"], options)
@@ -156,6 +158,8 @@ const ofAgents = async (replies) => {
   await call("enqueue", {})
   await call("enqueue", { name: "tell", input: { text: "yes" }, wait: 40 })
   await call("list_tasks", { kind: "code" })
+  await call("enqueue", { name: "tell", input: {}, key: "later", depends_on: "review" })
+  await call("signal", { task: "later", name: "go", value: 1 })
   await call("disconnect", { worker_id })
   await call("cleanup_stale", { timeout: 0 })
 

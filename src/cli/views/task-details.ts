@@ -44,7 +44,7 @@ const neighboursText = (tasks: ReadonlyArray<Neighbour>): string =>
 
 const attemptCells = (attempt: AttemptSummary): Array<string> => [
   String(attempt.attempt),
-  attempt.outcome.replace("_", " "),
+  attempt.ending.replace("_", " "),
   formatDuration(Date.parse(attempt.endedAt) - Date.parse(attempt.startedAt)),
   String(attempt.pid ?? ""),
   attempt.signal ?? String(attempt.exitCode ?? ""),

@@ -18,8 +18,8 @@ import {
   saveCheckpointIfClaimed,
   saveOutput,
 } from "../../store/tasks/attempts.ts"
-import { hasKeyRule } from "../../store/tasks/keys.ts"
 import type { Origin } from "../../store/tasks/enqueue.ts"
+import { hasKeyRule } from "../../store/tasks/keys.ts"
 import { forgetFailureIfClaimed } from "../../store/tasks/waits.ts"
 import { sealDrafts } from "../../tasks/enqueue.ts"
 import { recordError } from "../../values/error-record.ts"
@@ -153,7 +153,7 @@ export class Requests implements Host {
 
   private enqueue({ place, drafts }: Extract<Request, { type: "enqueue" }>): Stored<Answer, unknown> {
     return Effect.gen({ self: this }, function* () {
-      const { token, secrets } = this.attempt
+      const { claim, token, secrets } = this.attempt
       const keyed = yield* Effect.forEach(drafts, (draft) => this.withRepeatableKey(place, draft))
       const freeing = drafts.find(hasKeyRule)
       const call = freeing && (yield* this.nameCall(`${place} key ${freeing.key}`, freeing))

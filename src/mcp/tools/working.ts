@@ -4,17 +4,15 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { AgentTools } from "../../agents/agent-tools.ts"
 import { Agents } from "../../agents/agents.ts"
-import { invalid } from "../../agents/refusal.ts"
 import type { UnmetGate } from "../../agents/views.ts"
 import { warn } from "../../graph/warnings.ts"
-import { InputError } from "../../input/error.ts"
-import { jsonOrError } from "../../input/json.ts"
 import type { Handler } from "../../tasks/files/handler.ts"
 import {
   Content,
   Count,
   filterOf,
   JsonText,
+  ListedJson,
   lenient,
   optional,
   Ref,
@@ -22,6 +20,7 @@ import {
   Switch,
   Text,
   Texts,
+  valueOrText,
   Wait,
   withoutNulls,
 } from "../arguments.ts"
@@ -175,20 +174,6 @@ const inputSchemaOf = ({ task }: Handler): unknown => {
   }
 }
 
-const jsonOr = (...more: ReadonlyArray<Schema.Top>) =>
-  Schema.Union([Schema.Record(Text, Schema.Unknown), Text, Schema.Finite, Switch, Schema.Null, ...more])
-
-/** Any JSON value, as near as a schema can say it that gives every value a type and does not refer to itself. */
-const ListedJson = jsonOr(Schema.Array(jsonOr(Schema.Array(jsonOr()))))
-
-/** A client in strict mode can send no object whose fields the schema does not list, but it can send text. */
-const inputOf = Effect.fnUntraced(function* (input: unknown, text: string | undefined) {
-  if (text === undefined) return input
-  if (input !== undefined && input !== null) return yield* invalid("input_json", "Give input or input_json, not both.")
-  const parsed = jsonOrError(text, { name: "input_json" })
-  return parsed instanceof InputError ? yield* invalid("input_json", parsed.message) : parsed
-})
-
 const enqueue = defineTool({
   name: "enqueue",
   description:
@@ -219,7 +204,7 @@ const enqueue = defineTool({
       return { tasks }
     }
     const actor = yield* callerOf(args.worker_id)
-    const input = yield* inputOf(args.input, args.input_json)
+    const input = yield* valueOrText("input", args.input, args.input_json)
     const request = { ...args, name, input, forTask: args.for_task, dependsOn: filterOf(args.depends_on) }
     const { task: added, existed } = yield* tools.enqueue(actor, catalog, request)
     const task = yield* whenEnded(added, args.wait, actor.id)

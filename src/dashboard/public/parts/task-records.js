@@ -74,7 +74,7 @@ export const Attempts = ({ task }) => {
   return html`<${Card} title="Attempts" flush>
     ${table(shown, ({ attempt }) => attempt, [
       { head: "#", style: "muted", cell: ({ attempt }) => attempt },
-      { head: "Outcome", cell: ({ outcome }) => html`<${Status} of=${{ status: outcome }} />` },
+      { head: "Outcome", cell: ({ ending }) => html`<${Status} of=${{ status: ending }} />` },
       { head: "Error or worker", style: "wide", cell: ending },
       {
         head: "Memory",

@@ -73,7 +73,11 @@ export const Signals = ({ task }) => {
   return html`<${Card} title="Signals" flush>
     ${table(shown, ({ place }) => place, [
       { head: "Name", style: "cut", cell: ({ name }) => name },
-      { head: "Value", style: "wide", cell: ({ value }) => html`<span class="name mono"><span>${JSON.stringify(value)}</span></span>` },
+      {
+        head: "Value",
+        style: "wide",
+        cell: ({ value }) => html`<span class="name mono"><span>${JSON.stringify(value)}</span></span>`,
+      },
       { head: "State", style: "cut", cell: fateOf },
       { head: "Sent", style: "figure optional muted", cell: (each) => html`<${Ago} time=${each.sentAt} />` },
     ])}
