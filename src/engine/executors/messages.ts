@@ -31,13 +31,13 @@ const KeyRule = Schema.Union([
 type EveryField<Shape> = Record<keyof Shape, Schema.Top>
 
 const CodeDraftSchema = Schema.Struct({
-      ...draftFields,
-      name: Schema.String,
-      input: Schema.String,
-      runAt: Schema.optional(Schema.Int),
-      delay: Schema.optional(Schema.Int),
-      keyRule: Schema.optional(KeyRule),
-    } satisfies EveryField<CodeDraft>)
+  ...draftFields,
+  name: Schema.String,
+  input: Schema.String,
+  runAt: Schema.optional(Schema.Int),
+  delay: Schema.optional(Schema.Int),
+  keyRule: Schema.optional(KeyRule),
+} satisfies EveryField<CodeDraft>)
 
 const Drafts = Schema.Array(
   Schema.Union([
