@@ -125,9 +125,15 @@ export class Client {
     await (await this.#open()).complete(task, options)
   }
 
-  /** Cancels a task or a run, and gives how many tasks that stopped. `{ run }` is never read as a task's number. */
-  async cancel(target: string | number | StepOfRun | { readonly run: string }): Promise<number> {
-    return (await this.#open()).onTask(target, ({ snap }, id) => snap.cancel(id))
+  /**
+   * Cancels a task or a run, and gives how many tasks that stopped. `{ run }` is never read as a task's number.
+   * `force` covers clean-up steps too.
+   */
+  async cancel(
+    target: string | number | StepOfRun | { readonly run: string },
+    options?: { readonly force?: boolean | undefined },
+  ): Promise<number> {
+    return (await this.#open()).onTask(target, ({ snap }, id) => snap.cancel(id, options))
   }
 
   /** Retries a failed, dead or cancelled task, or all such of a run, and gives how many. */

@@ -12,6 +12,7 @@ import { totalOfTask } from "../store/spend/cost-totals.ts"
 import { attemptsOf, checkpointsOf } from "../store/tasks/attempts.ts"
 import { edgesAt } from "../store/tasks/edges.ts"
 import { eventsOf } from "../store/tasks/events.ts"
+import { type FailureTerms, failureTermsOf } from "../store/tasks/failure-terms.ts"
 import { getTask, payloadsOf, shownStatus, type TaskRow, taskLabel, tasksByNum } from "../store/tasks/rows.ts"
 import { type TaskWarning, warningsOfTask } from "../store/tasks/warnings.ts"
 import { type Json, mask } from "../values/codec.ts"
@@ -79,7 +80,7 @@ export interface Neighbour extends Pick<TaskSummary, "id" | "number" | "name" | 
 }
 
 /** All that is known of a task. It has the latest 100 of its calls. */
-export interface TaskDetails extends TaskSummary, TaskCalls, WithCostCaveat {
+export interface TaskDetails extends TaskSummary, TaskCalls, WithCostCaveat, FailureTerms {
   readonly key: string | null
   /** The process of the running attempt, once it has sent a heartbeat. */
   readonly pid: number | null
@@ -192,6 +193,7 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
     result: task.category === "succeeded" ? readable(payload?.result ?? null) : null,
     error: storedError(payload?.error ?? null),
     warnings: [...warningTexts(warnings), ...(task.category === "succeeded" ? untakenSignalWarnings(signals) : [])],
+    ...(yield* failureTermsOf(task.num)),
     ...(yield* totalOfTask(task.num)),
     reservedUsd: yield* reservedByTask(task.num),
     ...(yield* callsOfTask(task.num)),

@@ -1,8 +1,10 @@
 /** How a run went. */
 import * as Effect from "effect/Effect"
 import type { WithCostCaveat } from "../graph/cost-caveat.ts"
+import type { Category } from "../graph/status.ts"
 import type { Stored } from "../store/connection/database.ts"
 import { totalOfRun } from "../store/spend/cost-totals.ts"
+import { toleratedOfRun } from "../store/tasks/failure-terms.ts"
 import { payloadsOf, type TaskRow, taskLabel, tasksByNum } from "../store/tasks/rows.ts"
 import { latestRuns, type RunStatus, statusOfRun, tasksOfRun } from "../store/tasks/runs.ts"
 import { warningsOfRun } from "../store/tasks/warnings.ts"
@@ -23,7 +25,7 @@ export interface RunReport extends WithCostCaveat {
   /** `null` unless the run has completed. */
   readonly result: Json
   readonly costUsd: number
-  /** Present if the run has completed although some of its tasks did not succeed: the numbers of those tasks. */
+  /** The numbers of the tasks that did not succeed and that the run can do without, if there are any. */
   readonly tolerated?: ReadonlyArray<number>
   /** Present while the run is running or paused. */
   readonly outlook?: RunOutlook
@@ -32,6 +34,8 @@ export interface RunReport extends WithCostCaveat {
   readonly tasks: ReadonlyArray<{
     readonly id: string
     readonly number: number
+    readonly kind: "code" | "agent"
+    readonly category: Category
     readonly name: string
     readonly status: string
     readonly attempts: number
@@ -76,7 +80,7 @@ export const reportRun = Effect.fnUntraced(function* (id: string) {
       : Effect.succeed(storedError(payloads.get(task.num)?.error ?? null))
   const result = Effect.catchTag(withResults(run.result), "ResultMissing", () => Effect.succeed(run.result))
 
-  const tolerated = tasks.flatMap((task) => (status === "completed" && task.category !== "succeeded" ? task.num : []))
+  const tolerated = yield* toleratedOfRun(id)
 
   const report: RunReport = {
     run: id,
@@ -89,6 +93,8 @@ export const reportRun = Effect.fnUntraced(function* (id: string) {
       Effect.map(errorOf(task), (error) => ({
         id: task.id,
         number: task.num,
+        kind: task.name === null ? ("agent" as const) : ("code" as const),
+        category: task.category,
         name: taskLabel(task),
         status: task.status,
         attempts: task.attempt,

@@ -6,6 +6,7 @@ import { spendBy } from "../../spend/report.ts"
 import { now } from "../../store/connection/database.ts"
 import { budgetsOf } from "../../store/spend/budgets.ts"
 import { totalOfRun } from "../../store/spend/cost-totals.ts"
+import { toleratedOfRun } from "../../store/tasks/failure-terms.ts"
 import { criticalPath, lastEndOfRun, pageOfRuns, pageOfTimeline, type RunHead } from "../../store/tasks/pages/runs.ts"
 import { type Choice, countByStatus, pageOfTasks } from "../../store/tasks/pages/tasks.ts"
 import { activeTasksOfRun, statusOfRun, waitingAgentTasksOfRun } from "../../store/tasks/runs.ts"
@@ -62,6 +63,7 @@ export const run = Effect.fnUntraced(function* (input: Query<"run">) {
     unpriced: (yield* spendBy("run", { runId: stored.id })).total.unpriced,
     budget: (yield* shownBudgets(yield* budgetsOf([`run:${stored.id}`])))[0],
     warnings: (yield* runWarnings(stored.id)).slice(0, 10),
+    tolerated: (yield* toleratedOfRun(stored.id)).length,
     holdUp: yield* holdUpOf(stored.id, time),
     awaited: (yield* waitingAgentTasksOfRun(stored.id)).slice(0, 3).map((task) => summarize(task, time)),
   }

@@ -54,8 +54,6 @@ export const task = Effect.fnUntraced(function* (input: Query<"task">) {
     ...listed(record, yield* now),
     ...details,
     ...{ description, points, assignee, project, neededTags, wantedTags, dueDate, verifyCommand },
-    outputSchema: record.outputSchema,
-    deadline: record.deadline === null ? null : new Date(record.deadline).toISOString(),
     dependencies: details.dependencies.map(withCategory),
     dependents: details.dependents.map(withCategory),
     events: details.events.map(withCategory),

@@ -50,14 +50,15 @@ const work = Effect.fnUntraced(
 /** Without its TLS settings an address would still connect, less safely, so it is then left to the reader. */
 const shownDatabase = (db: string): string => (!isUrl(db) ? db : /ssl\w*\s*=/.test(db) ? "…" : withoutPassword(db))
 
-const resumeCommand = (file: string, id: string, params: Record<string, string>, db: string | undefined): string =>
-  [
-    ...["snap", "run", file, "--id", id],
-    ...Object.entries(params).flatMap(([key, value]) => ["--param", `${key}=${isSensitive(key, value) ? "…" : value}`]),
-    ...(db === undefined ? [] : ["--db", shownDatabase(db)]),
-  ]
-    .map(shellWord)
-    .join(" ")
+const commandsFor = (file: string, id: string, params: Record<string, string>, db: string | undefined) => {
+  const snap = (...words: ReadonlyArray<string>): string =>
+    ["snap", ...words, ...(db === undefined ? [] : ["--db", shownDatabase(db)])].map(shellWord).join(" ")
+  const given = Object.entries(params).flatMap(([key, value]) => [
+    "--param",
+    `${key}=${isSensitive(key, value) ? "…" : value}`,
+  ])
+  return { snap, resume: snap("run", file, "--id", id, ...given) }
+}
 
 export const command = Command.make(
   "run",
@@ -94,7 +95,7 @@ export const command = Command.make(
       const signal = yield* printingToStderr(work(catalog, settings, id))
 
       const report = yield* (yield* Runs).report(id)
-      yield* note(runSummary(report, performance.now() - began, resumeCommand(flags.file, id, flags.params, flags.db)))
+      yield* note(runSummary(report, performance.now() - began, commandsFor(flags.file, id, flags.params, flags.db)))
       if (flags.json) yield* printJson(report)
       else if (report.result !== null) yield* print(resultText(report))
       if (report.status !== "completed")

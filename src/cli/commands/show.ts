@@ -8,7 +8,7 @@ import { withExistingDatabase } from "../database.ts"
 import { countFlag, dbFlag, jsonFlag } from "../flags.ts"
 import { oneLine, paint, print, printJson, table } from "../output.ts"
 import { runMoneyText } from "../views/run-money.ts"
-import { resultText, warningLines } from "../views/run-report.ts"
+import { resultText, toleratedLines, warningLines } from "../views/run-report.ts"
 import { inColourOf } from "../views/status-text.ts"
 import { detailsText } from "../views/task-details.ts"
 
@@ -25,7 +25,7 @@ const showRun = Effect.fnUntraced(function* (runId: string, json: boolean) {
     `${paint("bold", `Run ${oneLine(runId)}`)}  ${[report.status, runMoneyText(report)].filter(Boolean).join(", ")}`,
   )
   yield* print(table(["TASK", "STATUS", "COUNT", "FIRST"], rows, { alignRight: [2] }))
-  for (const line of warningLines(report)) yield* print(line)
+  for (const line of [...warningLines(report), ...toleratedLines(report)]) yield* print(line)
   if (report.result !== null) yield* print(`\n${resultText(report)}`)
 })
 

@@ -15,7 +15,7 @@ const mostLines = 40
 
 const indented = (text: string): string => text.replace(/^/gm, "  ")
 
-const valueText = (value: Json): string => {
+const valueText = (value: Json | object): string => {
   const compact = JSON.stringify(value)
   const lines = (compact.length <= 100 ? compact : JSON.stringify(value, null, 2)).split("\n")
   const shown = lines.slice(0, mostLines).map((line) => oneLine(line, 200))
@@ -103,11 +103,17 @@ export const detailsText = (task: TaskDetails, time: number, mostCalls = 20): st
     Time: elapsedText(task, time),
     Cost: costText(task),
     Reserved: task.reservedUsd > 0 ? formatUsd(task.reservedUsd) : "",
+    "Times out": task.deadline ?? "",
+    "If it fails": [task.onFailure && `${oneLine(task.onFailure)} runs`, task.tolerated && "that is tolerated"]
+      .filter(Boolean)
+      .join("; "),
+    "Clean-up": task.evenIfCancelled ? "runs even if its run is cancelled" : "",
     "Comes after": neighboursText(task.dependencies),
     "Leads to": neighboursText(task.dependents),
   }
   const sections = {
     Input: task.input === null ? "" : valueText(task.input),
+    "Result must fit": task.outputSchema ? valueText(task.outputSchema) : "",
     Result: task.result === null ? "" : valueText(task.result),
     Error: task.error === null ? "" : errorText(task.error),
     Warnings: plainText(task.warnings.join("\n")),

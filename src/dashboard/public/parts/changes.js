@@ -51,7 +51,7 @@ export const perform = (verb, subject) => {
       title,
       confirm: "Complete",
       body: html`<${Field} label="Result" name="result" rows="5" class="mono" placeholder='{ "approved": true }'
-        hint="Optional JSON. The tasks that need this one receive it." />`,
+        hint="JSON, which the tasks that need this one receive. Optional, unless the step has a schema." />`,
       submit: ({ result }) => change(verb, subject, { result: result?.trim() || undefined }),
     })
   }
@@ -60,7 +60,7 @@ export const perform = (verb, subject) => {
       title,
       confirm: title,
       isDangerous: true,
-      body: html`<p>Running attempts are stopped, and code tasks that need the result are skipped.</p>
+      body: html`<p>Running attempts are stopped, and the steps that need the result are skipped. Clean-up steps still run, unless you cancel them themselves.</p>
         <${Field} label="Reason" name="reason" hint="Optional. It goes into the history." />`,
       submit: ({ reason }) => change(verb, subject, { reason: reason || undefined }),
     })

@@ -90,6 +90,7 @@ export const Run = ({ id }) => {
       (data) => html`
         <${Figures} run=${data} />
         ${data.holdUp && html`<${Notice} tone="paused" icon="info"><a href=${taskLink(data.holdUp.id)}><strong>${data.holdUp.name}</strong></a>: ${data.holdUp.why}<//>`}
+        ${data.tolerated > 0 && html`<${Notice} tone="paused" icon="info">Tolerated: the run can do without ${counted(data.tolerated, "task")} that did not succeed.<//>`}
         <${Warnings} of=${data.warnings} />
         ${data.awaited.map((task) => {
           const complete = () => perform("complete", { targets: [task.id], what: `#${task.number}` })

@@ -1,5 +1,5 @@
 import { useRead } from "../data.js"
-import { capitalized, compact, money, sum } from "../format.js"
+import { capitalized, compact, exactly, money, sum } from "../format.js"
 import { html } from "../html.js"
 import { BudgetBar, editBudget } from "../parts/budget.js"
 import { editTask, MoveTo, Verbs } from "../parts/changes.js"
@@ -39,7 +39,10 @@ const Details = ({ task }) => {
     "Needs one of": tagsOf(task.wantedTags),
     Due: task.dueDate,
     "Verify with": task.verifyCommand && html`<code>${task.verifyCommand}</code>`,
-    "Times out": task.deadline && when(task.deadline),
+    "Times out": task.deadline && exactly(task.deadline),
+    "On failure": task.onFailure && html`<code>${task.onFailure}</code> runs`,
+    Tolerated: task.tolerated && "Its run can complete without it",
+    "Clean-up": task.evenIfCancelled && "Runs even if its run is cancelled",
     "Result must fit": task.outputSchema && html`<${Json} value=${task.outputSchema} />`,
     Created: when(task.createdAt),
     Started: when(task.startedAt),
