@@ -2,7 +2,7 @@ import { expect, test } from "bun:test"
 import { join } from "node:path"
 import { Client, Engine, settled, workflow } from "../../src/index.ts"
 import { newDashboard } from "../dashboard/support.ts"
-import reviewed, { broken, echo, item, killed, late, poor, twice } from "../fixtures/final-failures.ts"
+import reviewed, { broken, caller, echo, item, killed, late, poor, twice } from "../fixtures/final-failures.ts"
 import { root, snap } from "../support/cli.ts"
 import { newDatabase } from "../support/database.ts"
 import { newEngine } from "../support/engine.ts"
@@ -10,7 +10,7 @@ import { newProject } from "../support/mcp.ts"
 import { until } from "../support/processes.ts"
 
 const file = join(root, "test/fixtures/final-failures.ts")
-const tasks = [broken, echo, item, killed, late, poor, twice]
+const tasks = [broken, caller, echo, item, killed, late, poor, twice]
 const failureOf = (promise) =>
   promise.then(
     () => undefined,
@@ -54,6 +54,18 @@ test("an onFailure task is held to the run's budget, and goes on when that is ra
   expect(await resultsOf(on, "paid-undo")).toEqual(["undone"])
 })
 
+test.each(["sqlite", "postgres"])(
+  "a called task's failure is tolerated only if its caller goes on, on %s",
+  async (dialect) => {
+    await using on = await newEngine(tasks, { dialect })
+    const flow = workflow((flow) => [true, false].map((catches) => flow.add(caller, { catches })))
+    const { report } = await failureOf(on.engine.run(flow))
+    const caught = await on.query("SELECT num FROM snap.tasks WHERE name = 'broken' AND added_by = 1")
+    expect(report.tolerated).toEqual([caught[0].num])
+    expect(await resultsOf(on, "undo")).toHaveLength(2)
+  },
+)
+
 test("two engines on PostgreSQL run onFailure once for each failure, before the run ends", async () => {
   await using on = await newEngine(tasks, { dialect: "postgres", maxWorkers: 3 })
   await using other = new Engine({ db: on.db, tasks, maxWorkers: 3 })
@@ -85,7 +97,7 @@ test("snap run tells a tolerated failure from the one that failed it, and its ad
   const shown = await Promise.all(["r", "1", "2", "3"].map(async (each) => (await project.snap("show", each)).stdout))
   expect(shown).toEqual([
     expect.stringContaining("Tolerated:\n  #1 broken (failed) Error: refused [secret]"),
-    expect.stringContaining("If it fails  undo runs; that is tolerated"),
+    expect.stringContaining("If it fails  undo runs; its run can still complete"),
     expect.stringMatching(/Result must fit.*"fine"/s),
     expect.stringContaining("runs even if its run is cancelled"),
   ])

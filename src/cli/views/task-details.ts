@@ -104,7 +104,7 @@ export const detailsText = (task: TaskDetails, time: number, mostCalls = 20): st
     Cost: costText(task),
     Reserved: task.reservedUsd > 0 ? formatUsd(task.reservedUsd) : "",
     "Times out": task.deadline ?? "",
-    "If it fails": [task.onFailure && `${oneLine(task.onFailure)} runs`, task.tolerated && "that is tolerated"]
+    "If it fails": [task.onFailure && `${oneLine(task.onFailure)} runs`, task.tolerated && "its run can still complete"]
       .filter(Boolean)
       .join("; "),
     "Clean-up": task.evenIfCancelled ? "runs even if its run is cancelled" : "",

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { deadline } from "../agents/deadlines.ts"
 import { type Stored, selectFirst, selectNumbers } from "../connection/database.ts"
-import { sql } from "../connection/sql.ts"
+import { sql, thenJoin } from "../connection/sql.ts"
 import { OptionalNumber } from "./rows.ts"
 
 const Row = Schema.Struct({
@@ -46,9 +46,18 @@ export const failureTermsOf = (num: number): Stored<FailureTerms> =>
     }),
   )
 
-/** The tasks of a run that have ended without success, and that it can do without. */
+const isUnsuccessful = sql`t.category IN ('failed', 'cancelled') AND t.deleted_at IS NULL`
+
+/**
+ * The tasks of a run that have ended without success, and that it can do without. A task that was called leaves that
+ * to its caller, so it is left out, with its parts, if its caller has failed the run.
+ */
 export const toleratedOfRun = (runId: string): Stored<ReadonlyArray<number>> =>
   selectNumbers(sql`
-    SELECT t.num FROM snap.tasks t
-    WHERE t.run_id = ${runId} AND t.category IN ('failed', 'cancelled') AND t.tolerated = 1 AND t.deleted_at IS NULL
-    ORDER BY t.num`)
+    WITH RECURSIVE missed(num, tolerated) AS (
+      SELECT t.num, t.tolerated FROM snap.tasks t
+      WHERE t.run_id = ${runId} AND ${isUnsuccessful} AND COALESCE(t.tolerated, 0) = 0
+      UNION SELECT t.num, t.tolerated FROM missed ${thenJoin} snap.tasks t ON t.added_by = missed.num
+      WHERE ${isUnsuccessful} AND (missed.tolerated = 1 OR EXISTS (SELECT 1 FROM snap.waits w WHERE w.child = t.id)))
+    SELECT t.num FROM snap.tasks t WHERE t.run_id = ${runId} AND ${isUnsuccessful}
+    EXCEPT SELECT num FROM missed ORDER BY num`)
