@@ -49,6 +49,8 @@ export interface CurrentAttempt {
   readonly noteRace: (race: Race) => (() => void) | undefined
   /** Something that may cost money will not be priced. `host` is given if that is a call to a model's endpoint. */
   readonly noteUnseen: (host?: string) => void
+  /** A request other than a POST is going out, and will not be priced. */
+  readonly noteRead: () => void
   /** Absent if metering is off. */
   readonly meteredFetch: ((call: OutgoingCall) => Promise<Response>) | undefined
   /** For a program that the attempt is about to start. It gives none if metering is off. */

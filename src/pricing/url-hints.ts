@@ -41,6 +41,9 @@ const ollamaPort = "11434"
 /** Whether a provider is one of the paid services that snap knows by its host. */
 export const isKnownHost = (provider: string | undefined): boolean => hosts.some(([, id]) => id === provider)
 
+/** Whether a model's id, or a path that holds one, is a name that a customer of Bedrock has made for a model. */
+export const isApplicationProfile = (id: string): boolean => id.includes("application-inference-profile")
+
 /** The provider that a URL's host names, and the model in its path. Empty where it says nothing, or is no URL. */
 export const hintsFromUrl = (url: string | URL): UrlHints => {
   if (!URL.canParse(url)) return {}
@@ -51,7 +54,7 @@ export const hintsFromUrl = (url: string | URL): UrlHints => {
   const path = pathname.replace(/%(3a|2f|40)/gi, decodeURIComponent)
   // Only the URL shows Bedrock's region, which sets the price. An application profile hides the model altogether.
   const bedrock = /\/model\/(.+)\/(?:converse|invoke)[\w-]*$/.exec(path)?.[1]
-  if (bedrock !== undefined && !bedrock.includes("application-inference-profile")) return { ...host, model: bedrock }
+  if (bedrock !== undefined) return { ...host, [isApplicationProfile(bedrock) ? "defaultModel" : "model"]: bedrock }
   const named = /\/models\/([^/:]+):\w+$/.exec(path)?.[1] ?? /\/openai\/deployments\/([^/]+)\//.exec(path)?.[1]
   return named === undefined ? host : { ...host, defaultModel: named }
 }

@@ -216,6 +216,10 @@ export class Attempt implements CurrentAttempt {
     else this.warn(unmeteredCall(host))
   }
 
+  noteRead(): void {
+    void this.meter?.then((meter) => meter.noteRead())
+  }
+
   get openGateway(): CurrentAttempt["openGateway"] {
     return async (...given) => (await import("./gateway/gateway.ts")).openGateway(this, ...given)
   }

@@ -126,6 +126,10 @@ export class Meter {
     this.reservations.noteUnseen()
   }
 
+  noteRead(): void {
+    this.reservations.noteRead()
+  }
+
   async meter(response: unknown, options: MeterOptions = {}): Promise<void> {
     const reservation = this.reservations.current?.ticket
     this.reservations.current?.calls.push(Promise.resolve())

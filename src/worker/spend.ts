@@ -10,7 +10,12 @@ export interface Reservation {
   open: boolean
   /** How many things were done under it that may have cost money and were not priced. */
   unseen: number
+  /** Whether it sent a request that is seldom paid for, such as a GET. */
+  hasRead: boolean
 }
+
+/** A search is paid for by the GET. With no call to a model beside it, that is what the reservation was made for. */
+const unseenIn = ({ unseen, hasRead, calls }: Reservation): number => unseen || (hasRead && calls.length === 0 ? 1 : 0)
 
 const enclosing = new AsyncLocalStorage<{ readonly owner: Reservations; readonly reservation: Reservation }>()
 
@@ -35,6 +40,11 @@ export class Reservations {
     if (current !== undefined) current.unseen++
   }
 
+  noteRead(): void {
+    const { current } = this
+    if (current !== undefined) current.hasRead = true
+  }
+
   async spend<A>(maxUsd: number, fn: () => A | Promise<A>): Promise<A> {
     if (!isBudgetAmount(maxUsd)) {
       throw Object.assign(new RangeError(`spend() needs the most that the call can cost in dollars, not ${maxUsd}.`), {
@@ -43,7 +53,7 @@ export class Reservations {
     }
     // Waiting for a second reservation while holding one could wait for ever, so the outer one covers both.
     if (this.current !== undefined) return fn()
-    const reservation: Reservation = { ticket: this.nextTicket(), calls: [], open: true, unseen: 0 }
+    const reservation: Reservation = { ticket: this.nextTicket(), calls: [], open: true, unseen: 0, hasRead: false }
     await this.ask({ type: "reserve", ticket: reservation.ticket, maxUsd })
     try {
       return await enclosing.run({ owner: this, reservation }, fn)
@@ -55,7 +65,7 @@ export class Reservations {
           this.ask({
             type: "release",
             ticket: reservation.ticket,
-            unseen: reservation.unseen,
+            unseen: unseenIn(reservation),
           }),
         )
         .catch(() => {})

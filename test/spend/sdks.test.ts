@@ -3,6 +3,7 @@ import { afterAll, beforeAll, expect, test } from "bun:test"
 import { once } from "node:events"
 import { createServer } from "node:http2"
 import * as sdk from "../fixtures/sdk-calls.ts"
+import { tempFolder } from "../support/cli.ts"
 import { newEngine, stopped } from "../support/engine.ts"
 import { fixture } from "../support/processes.ts"
 import { startProvider } from "../support/provider.ts"
@@ -17,12 +18,17 @@ const unknown = [
   "axios: a chat stream",
 ]
 const kinds = Object.keys({ ...sdk.kinds, ...sdk.commands })
+const profile = (id) => `arn:aws:bedrock:us-east-1:123456789012:application-inference-profile/${id}`
 
 let snap: Awaited<ReturnType<typeof newEngine>>
+const stack = new AsyncDisposableStack()
 beforeAll(async () => {
-  snap = await newEngine(fixture("sdk-calls.ts"), { prices: "free:llama*", maxWorkers: 20 })
+  const rates = `${stack.use(tempFolder()).path}/rates.json`
+  await Bun.write(rates, JSON.stringify({ [profile("ours")]: { inputCostPer1M: 0.8, outputCostPer1M: 3.2 } }))
+  const prices = `free:llama*,${rates},offline`
+  snap = stack.use(await newEngine(fixture("sdk-calls.ts"), { prices, maxWorkers: 20 }))
 })
-afterAll(() => snap[Symbol.asyncDispose]())
+afterAll(() => stack.disposeAsync())
 
 /** Runs a task against a provider of its own, and gives it with that provider's bill. */
 const run = async (task, input, budget, routes = moreRoutes()) => {
@@ -92,12 +98,50 @@ test.concurrent.each([
   "AWS: a Converse stream",
   "OpenAI: a background response",
   "OpenAI: an image by the token",
+  "OpenAI: an image by the piece",
+  "Anthropic: a batch",
   "OpenAI: a transcription",
   "Google: an interaction",
 ])("%s counts once if it is given to ctx.meter too", async (kind) => {
   const metered = await run(sdk.metering, { kind }, { budgetUsd: 100 })
   expect(metered).toMatchObject({ status: "completed", callCount: 1 })
   expect(error(metered)).toBeLessThan(0.01)
+})
+
+test("a reply that only ctx.meter is given is not taken for another that has no tokens either", async () => {
+  const { costUsd, bill } = await run(sdk.transcribing, {}, {})
+  expect(costUsd).toBeCloseTo(bill + 0.001, 9)
+})
+
+test.concurrent.each(["axios: a message stream", "AWS: InvokeModel", "LangChain: Anthropic"])(
+  "fifty times %s at once, with the refusals swallowed, pause the task one call over its budget",
+  async (kind) => {
+    const { status, bill, costUsd } = await run(sdk.bursting, { kind }, { budgetUsd: 0.02 })
+    expect([status, bill, costUsd]).toEqual(["paused", expect.closeTo(3 * 0.0076, 3), expect.closeTo(bill, 9)])
+  },
+)
+
+test.concurrent.each(sdk.lossNames)("after %s, a call counts at its worst case", async (loss) => {
+  const { status, bill, costUsd, costCaveat } = await run(sdk.losing, { loss }, { budgetUsd: 0.02, strictBudget: true })
+  expect([status, costCaveat.unknownCalls > 0]).toEqual(["paused", true])
+  expect(costUsd).toBeWithin(bill, 0.02)
+})
+
+test("calls that name no model, and whose replies name none, are stopped after the first", async () => {
+  const answer = ({ tokens }) => ({
+    json: { usage: { prompt_tokens: tokens("gpt-4o").input, completion_tokens: 500 } },
+  })
+  const { waiting, costCaveat } = await run(sdk.nameless, {}, { budgetUsd: 1 }, [[/^POST/, answer]])
+  expect([waiting, costCaveat.unknownCalls]).toEqual([expect.stringContaining("Name the model in the request"), 1])
+})
+
+test("an application profile on Bedrock is refused by its name, and priced once it has rates", async () => {
+  const [, converse] = moreRoutes().find(([pattern]) => pattern.test("POST /model/any/converse"))
+  const routes = [[/^POST/, (request) => converse({ ...request, match: ["", "amazon.nova-pro-v1:0"] })]]
+  const unlisted = await run(sdk.profiled, { modelId: profile("other") }, { budgetUsd: 1 }, routes)
+  expect(unlisted.waiting).toContain(`No price is known for the model "${profile("other")}"`)
+  const listed = await run(sdk.profiled, { modelId: profile("ours") }, { budgetUsd: 1 }, routes)
+  expect([listed.status, listed.costUsd]).toEqual(["completed", expect.closeTo(listed.bill, 9)])
 })
 
 test("a local model passes any budget once it is declared free, and is refused with the remedy before that", async () => {

@@ -74,6 +74,7 @@ describe.each(runtimes)("on %s", (_runtime, { command }) => {
     ["failed", 500, []],
     ["untouched", [true, 404], []],
     ["dropped", "ECONNRESET", [null]],
+    ["droppedHttp2", "closed", [null]],
     ["left", "left", [null]],
     ["leftHttp2", "left", [null]],
     ["uncounted", false, [null]],
@@ -114,6 +115,11 @@ describe.each(runtimes)("on %s", (_runtime, { command }) => {
   const unseen = "fetchPost httpPost undici unknownCost webSocket program blockingProgram ownProgram otherHandedIn"
   test.each(unseen.split(" "))("a ctx.spend with %s beside its call keeps its reservation", async (how) => {
     expect((await run("spending", how, { budgetUsd: 1 })).costUsd).toBeCloseTo(0.05, 9)
+  })
+
+  test("a ctx.spend around only a GET keeps its reservation, and one around nothing frees it", async () => {
+    expect((await run("searching", "get", { budgetUsd: 1 })).costUsd).toBeCloseTo(0.05, 9)
+    expect((await run("searching", "nothing", { budgetUsd: 1 })).entries).toEqual([])
   })
 
   test("a budget holds for curl inside ctx.spend", async () => {

@@ -30,7 +30,13 @@ const withRates = async (rates) => {
 test("requests to a shop pass untouched, even under a strict budget that is used up", async () => {
   using shop = startProvider({ routes: [[/^POST/, ({ body }) => ({ json: { id: "1", ...body } })]] })
   await using snap = await newEngine(tasks)
-  const body = { model: "Corolla", message: "Is it for sale?", input: "A fine car", usage: { miles: 40_000 } }
+  const body = {
+    name: "Ann",
+    model: "Corolla",
+    message: "Is it for sale?",
+    input: "A fine car",
+    usage: { miles: 40_000 },
+  }
   for (const path of ["/messages", "/responses", "/v1/chat", "/interactions", "/batches", "/v1/containers"]) {
     const id = await posting.delay({ url: shop.url + path, body }, { ...strict, budgetUsd: 0 })
     expect(await snap.ended(id)).toMatchObject({ status: "completed", result: [{ id: "1", ...body }] })

@@ -209,16 +209,17 @@ export class Account {
     const byFetch = request.call !== undefined
     const whole = digest(request.digest)
     const id = pending ?? whole.id
-    if (!byFetch && id !== undefined && this.inBatches.has(id)) return
+    const isInBatch = (replyId: string | undefined) => !byFetch && replyId !== undefined && this.inBatches.has(replyId)
+    if (isInBatch(id)) return
     if (!byFetch && id !== undefined && (yield* untilStored(wasPending(id))))
       return pending === undefined ? yield* this.finish({ ...request, type: "finished", id }) : undefined
 
     const flight = yield* this.land(request.call)
     const under = flight ? flight.under : this.held.get(request.reservation ?? Number.NaN)
-    const replies = whole.steps ?? [whole]
+    const replies = (whole.steps ?? [whole]).filter((reply) => !isInBatch(reply.id))
     for (const reply of replies) {
       const { usage, ...price } = yield* priceReply(reply, callee)
-      if (this.replies.isRepeat(reply.id, usage, byFetch) || flight?.isBookedByGateway) continue
+      if (this.replies.isRepeat(reply, usage, byFetch) || flight?.isBookedByGateway) continue
       if (!byFetch && reply.id && attempt > 1 && (yield* untilStored(wasBookedEarlier(num, attempt, reply.id))))
         continue
 

@@ -6,6 +6,9 @@ export const noPrice = (model: string): string =>
 const noCounts = (model: string): string =>
   `A reply of "${model}" gave nothing that snap can price, so a budget cannot hold it. Call it inside ctx.spend, and start again.`
 
+const noModel =
+  "Neither the request nor its reply names a model, so a budget cannot hold it. Name the model in the request, or call it inside ctx.spend, and start again."
+
 const cutShort = (model: string): string =>
   `Replies of "${model}" keep ending before their token counts, so a budget cannot hold them. Read them to the end, or call it inside ctx.spend, and start again.`
 
@@ -44,6 +47,7 @@ export class BlindSpots {
     const inARow = reply.priced || reply.whole ? 0 : (this.cutShortInARow.get(kind) ?? 0) + 1
     this.cutShortInARow.set(kind, inARow)
     if (inARow >= cutShortTolerated) this.reasons.set(kind, cutShort(model))
-    else if (!reply.priced && reply.whole) this.reasons.set(kind, reply.counted ? noPrice(model) : noCounts(model))
+    else if (!reply.priced && reply.whole)
+      this.reasons.set(kind, model === "" ? noModel : reply.counted ? noPrice(model) : noCounts(model))
   }
 }

@@ -47,7 +47,10 @@ export const priceResults = Effect.fnUntraced(function* (results: Digest, callee
 
 interface Seen {
   readonly id: string | undefined
+  /** Empty for a reply that counts none. */
   readonly tokens: string
+  /** Only for a reply that counts no tokens. */
+  readonly pieces: string | undefined
   readonly byFetch: boolean
   /** It has been seen the other way too. */
   paired: boolean
@@ -61,15 +64,19 @@ export class SeenReplies {
   private readonly seen: Array<Seen> = []
 
   /** Whether the reply is known already: seen both on its way in and by `ctx.meter`, or given to that twice. */
-  isRepeat(id: string | undefined, usage: Usage | undefined, byFetch: boolean): boolean {
-    const tokens = `${usage?.inputTokens} ${usage?.outputTokens}`
+  isRepeat({ id, ...reply }: Digest, usage: Usage | undefined, byFetch: boolean): boolean {
+    const tokens = usage?.inputTokens || usage?.outputTokens ? `${usage.inputTokens} ${usage.outputTokens}` : ""
+    const pieces = tokens === "" ? reply.pieces && `${Math.ceil(reply.pieces.count)} ${reply.pieces.unit}` : undefined
+    // Pieces may have been counted from the request, which `ctx.meter` is not given.
+    const hasSameCounts = (each: Seen): boolean =>
+      each.tokens === tokens && (each.pieces === pieces || (!byFetch && pieces === undefined))
     const wasGiven = (each: Seen): boolean => !each.byFetch && each.id === id && each.tokens === tokens
     if (!byFetch && id !== undefined && this.seen.some(wasGiven)) return true
     const twin = this.seen.findLast(
-      (each) => each.byFetch !== byFetch && !each.paired && (id && each.id ? each.id === id : each.tokens === tokens),
+      (each) => each.byFetch !== byFetch && !each.paired && (id && each.id ? each.id === id : hasSameCounts(each)),
     )
     if (twin !== undefined) twin.paired = true
-    if (this.seen.push({ id, tokens, byFetch, paired: twin !== undefined }) > mostRemembered) this.seen.shift()
+    if (this.seen.push({ id, tokens, pieces, byFetch, paired: twin !== undefined }) > mostRemembered) this.seen.shift()
     return twin !== undefined
   }
 }

@@ -3,7 +3,7 @@
  * It imports no Effect, so that a task's process can load it at little cost.
  */
 import { type Fields, fields, isFields, list, text } from "../digest.ts"
-import { hintsFromUrl } from "../url-hints.ts"
+import { hintsFromUrl, isApplicationProfile } from "../url-hints.ts"
 import { apiOf } from "./apis.ts"
 import type { ModelUse } from "./model-use.ts"
 import { embeddings, gemini, messages } from "./text-apis.ts"
@@ -112,7 +112,7 @@ export const digestRequest = (request: OutgoingRequest, file?: RequestDigest): R
   const inHeader = text(headers.get("ai-language-model-id") ?? headers.get("ai-model-id"))
   // Azure and Gemini go by the path, whatever the body says.
   const model = hints.model ?? hints.defaultModel ?? inHeader ?? text(body.model)
-  const isDeployment = isAzure(request) || undefined
+  const isDeployment = isAzure(request) || isApplicationProfile(path) || undefined
   if (/(\/batches|:batchGenerateContent|:asyncBatchEmbedContent)$/.test(path)) {
     const batch = batchRequest(path, request, body, model, file)
     return batch && { ...batch, isDeployment }

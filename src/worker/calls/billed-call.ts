@@ -56,7 +56,7 @@ const isFromModel = ({ endpoint, callee }: BilledCall, reply: Digest, json: unkn
   if (callee.provider !== undefined) return true
   // Each of OpenAI's objects names its kind, and each of Google's is named by a path.
   const { object, name } = fields(json)
-  return hasCounts || (text(object) ?? text(name)?.match(/^\w+\/./)) !== undefined
+  return hasCounts || text(object) !== undefined || /^\w+\/./.test(text(name) ?? "")
 }
 
 const pendingId = (call: BilledCall, { digest, json, hasLastEvent }: Reading): string | undefined => {

@@ -42,6 +42,7 @@ const decoderFor = (headers: Headers): Transform | undefined => {
 export const copyOfBody = ({ body, isWhole }: IncomingBody, metered: Promise<void>): BodyCopy => {
   const copied = new (process.getBuiltinModule("node:stream").PassThrough)()
   let state: "copying" | "whole" | "broken" | "stopped" = "copying"
+  let hasHead = false
   const end = (whole: boolean): void => {
     if (state !== "copying") return
     state = whole ? "whole" : "broken"
@@ -52,6 +53,8 @@ export const copyOfBody = ({ body, isWhole }: IncomingBody, metered: Promise<voi
   body.push = (chunk, encoding) => {
     if (chunk === null) {
       end(isWhole())
+      // The meter learns that no head will come only when the stream closes, which needs this end.
+      if (!hasHead) return push(null)
       void metered.then(() => push(null))
       return false
     }
@@ -63,6 +66,7 @@ export const copyOfBody = ({ body, isWhole }: IncomingBody, metered: Promise<voi
   body.once("close", () => end(false))
 
   const toResponse = ({ status, ...head }: ReplyHead): Response => {
+    hasHead = true
     // HTTP/2 reads nothing until it is asked to.
     process.nextTick(() => body.read(0))
     const headers = toHeaders(head.headers)

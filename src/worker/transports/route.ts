@@ -14,8 +14,8 @@ export const meterFor = (method: string, url: string): CurrentAttempt["meteredFe
 /** Any POST may cost money, and one to a model's endpoint is likely to. */
 export const noteUnmetered = (method: string, url: string): void => {
   const attempt = registry.currentAttempt()
-  if (attempt === undefined || method.toUpperCase() !== "POST") return
-  attempt.noteUnseen(isMetered(method, url) ? (URL.parse(url)?.host ?? "a provider") : undefined)
+  if (method.toUpperCase() !== "POST") attempt?.noteRead()
+  else attempt?.noteUnseen(isMetered(method, url) ? (URL.parse(url)?.host ?? "a provider") : undefined)
 }
 
 /** Whether this is the first time that any copy of snap in this process has asked about `what`. */
