@@ -9,13 +9,13 @@ import { startProxy } from "../test/support/proxy.ts"
 import { interleaved, perSecond, type Row } from "./arena.ts"
 import { budgeted, single } from "./contestants/tasks.ts"
 
-const [latency, warmUp, seconds] = [2, 1500, 3]
+const [latency, warmUp, seconds] = [2, 4000, 3]
 
 /** Forty lanes, in which each task needs two of the layer before, and one last task that needs them all. */
 const lattice = workflow((flow) => {
   let layer = Array.from({ length: 40 }, () => flow.add(single))
   const all = [...layer]
-  for (let depth = 0; depth < 150; depth++) {
+  for (let depth = 0; depth < 300; depth++) {
     const before = layer
     layer = before.map((_, lane) =>
       flow.add(single, undefined, { dependsOn: [...before, ...before].slice(lane, lane + 2) }),
@@ -32,7 +32,7 @@ const works = {
     enqueues: false,
     prepare: Effect.andThen(
       Budgets.use((budgets) => budgets.set("month", 1000)),
-      Tasks.use((tasks) => tasks.enqueueMany(budgeted, Array(6000))),
+      Tasks.use((tasks) => tasks.enqueueMany(budgeted, Array(12_000))),
     ),
   },
 }

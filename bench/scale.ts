@@ -18,10 +18,10 @@ const growth = async (
   }
 }
 
-export const crowded = async (): Promise<Array<Row>> => {
+const among = (crowds: ReadonlyArray<string>) => async (): Promise<Array<Row>> => {
   const rows: Array<Row> = []
   const sizes = [10_000, 1_000_000] as const
-  for (const crowd of ["finished", "blocked", "held"]) {
+  for (const crowd of crowds) {
     using folder = scratchFolder()
     const inCrowd = (mode: string) => (size: number) => () =>
       runScript("crowded.js", { mode, crowd, size, db: join(folder.path, `${size}.db`) })
@@ -36,6 +36,9 @@ export const crowded = async (): Promise<Array<Row>> => {
   }
   return rows
 }
+
+export const crowded = among(["finished", "blocked", "held"])
+export const sleeping = among(["sleeping"])
 
 export const shapes = async (): Promise<Array<Row>> => {
   const rows: Array<Row> = []

@@ -34,6 +34,14 @@ const fill = async () => {
     await pollUntil(() => unheld.get() === null)
     return 0
   }
+  if (crowd === "sleeping") {
+    insert(size, "asleep", { name: "inline" })
+    // As `ctx.sleep` leaves a task: started once, with a wait that it awaits, and due at that wait's deadline.
+    file.run("UPDATE snap_tasks SET attempt = 1, due_at = ? + num WHERE id LIKE 'asleep%'", [Date.now() + 86_400_000])
+    file.run(`INSERT INTO snap_waits (task_num, name, kind, deadline, is_awaited, created_at)
+      SELECT num, 'nap', 'sleep', due_at, 1, created_at FROM snap_tasks WHERE id LIKE 'asleep%'`)
+    return 0
+  }
   const state = crowd === "finished" ? { status: "completed", category: "succeeded" } : { blocked: 1 }
   insert(size / 2, "code", { name: "inline", ...state })
   insert(size / 2, "agent", { name: null, ...state })

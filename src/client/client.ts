@@ -16,6 +16,7 @@ import type { TaskDetails } from "../tasks/describe.ts"
 import type { RunOptions, RunReport } from "../tasks/runs.ts"
 import type { SignalOptions, SignalReceipt } from "../tasks/tasks.ts"
 import type { OpenClient } from "./open-client.ts"
+import { openers } from "./openers.ts"
 
 /** How to set up a `Client`. */
 export interface ClientOptions extends DatabaseOptions {}
@@ -53,7 +54,9 @@ export class Client {
     if (registry.inChild)
       return Promise.reject(new Error("A Client cannot be used in a task's process. Use delay or ctx.add there."))
     if (this.#closing !== undefined) return Promise.reject(new Error("The client was closed."))
-    this.#opening ??= import("./open-client.ts").then(({ OpenClient }) => new OpenClient(this.#options))
+    this.#opening ??= import("./open-client.ts").then(
+      ({ OpenClient }) => openers.get(this.#options)?.() ?? new OpenClient(this.#options),
+    )
     return this.#opening
   }
 

@@ -16,13 +16,13 @@ import { makeRuns, type RunsService } from "../tasks/runs.ts"
 import { makeSnap, type SnapService } from "../tasks/snap.ts"
 import type { ClientOptions, CompleteOptions } from "./client.ts"
 
-interface Services {
+export interface Services {
   readonly snap: SnapService
   readonly runs: RunsService
 }
 class ClientServices extends Context.Service<ClientServices, Services>()("snap/ClientServices") {}
 
-type Work<A> = Effect.Effect<A, unknown, Database>
+export type Work<A> = Effect.Effect<A, unknown, Database>
 
 /** Long enough that a server's requests share connections, and short enough that a script which forgets `close` ends. */
 const idleMillis = 10_000
@@ -52,14 +52,14 @@ const checkComplete = optionsCheck("complete", {
   force: Schema.Boolean,
 })
 
+const databaseOf = (options: ClientOptions) =>
+  Layer.unwrap(Effect.as(refuseUnknownOptions(options, databaseOptions, "A client"), databaseLayer(options)))
+
 export class OpenClient {
   private readonly connection: Connection<ClientServices | Database>
   private readonly underWay = new Set<Promise<unknown>>()
 
-  constructor(options: ClientOptions) {
-    const database = Layer.unwrap(
-      Effect.as(refuseUnknownOptions(options, databaseOptions, "A client"), databaseLayer(options)),
-    )
+  constructor(options: ClientOptions, database: Layer.Layer<Database, unknown> = databaseOf(options)) {
     const services = Layer.effect(ClientServices, Effect.all({ snap: makeSnap, runs: makeRuns }))
     this.connection = makeConnection(
       Layer.merge(Layer.provideMerge(services, database), libraryLogging),

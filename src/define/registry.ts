@@ -14,6 +14,8 @@ export interface Registered {
   readonly handler: (input: unknown, context: TaskContext) => unknown
   /** Its stack tells which files were loading when the task was defined. */
   readonly origin: Error | undefined
+  /** Milliseconds for which a race that may hide a wait keeps the handler from being suspended, if not the usual. */
+  readonly linger?: number
 }
 
 /** Stores tasks, and gives their ids. */

@@ -112,6 +112,9 @@ interface FailureHandler<Input, Failure> {
   }
 }
 
+/** The compiler checks the options once before it has read a handler that takes `ctx`, and the input is `void` then. */
+type OnceKnown<Given> = undefined extends Given ? never : Given
+
 /** How a task is run. */
 export interface TaskOptions<Input = unknown, Given = Input, Output = unknown, Failure = unknown> {
   /** Identifies the handler in the database. Unique among the files that an engine loads. */
@@ -125,7 +128,7 @@ export interface TaskOptions<Input = unknown, Given = Input, Output = unknown, F
   /** The wait before the first retry, or the whole curve. Default: 1 second, doubling up to 10 minutes. */
   readonly backoff?: Duration | { readonly initial?: Duration; readonly factor?: number; readonly max?: Duration }
   /** A task that is enqueued once when this one has failed for good, with its id, input and error. */
-  readonly onFailure?: NoInfer<FailureHandler<Given, Failure>>
+  readonly onFailure?: NoInfer<FailureHandler<OnceKnown<Given>, Failure>>
   /** How long one attempt may take. Default: no limit. */
   readonly timeout?: Duration
   /** A new process for each attempt (the default), a reused process, or the engine's own. */

@@ -40,6 +40,8 @@ export interface RunningEngine {
   readonly problem: () => string | undefined
   /** Waits until no task that this engine knows is ready, running anywhere, or waiting for a retry or a limit. */
   readonly idle: Effect.Effect<void>
+  /** Waits until it runs nothing, and finds nothing to claim at this moment. */
+  readonly rest: Effect.Effect<void>
   /** Fails once a task file has failed to load several times in a row. The engine itself keeps trying. */
   readonly stuck: Effect.Effect<never, TaskFileError>
   /** Fails once the engine has stopped by itself, because its SQLite file was deleted or replaced. */
@@ -184,6 +186,7 @@ export const startEngine = Effect.fnUntraced(function* (
     activeWorkerCount: dispatcher.running,
     problem: () => failures.problem ?? (heartbeat.isOverdue() ? "Its heartbeats are not getting through." : undefined),
     idle: Effect.raceFirst(idle, Effect.orDie(Deferred.await(lost))),
+    rest: dispatcher.rest,
     stuck: Deferred.await(stuck),
     lost: Deferred.await(lost),
     drain,

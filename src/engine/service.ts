@@ -18,7 +18,7 @@ export interface EngineLayerOptions<Sources = TaskSource> extends EngineSettings
 }
 
 /** The services that the inline handlers among these need of the application. */
-type NeedsOfAll<Sources> = Sources extends TaskDefinition<never, unknown, unknown, infer Needs> ? Needs : never
+export type NeedsOfAll<Sources> = Sources extends TaskDefinition<never, unknown, unknown, infer Needs> ? Needs : never
 
 /** Every option, which the type checker keeps complete. */
 export const engineLayerOptions: Record<keyof EngineLayerOptions, true> = {

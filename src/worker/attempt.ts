@@ -80,6 +80,7 @@ export class Attempt implements CurrentAttempt {
   private waits: Waits | undefined
   private races: Set<Race> | undefined
   private onSuspend: (() => void) | undefined
+  private linger: number | undefined
   private isSuspended = false
   /** Closes the scope and the layer of a handler that is an Effect, and leaves the Effect as it stands. */
   private closeEffect: (() => Promise<unknown>) | undefined
@@ -314,6 +315,7 @@ export class Attempt implements CurrentAttempt {
         isBusy: () => this.pending?.isBusy === true,
         stopReason: () => this.refusal ?? (this.controller?.signal.aborted ? this.signal.reason : undefined),
         suspend: () => this.onSuspend?.(),
+        linger: this.linger,
       })
       return this.waits.add(termsOf(this.replay), this.races ?? [])
     } catch (error) {
@@ -349,6 +351,7 @@ export class Attempt implements CurrentAttempt {
           resolve(this.giveUp(outcome))
         }
       }
+      this.linger = task.linger
       this.onSuspend = () => resolve(this.suspend())
       const outcome = this.runHandler(task)
       void outcome.then(resolve)

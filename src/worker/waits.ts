@@ -28,6 +28,8 @@ export interface WaitHost {
   /** Why no wait can go on, once the attempt is being stopped. */
   readonly stopReason: () => unknown
   readonly suspend: () => void
+  /** In place of {@link usualLinger}. */
+  readonly linger: number | undefined
 }
 
 interface Wait {
@@ -55,16 +57,14 @@ const mayYetLose = ({ around }: Wait): boolean => around.values().some((race) =>
 
 export class Waits {
   private readonly host: WaitHost
-  private readonly linger: number
   private readonly all = new Map<string, Wait>()
   private readonly open = new Set<Wait>()
   private hasChanged = false
   private isWorking = false
   private isClosed = false
 
-  constructor(host: WaitHost, linger = usualLinger) {
+  constructor(host: WaitHost) {
     this.host = host
-    this.linger = linger
   }
 
   has(name: string): boolean {
@@ -139,7 +139,7 @@ export class Waits {
       this.isWorking = awaited.length > 0
       if (!this.isWorking) return
       const isInDoubt = awaited.some(mayYetLose) || awaited.every(mayHaveLost)
-      if (time - activeAt >= (isInDoubt ? this.linger : tick)) return host.suspend()
+      if (time - activeAt >= (isInDoubt ? (host.linger ?? usualLinger) : tick)) return host.suspend()
       await new Promise((resolve) => setTimeout(resolve, tick))
     }
   }

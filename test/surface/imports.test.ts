@@ -9,6 +9,7 @@ const entryPoints = [
   "effect.ts",
   "estimate.ts",
   "pricing.ts",
+  "testing.ts",
   "compiled-worker.ts",
   "default-enqueuer.ts",
   "errors.ts",
@@ -19,6 +20,7 @@ const faces = ["engine-handle.ts", "client", "cli", "dashboard", "mcp"]
 const order = [
   ...entryPoints,
   "compat",
+  "testing",
   ...faces,
   "engine",
   "transfer",

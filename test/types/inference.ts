@@ -169,6 +169,9 @@ const reserve = task({ name: "reserve", onFailure: release }, (input: { sku: str
 task({ name: "by-schema", input: z.object({ sku: z.string() }), onFailure: release }, ({ sku }) => sku)
 task({ name: "any-input", onFailure: alarm }, (input: number) => input)
 programTask({ name: "program", onFailure: alarm }, (input: { sku: string }) => ["echo", input.sku])
+task({ name: "with-context", onFailure: release }, async (input: { sku: string }, ctx) => ctx.step("s", () => input))
+// @ts-expect-error a handler that takes ctx is checked too
+task({ name: "other-with-context", onFailure: release }, async (input: number, ctx) => ctx.step("s", () => input))
 // @ts-expect-error the failed task has another input
 task({ name: "other-input", onFailure: release }, (input: number) => input)
 // @ts-expect-error the failed task has another failure

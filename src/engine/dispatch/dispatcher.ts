@@ -35,6 +35,8 @@ export interface Dispatcher {
   readonly publishMetrics: Effect.Effect<void>
   /** One round of storing and claiming, then the wait for a reason to make another. */
   readonly pass: Stored<void>
+  /** Waits for a round that begins after this call, and leaves nothing to run or to store. */
+  readonly rest: Effect.Effect<void>
   /** Claims no more, gives every attempt `timeout` milliseconds to finish, and waits until all are recorded. */
   readonly drain: (timeout: number) => Effect.Effect<void>
 }
@@ -65,6 +67,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
   const drained = Latch.makeUnsafe(false)
   /** Claimed and never started. */
   const unwanted: Array<AttemptState> = []
+  const awaitingRest: Array<() => void> = []
   let stopping = false
   /** Whether the last claim filled every slot, so that throughput matters more than the next task's latency. */
   let backlog = false
@@ -162,6 +165,7 @@ export const makeDispatcher = Effect.fnUntraced(function* (
     for (const ended of rejections >= triesWhenRejected ? slots.ended.slice() : []) {
       if (!(yield* settleAlone(ended, (each) => commit([each], [])))) slots.forgetEnded([ended])
     }
+    const askedBefore = awaitingRest.length
     const result = yield* Effect.exit(round)
     rejections = Exit.isFailure(result) && isRejection(result.cause) ? rejections + 1 : 0
     const lookAgainIn = yield* result
@@ -172,6 +176,11 @@ export const makeDispatcher = Effect.fnUntraced(function* (
       slots.forget(new Set(unwanted.splice(0, batch.length)))
     }
     if (stopping && slots.attempts.length === 0) drained.openUnsafe()
+    if (slots.attempts.length === 0 && lookAgainIn !== 0) {
+      for (const resume of awaitingRest.splice(0, askedBefore)) resume()
+      // The round forgets the wake-ups that came before it.
+      if (awaitingRest.length > 0) watcher.wake()
+    }
     yield* watcher.next(slots.waiting.length > 0 ? batchingTime : lookAgainIn)
     if (slots.ended.length > 0 || lookAgainIn === 0) yield* nextTurn
   })
@@ -195,6 +204,10 @@ export const makeDispatcher = Effect.fnUntraced(function* (
     running: () => slots.running,
     publishMetrics: totals.publish,
     pass,
+    rest: Effect.callback((resume) => {
+      awaitingRest.push(() => resume(Effect.void))
+      watcher.wake()
+    }),
     drain,
   }
   return dispatcher

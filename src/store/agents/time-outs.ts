@@ -1,7 +1,7 @@
 /** Failing the agent steps that have run out of time. */
 import * as Effect from "effect/Effect"
 import { formatDuration } from "../../input/duration.ts"
-import { execute, now, type Stored, selectNumbers } from "../connection/database.ts"
+import { execute, now, type Stored, selectNumber, selectNumbers } from "../connection/database.ts"
 import { lockTasks } from "../connection/locks.ts"
 import { sql } from "../connection/sql.ts"
 import { write } from "../connection/transaction.ts"
@@ -31,3 +31,7 @@ const failOverdue = Effect.gen(function* () {
 export const timeOutAgentSteps: Stored<void> = Effect.flatMap(overdue, (nums) =>
   nums.length === 0 ? Effect.void : write(failOverdue),
 )
+
+/** When the next agent step runs out of time. */
+export const nextTimeOut: Stored<number | undefined> = selectNumber(sql`
+  SELECT MIN(${deadline}) FROM snap.tasks t WHERE t.timeout IS NOT NULL AND t.ended_at IS NULL AND t.deleted_at IS NULL`)

@@ -12,7 +12,7 @@ import type { SqlError } from "effect/sql/SqlError"
 import { backoffSchedule } from "../../graph/backoff-schedule.ts"
 import type { Changes } from "./changes.ts"
 import { StoreError, toStoreError } from "./errors.ts"
-import { byDialect, type Dialect, render, type Sql, sql } from "./sql.ts"
+import { byDialect, type Dialect, render, Sql, sql } from "./sql.ts"
 
 /** An open snap database. */
 export class Database extends Context.Service<
@@ -35,6 +35,8 @@ export class Database extends Context.Service<
     readonly changes: Changes
     /** Absent for SQLite. */
     readonly server?: Server
+    /** A clock that a test sets, in place of the database's own. */
+    readonly setClock?: { readonly time: number }
   }
 >()("snap/Database") {}
 
@@ -141,8 +143,8 @@ const writing = /\b(INSERT|UPDATE|DELETE)\b/
 /** Runs a statement and gives its rows undecoded. A function that writes must be called inside a transaction. */
 export const execute = (statement: Sql): Stored<ReadonlyArray<RawRow>> =>
   Effect.withFiber((fiber) => {
-    const { client, dialect, schema, label, server } = Context.getUnsafe(fiber.context, Database)
-    const { text, values } = render(statement, dialect, schema)
+    const { client, dialect, schema, label, server, setClock } = Context.getUnsafe(fiber.context, Database)
+    const { text, values } = render(statement, dialect, schema, setClock?.time)
     const rowsOf = (sent: Effect.Effect<ReadonlyArray<RawRow>, SqlError>) =>
       Effect.mapErrorEager(server ? Effect.map(sent, withPlainNumbers) : sent, (error) => toStoreError(label, error))
     // Straight to the connection: the client's own path makes a span for every statement.
@@ -190,11 +192,15 @@ export const selectNumber = (statement: Sql): Stored<number | undefined> =>
 export const exists = (statement: Sql): Stored<boolean> =>
   Effect.map(execute(sql`${statement} LIMIT 1`), (rows) => rows.length > 0)
 
-/** The database's clock within a statement, for those that are sent without asking for {@link now} first. */
-export const clock: Sql = byDialect({
+const ownClock: Sql = byDialect({
   sqlite: sql`CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS BIGINT)`,
   postgres: sql`CAST(EXTRACT(EPOCH FROM clock_timestamp()) * 1000 AS BIGINT)`,
 })
+
+/** The database's clock within a statement, for those that are sent without asking for {@link now} first. */
+export const clock: Sql = new Sql((rendering) =>
+  (rendering.setTime === undefined ? ownClock : sql`CAST(${rendering.setTime} AS BIGINT)`).writeTo(rendering),
+)
 
 const readClock = Effect.map(selectNumber(sql`SELECT ${clock} AS now`), Number)
 

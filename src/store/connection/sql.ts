@@ -14,6 +14,7 @@ export const defaultSchema = "snap"
 interface Rendering {
   readonly dialect: Dialect
   readonly schema: string
+  readonly setTime: number | undefined
   text: string
   readonly values: Array<Value>
 }
@@ -211,8 +212,9 @@ export const render = (
   statement: Sql,
   dialect: Dialect,
   schema: string = defaultSchema,
+  setTime?: number,
 ): { text: string; values: ReadonlyArray<Value> } => {
-  const rendering: Rendering = { dialect, schema, text: "", values: [] }
+  const rendering: Rendering = { dialect, schema, setTime, text: "", values: [] }
   statement.writeTo(rendering)
   if (schema !== defaultSchema) rendering.text = rendering.text.replace(schemaPrefix, `"${schema}".`)
   return rendering

@@ -37,12 +37,19 @@ interface Key {
   readonly source: string
 }
 
+/** A database in memory ends with the process, so its key may too. */
+let keyInMemory: string | undefined
+
 const readKey = (database: Database["Service"], create: boolean): Key => {
   const derive = (text: string, source: string) => {
     if (text.trim().length < shortestKey) throw new Error(`${source} must hold at least ${shortestKey} characters.`)
     return { key: nodeCrypto().createHash("sha256").update(text.trim()).digest(), source }
   }
   if (process.env.SNAP_SECRET_KEY) return derive(process.env.SNAP_SECRET_KEY, "SNAP_SECRET_KEY")
+  if (database.file === undefined && database.dialect === "sqlite") {
+    keyInMemory ??= crypto.randomUUID()
+    return derive(keyInMemory, "memory")
+  }
   if (database.file === undefined) {
     throw new Error(
       "A value holds a secret, and SNAP_SECRET_KEY is not set. Set it to the same random text on every machine.",

@@ -68,7 +68,8 @@ const promoteDue = (time: number): Stored<unknown> =>
       SELECT t.num FROM snap.tasks t WHERE t.due_at <= ${time} ORDER BY t.due_at ${limitTo(mostPromotions)}
       ${skippingLocked("touch")})`)
 
-const nextDeadline = (time: number): Stored<number | undefined> =>
+/** When the next delay, wait, backoff or rate limit runs out. */
+export const nextDeadline = (time: number): Stored<number | undefined> =>
   selectNumber(sql`
     SELECT MIN(deadlines.at) FROM (
       SELECT MIN(t.due_at) AS at FROM snap.tasks t WHERE t.due_at IS NOT NULL

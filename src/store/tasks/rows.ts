@@ -167,3 +167,10 @@ export const unfinishedAmong = (nums: ReadonlyArray<number>): Stored<ReadonlyArr
   selectNumbers(sql`
     SELECT t.num FROM snap.tasks t
     WHERE t.num ${among(nums)} AND t.category ${notEnded} AND t.deleted_at IS NULL`)
+
+/** The oldest tasks that have not ended. */
+export const unfinishedTasks = (count: number): Stored<Array<TaskRow>> =>
+  selectAll(
+    TaskRow,
+    sql`SELECT ${taskColumns} FROM snap.tasks t WHERE t.ended_at IS NULL AND t.deleted_at IS NULL ORDER BY t.num LIMIT ${count}`,
+  )
