@@ -30,6 +30,7 @@ const parts: Record<string, () => Promise<Array<Row>>> = {
   fleet,
   startup,
   crowded: scale.crowded,
+  sleeping: scale.sleeping,
   shapes: scale.shapes,
   memory: scale.memory,
   pricing,
