@@ -3,6 +3,8 @@ import { describe, expect, setDefaultTimeout, test } from "bun:test"
 import { existsSync, readFileSync } from "node:fs"
 import { join } from "node:path"
 import { canRunAgents, codingAgents, newAgentProject } from "../support/coding-agents.ts"
+import { snapCommand } from "../support/gateway.ts"
+import { fixture, until } from "../support/processes.ts"
 import { shellRoutes } from "../support/provider-shell.ts"
 
 setDefaultTimeout(300_000)
@@ -15,6 +17,11 @@ const expectBillInLedger = async (project) => {
   const { total } = (await project.snap("cost", "--json")).json()
   expect(total.costUsd).toBeCloseTo(project.provider.bill(), 6)
   expect(total.costCaveat).toBeUndefined()
+}
+
+const expectOneCallOver = ({ provider }, budget) => {
+  expect(provider.bill()).toBeGreaterThanOrEqual(budget)
+  expect(provider.bill() - provider.calls.at(-1).usd).toBeLessThan(budget)
 }
 
 const encoded = (claims) => Buffer.from(JSON.stringify(claims)).toString("base64url")
@@ -62,13 +69,25 @@ const logIn = (project, name) => {
 const withCodexSettings = (project, ...lines) =>
   project.writeHome(".codex/config.toml", [codingAgents.codex.files[".codex/config.toml"], ...lines].join("\n"))
 
+/** Answers what an agent asks when it first has a terminal. */
+const skipWelcome = {
+  claude: ({ cwd, writeHome }) => {
+    const projects = { [cwd]: { hasTrustDialogAccepted: true } }
+    const answers = { hasCompletedOnboarding: true, customApiKeyResponses: { approved: ["dummy"] }, projects }
+    writeHome(".claude.json", JSON.stringify(answers))
+  },
+  codex: (project) => {
+    project.writeHome(".codex/auth.json", JSON.stringify({ auth_mode: "apikey", OPENAI_API_KEY: "dummy" }))
+    withCodexSettings(project, `projects."${project.cwd}".trust_level = "trusted"`)
+  },
+}
+
 describe.skipIf(!canRunAgents)("with unshare, nsenter and ip on Linux", () => {
   describe.each(Object.keys(codingAgents))("%s", (name) => {
     test("is stopped by a budget in the middle of its work, and finishes under a larger one", async () => {
       let turns = Infinity
       const routes = shellRoutes(({ turn }) => turn < turns && `echo ${turn} >> work.txt`)
       await using project = await newAgentProject(name, { routes, outputTokens: 4000 })
-      const { provider } = project
 
       const stopped = await exec(project, name, "--id", "work", "--budget", "0.30")
       expect(stopped.code).not.toBe(0)
@@ -76,13 +95,59 @@ describe.skipIf(!canRunAgents)("with unshare, nsenter and ip on Linux", () => {
       expect((stopped.stdout + stopped.stderr).split("The budget of run work is used up").length).toBeGreaterThan(2)
       expect(stopped.stderr).toContain("snap: Refused 1 call.")
       expect(readFileSync(join(project.cwd, "work.txt"), "utf8")).toStartWith("0\n1\n")
-      expect(provider.bill()).toBeGreaterThanOrEqual(0.3)
-      expect(provider.bill() - provider.calls.at(-1).usd).toBeLessThan(0.3)
+      expectOneCallOver(project, 0.3)
       await expectBillInLedger(project)
 
       turns = 1
       const finished = await exec(project, name, "--id", "work", "--budget", "20")
       expect(finished).toMatchObject({ code: 0, stdout: expect.stringContaining("private words") })
+      await expectBillInLedger(project)
+    })
+
+    test("on a terminal, shows the refusal and stays open until Ctrl-C", async () => {
+      const routes = shellRoutes(({ turn }) => `echo ${turn}`)
+      await using project = await newAgentProject(name, { routes, outputTokens: 8000 })
+      skipWelcome[name]?.(project)
+      let screen = ""
+      const data = (terminal, bytes) => {
+        screen += Buffer.from(bytes)
+        // Codex asks where the cursor is.
+        if (Buffer.from(bytes).includes("\x1b[6n")) terminal.write("\x1b[1;1R")
+      }
+      const argv = [...snapCommand, "exec", "--budget", "0.15", "--", ...codingAgents[name].interactive("Do the work.")]
+      const env = { ...project.env, TERM: "xterm-256color" }
+      await using child = project.spawn(argv, { env, stderr: undefined, terminal: { cols: 200, rows: 50, data } })
+      // A space may be drawn as a move of the cursor.
+      const shown = () => Bun.stripANSI(screen).replace(/\s/g, "")
+      const waitFor = (text, act) =>
+        until(
+          async () => {
+            act?.()
+            await Bun.sleep(300)
+            return shown().includes(text.replaceAll(" ", ""))
+          },
+          { toString: () => `"${text}" on a screen that ends with: ${shown().slice(-1000)}` },
+          200_000,
+        )
+      await waitFor("The budget of run")
+      expect(child.exitCode).toBeNull()
+      // Some want it twice, and not too fast.
+      await waitFor("snap: Refused", () => child.terminal.write("\x03"))
+      expect(await child.exited).not.toBe(0)
+      expectOneCallOver(project, 0.15)
+      await expectBillInLedger(project)
+    })
+
+    test("as a programTask, is paused by its budget and finishes once that is raised", async () => {
+      let turns = Infinity
+      const routes = shellRoutes(({ turn }) => turn < turns && `echo ${turn}`)
+      await using project = await newAgentProject(name, { routes, outputTokens: 8000 })
+      project.env.AGENT_ARGV = JSON.stringify(codingAgents[name].argv("Do the work."))
+      const run = (budget) => project.snap("run", fixture("coding-agent.ts"), "--id", "work", "--budget", budget)
+      const status = async () => (await project.snap("show", "1", "--json")).json().status
+      expect([(await run("0.15")).code, await status()]).toEqual([1, "paused"])
+      turns = 0
+      expect([(await run("20")).code, await status()]).toEqual([0, "completed"])
       await expectBillInLedger(project)
     })
 

@@ -7,7 +7,10 @@ import { gzipSync } from "node:zlib"
 import Anthropic from "@anthropic-ai/sdk"
 import OpenAI from "openai"
 import { Addresses } from "../../src/worker/gateway/addresses.ts"
+import { connect as connectAgent } from "../../src/worker/gateway/coding-agents.ts"
+import { Launch } from "../../src/worker/gateway/launch.ts"
 import { inlineShell, shell } from "../fixtures/gateway.ts"
+import { tempFolder } from "../support/cli.ts"
 import { newEngine } from "../support/engine.ts"
 import { baseUrlsOf, chatRequest, curlChat, newExecProject } from "../support/gateway.ts"
 import { setBudget, spent } from "../support/outcomes.ts"
@@ -180,7 +183,7 @@ describe.each(runtimes)("on %s", (_, { command }) => {
   })
 })
 
-test("a burst exceeds a budget by one call at most, and SDKs give up at once with snap's message", async () => {
+test("a burst exceeds a budget by one call at most, SDKs give up at once with snap's message, and a raise takes effect", async () => {
   using project = newExecProject()
   await using gateway = await openGateway(project, ["--budget", "0.10", "--id", "burst"])
   let sent = 0
@@ -199,6 +202,10 @@ test("a burst exceeds a budget by one call at most, and SDKs give up at once wit
     headers: { originator: "codex_exec" },
   })
   expect([sent, project.provider.calls.length, codex.status]).toEqual([21, 3, 400])
+
+  // As the message advises, while the program still runs.
+  await project.snap(["budget", "set", "burst", "1"])
+  expect((await openai.chat.completions.create(chatRequest())).usage.completion_tokens).toBe(3500)
   expect(await gateway.end()).toMatchObject({ code: 1, stderr: expect.stringContaining("Refused 19 calls") })
 })
 
@@ -225,6 +232,19 @@ test("an address leads to its own host whatever the path, and a base URL must be
     expect(addresses.targetOf(pathname + rest)?.origin).toBe("https://provider.invalid")
   for (const base of ["localhost:8080", "file:///a", "nonsense"])
     expect(() => addresses.add(base, "OPENAI_BASE_URL")).toThrow("OPENAI_BASE_URL must be a URL")
+})
+
+test("a coding agent that would hand its work to another process is known to pass the gateway by", async () => {
+  using folder = tempFolder()
+  const reasonFor = async (line) => {
+    const [name, ...args] = line.split(" ")
+    const launch = new Launch([join(folder.path, name), ...args], folder.path, { HOME: folder.path })
+    return (await connectAgent(launch, { route: (url) => url, relaySubscription: false })).unseen
+  }
+  for (const line of ["claude -p Hello --bg", "codex cloud", "codex --remote=unix://", "opencode run --attach URL"])
+    expect(await reasonFor(line)).toContain("made by another process")
+  for (const line of ["claude -p attach", "codex exec -- --cloud", "python --cloud"])
+    expect(await reasonFor(line)).toBeUndefined()
 })
 
 test("a programTask with the gateway is metered, pauses at its budget, and is told if it made no call", async () => {

@@ -49,7 +49,10 @@ const install = () => {
 
 const switchedOn = (...names) => Object.fromEntries(names.map((name) => [name, "1"]))
 
-/** For each agent: its key, what keeps it from calling home, and how it works on a prompt with no terminal. */
+/**
+ * For each agent: its key, what keeps it from calling home, and how it works on a prompt with no terminal
+ * (`argv`) and with one (`interactive`).
+ */
 export const codingAgents = {
   claude: {
     key: { ANTHROPIC_API_KEY: "dummy" },
@@ -62,6 +65,7 @@ export const codingAgents = {
     ),
     files: {},
     argv: (prompt) => ["claude", "-p", prompt, "--model", "claude-sonnet-4-6", "--allowedTools", "Bash"],
+    interactive: (prompt) => ["claude", prompt, "--model", "claude-sonnet-4-6", "--allowedTools", "Bash"],
   },
   codex: {
     key: { CODEX_API_KEY: "dummy" },
@@ -78,6 +82,7 @@ export const codingAgents = {
       ].join("\n"),
     },
     argv: (prompt) => ["codex", "exec", "--skip-git-repo-check", "-s", "workspace-write", "-m", "gpt-5", prompt],
+    interactive: (prompt) => ["codex", "-s", "workspace-write", "-m", "gpt-5", prompt],
   },
   gemini: {
     key: { GEMINI_API_KEY: "dummy" },
@@ -90,6 +95,7 @@ export const codingAgents = {
       }),
     },
     argv: (prompt) => ["gemini", "-m", "gemini-2.5-pro", "--yolo", "-p", prompt],
+    interactive: (prompt) => ["gemini", "-m", "gemini-2.5-pro", "--yolo", "-i", prompt],
   },
   opencode: {
     key: { ANTHROPIC_API_KEY: "dummy" },
@@ -103,6 +109,7 @@ export const codingAgents = {
     },
     files: { ".config/opencode/opencode.json": JSON.stringify({ share: "disabled" }) },
     argv: (prompt) => ["opencode", "run", "-m", "anthropic/claude-sonnet-4-6", prompt],
+    interactive: (prompt) => ["opencode", "-m", "anthropic/claude-sonnet-4-6", "--prompt", prompt],
   },
 }
 

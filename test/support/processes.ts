@@ -6,8 +6,8 @@ import { snapCommand } from "./runtimes.ts"
 export const fixture = (name) => join(root, "test/fixtures", name)
 
 /** Looks again and again until `look` gives something. For states that no event announces. */
-export const until = async (look, what = String(look)) => {
-  const deadline = performance.now() + 45_000
+export const until = async (look, what = String(look), patience = 45_000) => {
+  const deadline = performance.now() + patience
   for (;;) {
     const found = await look()
     if (found) return found

@@ -21,6 +21,8 @@ export type Connection =
 
 interface CodingAgent {
   readonly connect: (launch: Launch, offer: Offer) => Connection | Promise<Connection>
+  /** The flags and subcommands with which it leaves its calls to another process, which has no gateway. */
+  readonly handsOver?: ReadonlyArray<string>
   /** Whether a request is made with its subscription. */
   readonly isSubscription?: (headers: IncomingHttpHeaders) => boolean
 }
@@ -29,6 +31,7 @@ export const notRelayed =
   "The program is logged in with a subscription, which snap relays only if you ask. Use an API key, or check that the provider's terms allow it and give --relay-subscription (in a programTask, gateway: { relaySubscription: true })."
 
 const claude: CodingAgent = {
+  handsOver: ["--bg", "--background", "--cloud", "--environment", "attach", "ultrareview"],
   isSubscription: ({ authorization = "" }) => /^Bearer sk-ant-oat/i.test(authorization),
   connect: async (launch, { route, relaySubscription }) => {
     const { env, cwd, home } = launch
@@ -60,6 +63,7 @@ const claude: CodingAgent = {
 }
 
 const codex: CodingAgent = {
+  handsOver: ["--remote", "--cloud", "cloud"],
   isSubscription: (headers) => "chatgpt-account-id" in headers,
   connect: async (launch, { route, relaySubscription }) => {
     const { env, args } = launch
@@ -111,6 +115,7 @@ const gemini: CodingAgent = {
 }
 
 const opencode: CodingAgent = {
+  handsOver: ["--attach", "attach"],
   connect: async (launch, { route }) => {
     const { env } = launch
     const config = parsed((await launch.ask("debug", "config")).stdout, jsonc)
@@ -159,8 +164,15 @@ const opencode: CodingAgent = {
 const codingAgents = new Map(Object.entries({ claude, codex, gemini, opencode }))
 
 /** Any other program needs only the variables. */
-export const connect = async (launch: Launch, offer: Offer): Promise<Connection> =>
-  codingAgents.get(basename(launch.program))?.connect(launch, offer) ?? {}
+export const connect = async (launch: Launch, offer: Offer): Promise<Connection> => {
+  const agent = codingAgents.get(basename(launch.program))
+  const word = agent?.handsOver?.find((each) =>
+    each.startsWith("--") ? launch.option(each) !== undefined : launch.args[0] === each,
+  )
+  if (word !== undefined)
+    return { unseen: `With "${word}", the calls are made by another process or machine. Run the agent without it.` }
+  return agent?.connect(launch, offer) ?? {}
+}
 
 export const isSubscription = (headers: IncomingHttpHeaders): boolean =>
   codingAgents.values().some((agent) => agent.isSubscription?.(headers))
