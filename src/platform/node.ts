@@ -37,6 +37,12 @@ export const prepareOwnProcess = (): void => {
   process.getBuiltinModule("node:module").enableCompileCache(`${cacheFolder()}/node`)
 }
 
+/** Node queues what a full pipe does not take, so a task that crashed or spun would lose the last of its output. */
+export const writeOutputAtOnce = (): void => {
+  if (runtime !== "node") return
+  for (const stream of [process.stdout, process.stderr]) Reflect.get(stream, "_handle")?.setBlocking?.(true)
+}
+
 /** Flags that decide how modules load. Others, such as `--inspect`, `--watch` and `--env-file`, are the parent's alone. */
 const loaderFlagWithValue = /^(--import|--require|-r|--(experimental-)?loader|--conditions|-C)(=|$)/
 const loaderSwitch =

@@ -83,9 +83,10 @@ const spawnWithNodeApi = (args: ReadonlyArray<string>, events: ProcessEvents): S
   // A failed send is followed by the exit, which tells more.
   child.on("error", () => {})
   if (child.pid === undefined) throw new Error(`Could not start ${process.execPath}.`)
-  child.on("message", events.onMessage)
+  // Output that is in the pipes already is read first, or a pooled task's last words would go to the next task.
+  child.on("message", (message) => setImmediate(events.onMessage, message))
   child.on("exit", (code, signal) =>
-    events.onExit({ exitCode: code ?? undefined, signal: signal ?? undefined, peakMemory: undefined }),
+    setImmediate(events.onExit, { exitCode: code ?? undefined, signal: signal ?? undefined, peakMemory: undefined }),
   )
   for (const stream of ["stdout", "stderr"] as const) {
     child[stream]?.on("data", (bytes: Uint8Array) => events.onOutput(stream, bytes)).once("close", events.onOutputEnd)

@@ -4,7 +4,7 @@ import { existsSync, writeFileSync } from "node:fs"
 import { basename } from "node:path"
 import { secret } from "../../src/index.ts"
 import { echo, program } from "../fixtures/basic.ts"
-import { inline, pooled } from "../fixtures/isolation.ts"
+import { fresh, inline, pooled } from "../fixtures/isolation.ts"
 import { root, tempFolder } from "../support/cli.ts"
 import { dialects } from "../support/database.ts"
 import { newEngine } from "../support/engine.ts"
@@ -23,7 +23,7 @@ describe.each(otherRuntimes)("on %s", (name, { run, command }) => {
     expect(ended.stderr).not.toContain("Warning")
   })
 
-  test("a worker runs what Bun enqueued in the same file, with each executor", async () => {
+  test("a worker runs what Bun enqueued in the same file, with each executor, and keeps each task's output", async () => {
     await using snap = await newEngine([], { start: false })
     const value = { big: 5n, token: "hunter2" }
     const ids = [
@@ -37,6 +37,14 @@ describe.each(otherRuntimes)("on %s", (name, { run, command }) => {
     expect([echoed, basename(parent.stdout.split(" ")[0]), inlinePid]).toEqual([value, name.toLowerCase(), worker.pid])
     expect(pooledPid).not.toBe(worker.pid)
     expect(await snap.output(3)).toBe(`printed by ${name}\nand ${name} again\n`)
+
+    const crashed = await snap.ended(await fresh.delay({ action: "flood" }))
+    expect((await snap.output(crashed.number)).slice(-6)).toBe(" 3000\n")
+    const labels = Array.from({ length: 20 }, (_, index) => `program ${index}`)
+    for (const label of labels) {
+      const { number } = await snap.ended(await pooled.delay({ action: "start", label }))
+      expect(await snap.output(number)).toBe(`${label}\n`)
+    }
   })
 
   test("when the engine is killed its processes end, and a restart finishes the run", async () => {

@@ -4,6 +4,7 @@ import { inheritedFlags } from "../../src/platform/node.ts"
 import { root, tempFolder } from "../support/cli.ts"
 import { newDatabase } from "../support/database.ts"
 import { writeProject } from "../support/engine.ts"
+import { chatRequest, curlChat, newExecProject } from "../support/gateway.ts"
 import { startSnap, startWorker, until } from "../support/processes.ts"
 import { runtimes } from "../support/runtimes.ts"
 
@@ -78,6 +79,29 @@ test("a task's process loads files as its engine does, and its output has no war
   expect(ran).toMatchObject({ code: 0, stdout: expect.stringContaining("by the loader") })
   expect(ran.stderr).not.toContain("Warning")
   expect((await startSnap(["logs", "1"], options).ended()).stdout).not.toContain("Warning")
+})
+
+test("the gateway waits for a model for longer than Node's fetch would", async () => {
+  using project = newExecProject()
+  // Node's limit is five minutes. Here every request that sets none of its own gets one of a millisecond.
+  const impatient = writeProject(project.path, {
+    "impatient.mjs": `
+      new Headers()
+      const key = Symbol.for(\`undici.globalDispatcher.\${parseInt(process.versions.undici) < 8 ? 1 : 2}\`)
+      globalThis[key] = new globalThis[key].constructor({ headersTimeout: 1 })
+      const url = process.env.OPENAI_BASE_URL + "/chat/completions"
+      process.on("SIGURG", () =>
+        fetch(url, { method: "POST", body: ${JSON.stringify(JSON.stringify(chatRequest("[hold]")))} })
+          .catch((error) => console.error(error.cause.code)))`,
+  })
+  await using exec = project.start([], curlChat("[hold]"), {
+    command: [run[0], "--import", impatient, ...command.slice(1)],
+  })
+  await until(() => project.provider.calls.length === 1)
+  exec.kill("SIGURG")
+  await exec.says(/UND_ERR_HEADERS_TIMEOUT/)
+  project.provider.release()
+  expect(await exec.ended()).toMatchObject({ code: 0, stdout: expect.stringContaining("private words") })
 })
 
 test("only the flags that decide how modules load are passed on", () => {

@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer"
 import { once } from "node:events"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import { type OutgoingCall, registry } from "../../define/registry.ts"
+import { withoutTimeout } from "../../platform/patient-fetch.ts"
 
 /** These describe one connection, and each side of the gateway has its own. */
 const ofOneHop = /^(connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|http2-settings)$/
@@ -30,8 +31,8 @@ export const toCall = async (request: IncomingMessage, target: URL, signal: Abor
   const bytes = Buffer.concat(await Array.fromAsync<Uint8Array>(request))
   const url = target.origin + target.pathname + target.search
   const init = { method, headers: headersFor(request, target), body: bytes.length > 0 ? bytes : null, signal }
-  // Bun would give up on a model that thinks for five minutes. How long to wait is the client's choice.
-  const asItIs = { redirect: "manual", timeout: false } as const
+  // A model may think for many minutes. How long to wait is the client's choice.
+  const asItIs = { redirect: "manual", ...withoutTimeout } as const
   const send: OutgoingCall["send"] = (signal, body) =>
     (registry.unwatchedFetch ?? fetch)(url, { ...init, ...asItIs, signal, body: body ?? init.body })
   return { url, input: url, init, send }
