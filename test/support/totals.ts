@@ -10,7 +10,7 @@ export const expectTrueTotals = async (store, message) => {
       store.query(`SELECT * FROM snap.${rows}`),
     ),
   )
-  const expected = budgets.map(({ scope, task_num, nano_usd }) => {
+  const expected = budgets.map(({ scope, task_num, nano_usd, is_strict }) => {
     const family = new Set([task_num])
     for (const num of family) {
       for (const edge of edges) if (edge.from_num === num) family.add(edge.to_num)
@@ -25,7 +25,8 @@ export const expectTrueTotals = async (store, message) => {
       at: Date.now(),
       run_id: tasks.find(({ num }) => num === row.task_num).run_id,
     }))
-    return { scope, limit: nano_usd, spent: sum(costs.filter(covers)), reserved: sum(open.filter(covers)) }
+    const [spent, reserved] = [sum(costs.filter(covers)), sum(open.filter(covers))]
+    return { scope, limit: nano_usd, strict: is_strict === 1, spent, reserved }
   })
   const byScope = (uses) => Object.fromEntries(uses.map(({ scope, ...use }) => [scope, use]))
   const shown = byScope(await store.run(budgetsOf(budgets.map(({ scope }) => scope))))
