@@ -1,3 +1,4 @@
+import { looksLikeTime } from "../graph/waits.ts"
 import { type Duration, parseDuration } from "../input/duration.ts"
 
 /** Text may be a `Retry-After` header as it came, which is a count of seconds or an HTTP date. */
@@ -18,5 +19,9 @@ export class RetryAfterError extends Error {
   constructor(time: Duration | Date, options: ErrorOptions & { readonly message?: string } = {}) {
     super(options.message ?? "The task asked to be run again later.", options)
     this.retryAfter = millisUntil(time)
+    if (this.retryAfter >= looksLikeTime)
+      throw new RangeError(
+        `RetryAfterError was given ${time}, which is over thirty years. For a point in time, give a Date.`,
+      )
   }
 }

@@ -36,6 +36,9 @@ export interface WaitNews {
 /** The `due_at` of a task whose waits have no deadline: the last moment that a Date can hold. */
 export const never = 8_640_000_000_000_000
 
+/** So many milliseconds are a point in time, counted from 1970: as a duration they would be over thirty years. */
+export const looksLikeTime = 1e12
+
 /** How many `RetryAfterError`s in a row spend no retry. */
 export const mostPostponements = 100
 

@@ -210,11 +210,11 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
       warnings: warningTexts(warnings.filter((warning) => warning.attempt === attempt.attempt)),
     })),
     checkpoints: (yield* checkpointsOf(task.num)).flatMap((saved) =>
-      saved.kind !== "checkpoint" && saved.kind !== "step"
+      !["checkpoint", "step", "inner"].includes(saved.kind)
         ? []
         : {
             ...saved,
-            kind: saved.kind,
+            kind: saved.kind === "checkpoint" ? saved.kind : ("step" as const),
             step: isSealed(saved.step) ? mask : saved.step,
             state: readable(saved.state),
             savedAt: iso(saved.savedAt),

@@ -8,6 +8,8 @@ export interface ErrorRecord {
   readonly stack?: string
   /** The `_tag` of an Effect error. */
   readonly tag?: string
+  /** The names of its classes below `Error`, if `name` does not say them all. */
+  readonly classes?: ReadonlyArray<string>
   /** The error's own properties, as JSON. */
   readonly fields?: { readonly [key: string]: Json }
   readonly cause?: ErrorRecord

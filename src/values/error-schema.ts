@@ -18,6 +18,7 @@ export const ErrorRecordSchema: Schema.Codec<ErrorRecord> = Schema.Struct({
   message: Schema.String,
   stack: Schema.optionalKey(Schema.String),
   tag: Schema.optionalKey(Schema.String),
+  classes: Schema.optionalKey(Schema.Array(Schema.String)),
   fields: Schema.optionalKey(Schema.Record(Schema.String, JsonSchema)),
   cause: Schema.optionalKey(Schema.suspend(() => ErrorRecordSchema)),
   failure: Schema.optionalKey(JsonSchema),

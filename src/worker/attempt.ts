@@ -9,6 +9,7 @@ import type { Draft } from "../graph/draft.ts"
 import { isWaitName } from "../graph/waits.ts"
 import { decode, encode, UnstorableValueError } from "../values/codec.ts"
 import type { ErrorRecord } from "../values/error-record.ts"
+import { lateCall, paidOutsideSteps, repeatedStep, tookAnotherWay, unmeteredCall } from "./attempt-warnings.ts"
 import { Context } from "./context.ts"
 import { withStoredDefaults } from "./input-defaults.ts"
 import type { Meter } from "./meter.ts"
@@ -35,23 +36,11 @@ const wouldLoseAdded = (advice: string): Error =>
     { retryable: false },
   )
 
-const lateCall = (name: string, host: string): string =>
-  `snap: "${name}" called ${host} after its handler had returned, so the call is not metered and no budget holds it. Await it.`
-
-const unmeteredCall = (host: string): string =>
-  `It called ${host} through a client that snap cannot meter, such as undici. Use fetch, or ctx.spend with ctx.meter.`
-
-const repeatedStep = (name: string, count: number): string =>
-  `The step "${name}" was called ${count + 1} times, and ${count} of the calls did not run: a step that is stored gives its value again. Give each call a name of its own.`
-
 /** After a refused call, the milliseconds that a handler gets to end by itself, and again once its signal has fired. */
 const refusalGrace = 200
 
 /** How long calls that are under way may then still take, since one that is cut off counts at its worst case. */
 const callsGrace = 10_000
-
-const paidOutsideSteps =
-  "It called a model outside ctx.step before a wait, so it pays for that call again each time that it starts. Put the call in a step."
 
 /** For a handler that has been left behind at a wait. */
 const forever = <A>(): Promise<A> => new Promise(() => {})
@@ -78,6 +67,8 @@ export class Attempt implements CurrentAttempt {
   private hasToldOfUnseen = false
   private replayed: Replay | undefined
   private waits: Waits | undefined
+  /** The first wait that stood where none can. It fails the task even if the handler catches it. */
+  private refusedWait: Error | undefined
   private races: Set<Race> | undefined
   private onSuspend: (() => void) | undefined
   private linger: number | undefined
@@ -271,7 +262,7 @@ export class Attempt implements CurrentAttempt {
         const value = await fn()
         this.refuseIfCutShort(`The step "${name}"`)
         const state = encode(value, `the result of the step "${name}"`)
-        await this.ask({ type: "save", kind: "step", step: name, state })
+        await this.ask({ type: "save", kind: enclosingStep === undefined ? "step" : "inner", step: name, state })
         if (replay.turns.isBusy) await replay.turns.take()
         return state
       })
@@ -292,7 +283,9 @@ export class Attempt implements CurrentAttempt {
   private refuseMisplacedWait(name: string): void {
     if (!isWaitName(name)) throw misuse("A wait needs a name of 1 to 500 characters, as its first argument.")
     const refuse = (fault: string): never => {
-      throw misuse(`The wait "${name}" ${fault}`)
+      const error = misuse(`The wait "${name}" ${fault}`)
+      this.refusedWait ??= error
+      throw error
     }
     if (this.waits?.has(name))
       refuse("has the name of an earlier wait. Give each its own name, with a counter in it if it is in a loop.")
@@ -399,6 +392,10 @@ export class Attempt implements CurrentAttempt {
       this.refuseIfCutShort("The handler")
       if (this.waits !== undefined) await this.waits.finish()
       if (this.pending !== undefined) await this.finishCalls(this.pending)
+      if (this.refusedWait !== undefined) throw this.refusedWait
+      // A handler that goes on from a checkpoint leaves out earlier steps on purpose.
+      const bypassed = this.job.saved?.length && !this.job.lastCheckpoint ? this.replay.bypassed : []
+      if (bypassed.length > 0) this.warn(tookAnotherWay(bypassed))
       outcome =
         this.builder === undefined && options.output === undefined
           ? { type: "returned", result: encode(value, "result") }

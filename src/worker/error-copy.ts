@@ -2,11 +2,10 @@
 import type { ErrorRecord } from "../values/error-record.ts"
 import { hasTypedFailure, withTypedFailure } from "./typed-failure.ts"
 
-/** A failure as it is read back. `classes` are the names of the classes that it was an instance of. */
+/** A failure as it is read back. */
 export interface StoredError {
   readonly error: ErrorRecord
   readonly failure?: unknown
-  readonly classes?: ReadonlyArray<string>
 }
 
 const classNames = Symbol.for("snap.errorClasses")
@@ -30,15 +29,6 @@ const matchCopiesByName = (): void => {
   })
 }
 
-export const classesOf = (thrown: unknown): Array<string> => {
-  const names: Array<string> = []
-  for (let kind = thrown instanceof Error && Object.getPrototypeOf(thrown); kind instanceof Error; ) {
-    names.push(kind.constructor.name)
-    kind = Object.getPrototypeOf(kind)
-  }
-  return names
-}
-
 const copyOf = ({ name, message, stack, tag, fields, cause }: ErrorRecord): Error => {
   const copy = new Error(message, cause && { cause: copyOf(cause) })
   return Object.assign(copy, fields, { name }, stack && { stack }, tag && { _tag: tag })
@@ -46,7 +36,7 @@ const copyOf = ({ name, message, stack, tag, fields, cause }: ErrorRecord): Erro
 
 export const errorCopy = (stored: StoredError): Error => {
   const copy = copyOf(stored.error)
-  const names = (stored.classes ?? [stored.error.name]).filter((name) => name !== "Error")
+  const names = (stored.error.classes ?? [stored.error.name]).filter((name) => name !== "Error")
   if (names.length > 0) matchCopiesByName()
   Object.defineProperty(copy, classNames, { value: names })
   return "failure" in stored ? withTypedFailure(copy, stored.failure) : copy

@@ -7,8 +7,11 @@ import type { Draft } from "../graph/draft.ts"
 import type { WaitRound } from "../graph/waits.ts"
 import type { ErrorRecord } from "../values/error-record.ts"
 
-/** The result of a step, the outcome of a wait, or the failure of a step that the handler caught before a wait. */
-export type SavedKind = "step" | "wait" | "failure"
+/**
+ * The result of a step or of an `inner` step, which is inside another; the outcome of a wait; or the failure of a step
+ * that the handler caught before a wait.
+ */
+export type SavedKind = "step" | "inner" | "wait" | "failure"
 
 /** One attempt to run. */
 export interface Job {
@@ -79,7 +82,7 @@ export type Request =
   | FileRequest
   | {
       readonly type: "save"
-      readonly kind: "checkpoint" | "step" | "defaults" | "failure"
+      readonly kind: "checkpoint" | "step" | "inner" | "defaults" | "failure"
       readonly step: string
       readonly state: string
     }

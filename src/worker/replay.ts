@@ -3,7 +3,7 @@
  * it caught before a wait, so that it takes the same way to the wait and does not run those steps again.
  */
 import { decode } from "../values/codec.ts"
-import { causesOf, classesOf, errorCopy, type StoredError } from "./error-copy.ts"
+import { causesOf, errorCopy, type StoredError } from "./error-copy.ts"
 import type { Job, Request, SavedKind } from "./protocol.ts"
 import { Turns } from "./turns.ts"
 import { hasTypedFailure, isInterruption } from "./typed-failure.ts"
@@ -12,20 +12,31 @@ type Forget = Extract<Request, { type: "forget" }>
 
 export class Replay {
   readonly turns = new Turns()
-  private readonly saved: Map<string, { readonly state: string; readonly position: number }>
+  private readonly saved = new Map<string, { readonly state: string; readonly position: number }>()
   /** For each step name, how often it has failed so far in this attempt. */
   private readonly failures = new Map<string, number>()
   private readonly unsaved: Array<{ readonly name: string; readonly thrown: unknown }> = []
   /** Where the errors that the handler was given are stored. */
   private readonly origins: Array<{ readonly thrown: unknown; readonly request: Forget }> = []
+  /** The stored steps and waits that the handler has not come to again. It has no need to come to an inner step. */
+  private readonly ahead = new Map<string, string>()
 
   constructor(saved: Job["saved"] = []) {
-    this.saved = new Map(saved.map(([kind, name, state], position) => [`${kind} ${name}`, { state, position }]))
+    for (const [position, [kind, name, state]] of saved.entries()) {
+      this.saved.set(`${kind === "inner" ? "step" : kind} ${name}`, { state, position })
+      if (kind === "step" || kind === "wait") this.ahead.set(`${kind} ${name}`, `the ${kind} "${name}"`)
+    }
+  }
+
+  /** What an earlier attempt did and this one has not asked for, each as a phrase. */
+  get bypassed(): Array<string> {
+    return [...this.ahead.values()]
   }
 
   /** What is stored under a name, given when its turn has come. */
   stored(kind: SavedKind, name: string): Promise<string> | undefined {
     const found = this.saved.get(`${kind} ${name}`)
+    this.ahead.delete(`${kind} ${name}`)
     return found && this.turns.take(found.position).then(() => found.state)
   }
 
@@ -61,7 +72,7 @@ export class Replay {
   async saveFailures(ask: (request: Request) => Promise<unknown>): Promise<void> {
     const { encodeWithError, recordThrown } = await import("./record-thrown.ts")
     for (const { name, thrown } of this.unsaved.splice(0)) {
-      const state = encodeWithError({ classes: classesOf(thrown) }, recordThrown(thrown))
+      const state = encodeWithError({}, recordThrown(thrown))
       this.noteOrigin(thrown, "failure", name)
       await ask({ type: "save", kind: "failure", step: name, state })
     }

@@ -3,7 +3,7 @@ import { checkInput, codeDrafter, refuseUnknown } from "../define/drafts.ts"
 import { registered } from "../define/registry.ts"
 import type { CallOptions, WaitForOptions } from "../define/types.ts"
 import { validate } from "../define/validate.ts"
-import { isWaitName, type NewWait, type WaitKind } from "../graph/waits.ts"
+import { isWaitName, looksLikeTime, type NewWait, type WaitKind } from "../graph/waits.ts"
 import { type Duration, parseDuration } from "../input/duration.ts"
 import { decode } from "../values/codec.ts"
 import { errorCopy, type StoredError } from "./error-copy.ts"
@@ -13,9 +13,6 @@ import type { Terms } from "./waits.ts"
 /** A wait that the handler cannot make as it is written, so a retry would not help. */
 export const misuse = (message: string): Error =>
   Object.assign(new Error(message), { name: "InvalidWait", retryable: false })
-
-/** A number this large is a point in time, from Date.now(): as a duration it would be over thirty years. */
-const looksLikeTime = 1e12
 
 const deadlineOf = (name: string, time: Duration | Date): Pick<NewWait, "delay" | "until"> => {
   if (typeof time === "number" && time >= looksLikeTime)

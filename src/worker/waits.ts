@@ -41,6 +41,8 @@ interface Wait {
   /** The races that it was seen to be in. */
   readonly entered: Set<object>
   isKnownToEngine: boolean
+  /** Whether its promise has settled. */
+  isOver: boolean
 }
 
 /** Milliseconds. A handler that has done nothing new for one tick is taken to be held up. */
@@ -75,8 +77,17 @@ export class Waits {
   add<A>(terms: Terms<A>, races: Iterable<Race>): Promise<A> {
     const outcome = Promise.withResolvers<string>()
     const promise = new WaitPromise<A>((resolve) => resolve(outcome.promise.then(terms.read)))
-    const wait: Wait = { terms, promise, outcome, around: new Set(races), entered: new Set(), isKnownToEngine: false }
-    promise.peek().catch(() => {})
+    const wait: Wait = {
+      terms,
+      promise,
+      outcome,
+      around: new Set(races),
+      entered: new Set(),
+      isKnownToEngine: false,
+      isOver: false,
+    }
+    const markOver = (): boolean => (wait.isOver = true)
+    promise.peek().then(markOver, markOver)
     promise.onChange = (race) => {
       if (race !== undefined) wait.entered.add(race)
       if (this.open.has(wait)) this.noteChange()
@@ -95,13 +106,25 @@ export class Waits {
     for (const { around } of this.open) around.add(race)
   }
 
-  /** For a handler that has returned: waits for the calls that it never awaited, and warns of other such waits. */
+  /**
+   * For a handler that has returned: waits for the calls that it left behind, and warns of other such waits. It left
+   * those that it never awaited, and those that are still awaited by code that it dropped, as `forEach` does.
+   */
   async finish(): Promise<void> {
-    const forgotten = [...this.all.values()].filter(({ promise }) => !promise.isTouched)
-    await Promise.all(forgotten.flatMap(({ terms, promise }) => (terms.mustEnd ? promise : [])))
-    for (const { terms } of forgotten.filter(({ terms }) => !terms.mustEnd))
-      this.host.warn(`The handler never awaited the wait "${terms.name}", so the task did not wait. Await it.`)
-    this.close()
+    const isLeft = (wait: Wait): boolean => !wait.promise.isTouched || (wait.promise.isAwaited && !mayHaveLost(wait))
+    for (;;) {
+      const left = [...this.all.values()].filter((wait) => isLeft(wait) && !(wait.isOver && wait.promise.isTouched))
+      const due = left.filter((wait) => wait.terms.mustEnd || (wait.promise.isTouched && !this.open.has(wait)))
+      if (due.length === 0) {
+        for (const { terms } of left)
+          this.host.warn(`The handler never awaited the wait "${terms.name}", so the task did not wait. Await it.`)
+        return this.close()
+      }
+      // The failure of one that is awaited goes to the code that awaits it.
+      await Promise.all(due.map(({ promise }) => (promise.isTouched ? promise.peek().catch(() => {}) : promise)))
+      // That code may go on to another wait.
+      await this.host.replay.turns.take()
+    }
   }
 
   close(): void {

@@ -2,7 +2,17 @@ import { expect, test } from "bun:test"
 import { join } from "node:path"
 import { Client, Engine, settled, workflow } from "../../src/index.ts"
 import { newDashboard } from "../dashboard/support.ts"
-import reviewed, { broken, caller, echo, item, killed, late, poor, twice } from "../fixtures/final-failures.ts"
+import reviewed, {
+  broken,
+  caller,
+  echo,
+  halfDone,
+  item,
+  killed,
+  late,
+  poor,
+  twice,
+} from "../fixtures/final-failures.ts"
 import { root, snap } from "../support/cli.ts"
 import { newDatabase } from "../support/database.ts"
 import { newEngine } from "../support/engine.ts"
@@ -83,6 +93,15 @@ test("two engines on PostgreSQL run onFailure once for each failure, before the 
   )
   expect(undone).toEqual(Array.from({ length: 100 }, (_, i) => ({ added_by: i + 1, status: "completed", attempt: 1 })))
   expect(await on.query("SELECT DISTINCT worker_id FROM snap.attempts")).toHaveLength(2)
+})
+
+test("a retry warns of finished steps that an onFailure task may have undone", async () => {
+  await using on = await newEngine([broken, halfDone])
+  const ids = [await broken.delay(), await halfDone.delay()]
+  for (const id of ids) await on.ended(id)
+  await on.engine.stop()
+  const { stderr } = await snap(["retry", ...ids, "--db", on.db])
+  expect(stderr).toMatch(/finished steps of #\d half-done do not run again/)
 })
 
 test("snap run tells a tolerated failure from the one that failed it, and its advice works", async () => {

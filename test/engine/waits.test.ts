@@ -79,6 +79,16 @@ describe.each(dialects)("waits on %s", (dialect) => {
     expect(refusal).toMatchObject({ reason: "ended", message: expect.stringContaining("#1 script is completed") })
   })
 
+  test("a signal that was set aside leaves its key to a corrected one", async () => {
+    await using on = await newEngine(tasks, { dialect })
+    const id = await play("checked")
+    await on.engine.signal(id, "go", "seven", { key: "e" })
+    await until(async () => (await on.engine.describe(id)).signals[0].refusal, "the signal to be set aside")
+    expect(await on.engine.signal(id, "go", 7, { key: "e" })).toMatchObject({ status: "delivered" })
+    expect(await on.engine.result(id)).toEqual({ timedOut: false, value: 7 })
+    expect(await on.engine.signal(id, "go", 7, { key: "e" })).toMatchObject({ status: "repeat" })
+  })
+
   test("a signal and a time-out have one winner, which the sender is told", async () => {
     await using on = await newEngine(tasks, { dialect })
     const deadline = Date.now() + 1500
@@ -247,11 +257,36 @@ test("a call that was never awaited still counts, and such a sleep is warned of"
   expect((await on.ended(await play("forgotten", { n: -1 }))).error).toMatchObject({ name: "OutOfStock" })
 })
 
+test("calls that only dropped code awaits still run, each once, and such a sleep is warned of", async () => {
+  await using on = await newEngine(tasks)
+  expect(await on.ended(await play("dropped", { log: on.log }))).toMatchObject({
+    result: "done",
+    warnings: [expect.stringContaining('never awaited the wait "nap"')],
+  })
+  expect(on.entries().toSorted()).toEqual(["double 1", "double 10", "double 2", "double 20"])
+})
+
+test("a handler that leaves out a stored step is warned of, unless it goes on from a checkpoint", async () => {
+  await using on = await newEngine(tasks)
+  const task = await on.ended(await play("fallback"))
+  expect(task.warnings).toEqual([expect.stringContaining('left out the step "invoice", whose effects still stand')])
+  expect(task.checkpoints.map(({ kind, step }) => `${kind} ${step}`)).toEqual(
+    ["inner", "outer", "invoice", "card"].map((name) => `step ${name}`),
+  )
+  expect(await on.ended(await play("resumed"))).toMatchObject({ result: "resumed", warnings: [] })
+})
+
+test("a child's error keeps its classes, though it sets no name", async () => {
+  await using on = await newEngine(tasks)
+  expect(await on.engine.result(await play("unnamedClass"))).toEqual([true, true, false])
+})
+
 test("a wait that cannot work is refused with the remedy", async () => {
   await using on = await newEngine(tasks)
   for (const [name, input, message] of [
     ["twice", {}, "Give each its own name"],
     ["inStep", {}, 'inside the step "outer"'],
+    ["swallowed", {}, 'inside the step "outer"'],
     ["inSpend", {}, "before or after ctx.spend"],
     ["afterAdd", {}, "Wait first, or use ctx.call"],
     ["nameless", {}, "needs a name"],
@@ -298,4 +333,6 @@ test("RetryAfterError reads a duration, a Date and both forms of the header", ()
   const seconds = times.map((time) => new RetryAfterError(time).retryAfter / 1000)
   expect(seconds).toEqual([1.5, 120, 120, 1.5, 0, expect.closeTo(3600, -1), expect.closeTo(3600, -1)])
   expect(() => new RetryAfterError(null)).toThrow("is not a duration")
+  for (const epoch of [Date.now(), String(Math.round(Date.now() / 1000))])
+    expect(() => new RetryAfterError(epoch)).toThrow("give a Date")
 })

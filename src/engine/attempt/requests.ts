@@ -77,7 +77,7 @@ export class Requests implements Host {
 
   ask(request: Request): Promise<Answer> {
     const { hasEnded, isTerminated } = this.attempt
-    if (hasEnded || (isTerminated && request.type === "save" && request.kind === "step"))
+    if (hasEnded || (isTerminated && request.type === "save" && (request.kind === "step" || request.kind === "inner")))
       return Promise.reject(new Error("The task has already ended."))
     const answer = this.fork(this.answer(request))
     return new Promise((resolve, reject) =>

@@ -85,7 +85,7 @@ const Request = Schema.Union([
   variant("remember", { file: Schema.String, facts: Schema.String }),
   variant("recall", { file: Schema.String }),
   variant("save", {
-    kind: Schema.Literals(["checkpoint", "step", "defaults", "failure"]),
+    kind: Schema.Literals(["checkpoint", "step", "inner", "defaults", "failure"]),
     step: Schema.String,
     state: Schema.String,
   }),

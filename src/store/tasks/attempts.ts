@@ -78,8 +78,11 @@ export const repeatsOfEarlierAttempts = (num: number, ids: ReadonlyArray<string>
   )
 
 export const CheckpointRow = Schema.Struct({
-  /** `defaults` are what the input's schema filled in, and a `failure` is a step's that was caught before a wait. */
-  kind: Schema.Literals(["checkpoint", "step", "defaults", "wait", "failure"]),
+  /**
+   * An `inner` step is inside another, `defaults` are what the input's schema filled in, and a `failure` is a step's
+   * that was caught before a wait.
+   */
+  kind: Schema.Literals(["checkpoint", "step", "inner", "defaults", "wait", "failure"]),
   step: Schema.String,
   attempt: Schema.Number,
   savedAt: Schema.Number,

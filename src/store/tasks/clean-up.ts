@@ -97,3 +97,14 @@ export const warnOfPastOutcomes = Effect.fnUntraced(function* (nums: ReadonlyArr
       `What has already run on the earlier outcome does not run again: ${yield* listed(past)}. For a new result, start a new run.`,
     )
 })
+
+/** For tasks that are about to be retried. They keep their steps, though an `onFailure` task may have undone those. */
+export const warnOfUndoneSteps = Effect.fnUntraced(function* (nums: ReadonlyArray<number>) {
+  const undone = yield* selectNumbers(sql`
+    SELECT t.num FROM snap.tasks t WHERE t.num ${among(nums)} AND t.category = 'failed' AND t.on_failure IS NOT NULL
+      AND EXISTS (SELECT 1 FROM snap.checkpoints c WHERE c.task_num = t.num AND c.kind <> 'defaults') ORDER BY t.num`)
+  if (undone.length > 0)
+    yield* warn(
+      `The finished steps of ${yield* listed(undone)} do not run again, though an onFailure task may have undone them. If it has, cancel the task and enqueue a new one.`,
+    )
+})

@@ -8,7 +8,7 @@ import { execute, now, type Stored, selectAll, selectNumber, selectNumbers } fro
 import { isPostgres, lockTasks } from "../connection/locks.ts"
 import { allOf, among, type Sql, sql, thenJoin } from "../connection/sql.ts"
 import { write } from "../connection/transaction.ts"
-import { holdingCleanUp, warnOfPastOutcomes, withoutCleanUp } from "./clean-up.ts"
+import { holdingCleanUp, warnOfPastOutcomes, warnOfUndoneSteps, withoutCleanUp } from "./clean-up.ts"
 import { runningClaims } from "./leases.ts"
 import { type Attribution, moveTasks } from "./moves.ts"
 import { afterEdgesChanged } from "./readiness.ts"
@@ -110,6 +110,7 @@ export const retryTasks = (
       )
       if (answered !== undefined)
         yield* warn(`The task that called #${answered} has gone on from its failure, and will not get its result.`)
+      yield* warnOfUndoneSteps(nums)
       yield* execute(sql`UPDATE snap.tasks SET failures = 0, error = NULL WHERE num ${among(nums)}`)
       yield* execute(sql`UPDATE snap.tasks SET tolerated = 1 WHERE num ${among(nums)} AND tolerated = 0`)
       yield* backToPending(nums, by)

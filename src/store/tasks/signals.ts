@@ -49,9 +49,12 @@ export const signalUnlessEnded = (num: number, { name, key, value }: NewSignal):
         sql`SELECT t.category FROM snap.tasks t WHERE t.num = ${num} ${locking("change")}`,
       )
       // A sender that never heard its answer may ask again after the task has ended.
-      const sameKey = sql`SELECT 1 FROM snap.signals s WHERE s.task_num = ${num} AND s.name = ${name} AND s.key = ${key}`
-      if (key !== undefined && (yield* exists(sameKey))) return "repeat"
+      const sameKey = sql`task_num = ${num} AND name = ${name} AND key = ${key}`
+      const counted = sql`SELECT 1 FROM snap.signals WHERE ${sameKey} AND refusal IS NULL`
+      if (key !== undefined && (yield* exists(counted))) return "repeat"
       if (task === undefined || hasEnded(task.category)) return undefined
+      // One that was set aside gives up its key, so that a corrected value can follow.
+      if (key !== undefined) yield* execute(sql`UPDATE snap.signals SET key = NULL WHERE ${sameKey}`)
       const time = yield* now
       yield* execute(sql`
         INSERT INTO snap.signals (task_num, name, key, sent_at, value) VALUES (${num}, ${name}, ${key}, ${time}, ${value})`)
