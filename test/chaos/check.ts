@@ -8,17 +8,17 @@ const parse = (text) => (text === null ? undefined : JSON.parse(text))
 
 const billFor = (calls) => calls.reduce((sum, call) => sum + call.usd, 0)
 
-const overspending = async (query, { calls, budgetUsd, strictBudgets }) => {
+const overspending = async (query, { calls, budgetUsd, runBudgets }) => {
   const bill = billFor(calls)
   const dearest = calls.reduce((most, call) => Math.max(most, call.usd), 0)
   const byGraph = Map.groupBy(calls, ({ body }) => Number.parseInt(body.messages[0].content, 10))
   const [{ booked }] = await query("SELECT CAST(COALESCE(SUM(nano_usd), 0) AS BIGINT) AS booked FROM snap.costs")
   return [
-    bill >= budgetUsd + dearest && calls.length > 0 && `budget: $${bill} was spent of $${budgetUsd}`,
+    bill > budgetUsd && `budget: $${bill} was spent of a strict $${budgetUsd}`,
     bill > booked / 1e9 + 1e-9 && `budget: $${booked / 1e9} was booked of a bill of $${bill}`,
-    ...strictBudgets.map((limit, graph) => {
+    ...runBudgets.map((limit, graph) => {
       const spent = billFor(byGraph.get(graph) ?? [])
-      return spent > limit && `budget: graph ${graph} spent $${spent} of a strict $${limit}`
+      return spent > 0 && spent >= limit + dearest && `budget: graph ${graph} spent $${spent} of $${limit}`
     }),
   ].filter(Boolean)
 }

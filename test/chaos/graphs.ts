@@ -10,7 +10,7 @@ export const seeded = (seed) => {
   }
 }
 
-const usualMix = {
+export const usualMix = {
   fresh: 5,
   pooled: 30,
   inline: 40,
@@ -24,7 +24,7 @@ const usualMix = {
 const definitions = { fresh, pooled, inline, limited, rated, adding, spending, waiting }
 
 /** A random graph. `planned` maps the label of each task that must come of it to the labels of those that it needs. */
-export const randomGraph = (random, name, size, common, shares = usualMix) => {
+export const randomGraph = (random, name, size, common, shares) => {
   const mix = Object.entries(shares).flatMap(([kind, share]) => Array(share).fill(kind))
   const nodes = []
   for (let index = 0; index < size; index++) {

@@ -21,7 +21,7 @@ import { descendantsOf, journal, startSnap, until } from "../support/processes.t
 import { startProvider } from "../support/provider.ts"
 import { startProxy } from "../support/proxy.ts"
 import { findViolations } from "./check.ts"
-import { randomGraph, seeded } from "./graphs.ts"
+import { randomGraph, seeded, usualMix } from "./graphs.ts"
 import { lease, pooled, signalCount, usualCost } from "./tasks.ts"
 
 const signal = (pid, name) => {
@@ -71,7 +71,7 @@ const startAgent = (name, { folder, log, env }) => {
 }
 
 /** `cli` is the program that the engines run; `only` limits the kinds of fault, and `mix` the kinds of task. */
-export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, only = undefined, mix = undefined }) => {
+export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, only = undefined, mix = usualMix }) => {
   const random = seeded(seed)
   using place = tempFolder()
   using llm = startProvider({ latency: 5 })
@@ -80,13 +80,15 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
   const db = server ? await server.newDatabase() : join(folder, ".snap/snap.db")
   await using store = connect(db)
   const query = (text) => persistently(() => store.query(text))
+  // Every third graph has a default budget. It has no agent steps, as a budget that is used up refuses their claims.
+  const hasBudget = (step) => step % 3 === 0
   const work = Array.from({ length: graphs }, (_, step) =>
-    randomGraph(random, step, graphSize, { log, url: llm.url }, mix),
+    randomGraph(random, step, graphSize, { log, url: llm.url }, hasBudget(step) ? { ...mix, agent: 0 } : mix),
   )
-  // Enough for about two thirds of the tasks that spend. Every third graph has a strict budget for half of its own.
+  // The month has enough for about two thirds of the tasks that spend, and a graph for half of its own.
   const budgetUsd = (work.reduce((sum, graph) => sum + graph.spenders, 0) * usualCost * 2) / 3
-  const strictBudgets = work.map(({ spenders }, step) => (step % 3 === 0 ? (spenders * usualCost) / 2 : undefined))
-  await store.run(setBudget("month", budgetUsd))
+  const runBudgets = work.map(({ spenders }, step) => (hasBudget(step) ? (spenders * usualCost) / 2 : undefined))
+  await store.run(setBudget("month", budgetUsd, true))
   mkdirSync(join(folder, "task-graph"))
   writeFileSync(join(folder, "task-graph/config.yaml"), "server:\n  stale_timeout_seconds: 3\n")
 
@@ -112,7 +114,13 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
       await Bun.sleep(gap / 2)
       const value = Math.floor(n / 2)
       const send = Snap.use((snap) => snap.signal(label, "mail", value, { key: `${value}`, run }))
-      await persistently(() => store.run(Effect.provide(send, Snap.layer)))
+      // A task that ends before it has had them all is for the checker to judge.
+      const sent = Effect.catchIf(
+        send,
+        ({ reason }) => reason === "ended",
+        () => Effect.void,
+      )
+      await persistently(() => store.run(Effect.provide(sent, Snap.layer)))
     }
   }
   const submit = async (id, graph, budgetUsd) => {
@@ -120,7 +128,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
     await persistently(() =>
       store.run(
         Effect.provide(
-          Snap.use((snap) => snap.submit(graph.workflow, { id, budgetUsd, strictBudget: budgetUsd !== undefined })),
+          Snap.use((snap) => snap.submit(graph.workflow, { id, budgetUsd })),
           Snap.layer,
         ),
       ),
@@ -226,7 +234,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
     await Promise.all(engines.map((engine) => engine.says(/is ready/)))
     let deck = []
     for (let step = 0; step < graphs; step++) {
-      await submit(`graph-${step}`, work[step], strictBudgets[step])
+      await submit(`graph-${step}`, work[step], runBudgets[step])
       await Bun.sleep(100 + random(300))
       if (deck.length === 0) deck = [...(only ?? Object.keys(faults))]
       const [fault] = deck.splice(random(deck.length), 1)
@@ -261,7 +269,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
     journal: journal(log),
     calls: llm.calls,
     budgetUsd,
-    strictBudgets,
+    runBudgets,
     leftovers: marked(),
     takeovers,
   })
