@@ -5,12 +5,14 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import { agentLeasePass } from "../agents/leases.ts"
+import { warn } from "../graph/warnings.ts"
 import { hostName, pidSpace } from "../platform/host.ts"
 import { resumeForNewPeriod } from "../spend/budgets.ts"
 import { Database, now } from "../store/connection/database.ts"
 import type { StoreError } from "../store/connection/errors.ts"
 import { supervised, untilStored } from "../store/connection/retry.ts"
 import { checkKey } from "../store/connection/vault.ts"
+import { hasBudgets } from "../store/spend/budgets.ts"
 import { foldAnyChanges } from "../store/spend/totals.ts"
 import { resumeTasks } from "../store/tasks/control.ts"
 import { type EngineIdentity, removeEngines } from "../store/tasks/engines.ts"
@@ -112,6 +114,8 @@ export const startEngine = Effect.fnUntraced(function* (
       if (failures >= loadFailuresTolerated) yield* Deferred.fail(stuck, new TaskFileError({ file, message }))
     }),
   })
+  if (!settings.metering && (yield* untilStored(hasBudgets)))
+    yield* warn("Metering is off, so no budget holds the calls that tasks make outside ctx.spend.")
   if (settings.metering && handlers.some((handler) => handler.isolation === "inline" && handler.metering)) watchCalls()
   if (handlers.some((handler) => handler.isolation === "inline")) watchRaces()
 

@@ -2,9 +2,11 @@ import { expect, test } from "bun:test"
 import { readFileSync, writeFileSync } from "node:fs"
 import { ask } from "../fixtures/sdk-clients.ts"
 import { bare, impatient, inlineSpender, pooledSpender, spender, streamer, unmetered } from "../fixtures/spending.ts"
+import { snap as command } from "../support/cli.ts"
 import { newEngine } from "../support/engine.ts"
 import { chatCost, messageCost, startLlm } from "../support/llm.ts"
 import { fixture, startWorker, until } from "../support/processes.ts"
+import { startProvider } from "../support/provider.ts"
 import { runtimes } from "../support/runtimes.ts"
 
 const tasks = fixture("spending.ts")
@@ -76,6 +78,39 @@ test("attempts that fail or are killed keep what they spent, and a call cut shor
   )
 })
 
+test("a proxy's zeros are not taken for a free call, and a stream's lost end is not taken for nothing", async () => {
+  const counts = { prompt_tokens: 1000, completion_tokens: 400 }
+  const usages = [
+    { ...counts, cost: 0 },
+    { ...counts, cost: 0, is_byok: false },
+    { prompt_tokens: 0, completion_tokens: 0 },
+  ]
+  const echo = ({ id, body }) => ({ json: { id, object: "chat.completion", model: body.model, usage: body.reply } })
+  const message = { type: "message", model: "claude-haiku-4-5", usage: { input_tokens: 900, output_tokens: 1 } }
+  const start = `event: message_start\ndata: ${JSON.stringify({ type: "message_start", message })}\n\n`
+  const cut = () => ({ type: "text/event-stream", chunks: [start] })
+  using provider = startProvider({
+    routes: [
+      [/completions/, echo],
+      [/messages/, cut],
+    ],
+  })
+  await using snap = await newEngine(tasks)
+  const broken = { model: "claude-haiku-4-5", max_tokens: 500, stream: true, messages: [] }
+  const ids = await inlineSpender.delayMany([
+    ...usages.map((reply) => ({ url: provider.url, body: { reply } })),
+    { url: provider.url, path: "messages", body: broken },
+  ])
+  const ended = await Promise.all(ids.map(snap.ended))
+  expect(ended.map(({ costUsd, costCaveat }) => [costUsd > 0, costCaveat?.unknownCalls])).toEqual([
+    [true, undefined],
+    [false, undefined],
+    [false, 1],
+    [true, 1],
+  ])
+  expect(ended[0].costUsd).toBe(0.00039)
+})
+
 test("a reply seen both ways counts once, and ctx.meter books what fetch did not", async () => {
   using llm = startLlm()
   await using snap = await newEngine(tasks)
@@ -92,6 +127,12 @@ test("metering can be switched off for an engine", async () => {
   using llm = startLlm()
   await using snap = await newEngine(tasks, { metering: false })
   expect(await snap.ended(await spender.delay({ url: llm.url }))).toMatchObject({ status: "completed", costUsd: 0 })
+})
+
+test("a run says that its budget does not hold while metering is off", async () => {
+  await using snap = await newEngine([], { start: false })
+  const run = ["run", tasks, "-p", "count=0", "--budget", "1", "--db", snap.db]
+  expect((await command(run, { env: { SNAP_METERING: "off" } })).stderr).toContain("no budget holds the calls")
 })
 
 test("refusals and other APIs' messages are not booked; an unknown model is, with no price", async () => {

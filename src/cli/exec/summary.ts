@@ -1,4 +1,5 @@
 /** What `snap exec` says when its program has ended. */
+import { scopeLabel } from "../../graph/budget.ts"
 import { costText } from "../../graph/cost-caveat.ts"
 import { formatUsd } from "../../input/money.ts"
 import type { Budget } from "../../spend/budgets.ts"
@@ -35,7 +36,7 @@ export const summaryLines = (program: ProgramTask, task: TaskDetails, budget: Bu
       .map((text) => `warning: ${text}`),
     ...reasons.slice(-1).map((reason) => `Refused ${counted(program.refusedCalls, "call")}. ${reason}`),
     `${spending(program, task)} This was task #${task.number} of the run ${run}.${used ?? ""}`,
-    ...(budget !== null && reasons.length > 0
+    ...(budget !== null && reasons.at(-1)?.includes(`budget of ${scopeLabel(budget.scope)} `)
       ? [`To go on under this budget: snap exec --id ${shellWord(run ?? "")} --budget USD -- …`]
       : []),
   ].map((line) => oneLine(line))

@@ -18,7 +18,7 @@ import type { Callee, SpendRequest } from "../../worker/protocol.ts"
 import type { AttemptState } from "../attempt/state.ts"
 import { type BlindSpots, noPrice } from "./blind-spots.ts"
 import { bookedByGateway } from "./nesting.ts"
-import { priceReply, priceResults, SeenReplies } from "./replies.ts"
+import { priceAnswer, priceResults, SeenReplies } from "./replies.ts"
 
 /** A budget covers the task, and the cost of a call could not be counted against it. */
 export class Unpriced extends Data.TaggedError("Unpriced")<{ readonly message: string }> {}
@@ -218,7 +218,7 @@ export class Account {
     const under = flight ? flight.under : this.held.get(request.reservation ?? Number.NaN)
     const replies = (whole.steps ?? [whole]).filter((reply) => !isInBatch(reply.id))
     for (const reply of replies) {
-      const { usage, ...price } = yield* priceReply(reply, callee)
+      const { usage, ...price } = yield* priceAnswer(reply, callee)
       if (this.replies.isRepeat(reply, usage, byFetch) || flight?.isBookedByGateway) continue
       if (!byFetch && reply.id && attempt > 1 && (yield* untilStored(wasBookedEarlier(num, attempt, reply.id))))
         continue
@@ -257,6 +257,12 @@ export class Account {
       // The usual call ends its reservation in the same round trip.
       const closing = under?.isOwn && reply === replies.at(-1) ? this.end(under, true) : undefined
       yield* untilStored(bookCall(entry, under && this.at(under.ticket), closing))
+      // No reservation stands in for what came after the last counts, and totals must not look exact.
+      if (under === undefined && nanoUsd !== null && !priced) {
+        const { origin, model, provider } = entry
+        const rest = { taskNum: num, attempt, workerId, origin, model, provider, nanoUsd: null }
+        yield* untilStored(bookCall({ ...rest, bookingId: crypto.randomUUID() }, undefined))
+      }
     }
     if (under?.isOwn && this.held.has(under.ticket)) yield* this.release(under, true)
   })

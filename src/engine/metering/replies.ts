@@ -1,6 +1,6 @@
 /** From the replies that an attempt reports to what is booked for them. */
 import * as Effect from "effect/Effect"
-import type { Digest } from "../../pricing/digest.ts"
+import { type Digest, fields } from "../../pricing/digest.ts"
 import { priceBody } from "../../pricing/price.ts"
 import { addUsage, type Usage } from "../../pricing/usage.ts"
 import { toNanoUsd } from "../../store/spend/ledger.ts"
@@ -27,6 +27,23 @@ export const priceReply = (reply: Digest, callee: Callee) =>
       onFailure: ({ model, provider, usage }) => ({ nanoUsd: null, model, provider, priceSource: undefined, usage }),
     }),
   )
+
+/**
+ * {@link priceReply} for a call that has been answered. A proxy may put zeros where it does not know the cost or the
+ * counts, and no budget would hold if those were believed.
+ */
+export const priceAnswer = Effect.fnUntraced(function* (reply: Digest, callee: Callee) {
+  const stated = yield* priceReply(reply, callee)
+  const { nanoUsd, priceSource, provider, usage } = stated
+  // OpenRouter has free models, and answers from its cache for nothing.
+  if (nanoUsd !== 0 || priceSource === "own" || provider === "openrouter") return stated
+  const isCounted = usage.inputTokens + usage.outputTokens > 0
+  if (!isCounted && reply.pieces === undefined && reply.refusals === undefined)
+    return { ...stated, nanoUsd: null, priceSource: undefined, usage: undefined }
+  if (priceSource !== "reported") return stated
+  const listed = yield* priceReply({ ...reply, usage: { ...fields(reply.usage), cost: undefined } }, callee)
+  return listed.nanoUsd === null ? stated : listed
+})
 
 /** The cost of finished work, a line for each model, or `undefined` unless all of it can be priced. */
 export const priceResults = Effect.fnUntraced(function* (results: Digest, callee: Callee) {

@@ -3,7 +3,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { type BudgetScope, taskOfScope } from "../../graph/budget.ts"
-import { execute, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
+import { execute, exists, type Stored, selectAll, selectNumbers } from "../connection/database.ts"
 import { isPostgres, locking, skippingLocked } from "../connection/locks.ts"
 import { among, type Sql, sql } from "../connection/sql.ts"
 import { withAncestors, withDescendants } from "../tasks/family.ts"
@@ -126,3 +126,5 @@ export const keepBudgets = Effect.fnUntraced(function* (scopes: ReadonlyArray<Bu
 /** Whether the budget, if it is among these, still lacks what it was asked for. */
 export const isStillShort = (budgets: ReadonlyArray<BudgetUse>, { scope, needed }: Shortfall): boolean =>
   budgets.some((budget) => budget.scope === scope && cannotCover(budget, needed))
+
+export const hasBudgets: Stored<boolean> = exists(sql`SELECT 1 FROM snap.budgets`)
