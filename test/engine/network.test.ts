@@ -53,11 +53,12 @@ test("when a third of all commits lose their answer, each task runs once and eac
   await setBudget(snap, 10)
   await using proxy = await startProxy(snap.db)
   await using _ = await startWorker(proxy.url, tasks, { env })
-  let commits = 0
-  proxy.dropRandomly(0.5, { pattern: /COMMIT/, random: () => commits++ % 3 })
   const client = new Engine({ db: proxy.url, tasks: [] })
   await using _stop = { [Symbol.asyncDispose]: () => client.stop(0) }
+  // A commit that wrote nothing is run again, a few times only, and this rhythm could hit each of those.
   await client.start()
+  let commits = 0
+  proxy.dropRandomly(0.5, { pattern: /\bCOMMIT\b/, random: () => commits++ % 3 })
   for (let count = 0; count < 12; count++) await inlineSpender.delay({ url: llm.url, max: 0.001 })
   expect(await outcomes(snap)).toEqual([{ status: "completed", attempt: 1, count: 12 }])
   expect([llm.served.length, await snap.query("SELECT 1 FROM snap.reservations")]).toEqual([12, []])

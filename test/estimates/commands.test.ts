@@ -51,7 +51,7 @@ describe.each(dialects)("spending on %s", (dialect) => {
       cost("--run", "nope"),
     ])
     expect(table.stdout).toMatch(/RESERVED.*UNPRICED.*\nr +\$6\.00 +\$2\.00 +3 +1 /)
-    expect(table.stderr).toContain("crashed attempts had reserved")
+    expect(table.stderr).toContain("2 calls of unknown cost; includes $2.00 that was reserved")
     expect(csv.stdout).toContain(`t1,1,"'=SUM(A1), ""release""",,0,0,7,2,4,1,40,`)
     expect(csv.stdout).toContain("t5,5,ask,,0,,,0,1,1,")
     expect(pairs(days.json())).toEqual([

@@ -71,17 +71,17 @@ task({ name: "misspelt", retries: 3 }, () => 1)
 
 const graph = workflow((flow) => {
   const counts = ["a", "b"].map((path) => flow.add(count, { path }))
-  is<TaskNode<number>[]>()(counts)
-  is<TaskNode<number>>()(flow.add(effectful))
-  is<TaskNode<number>>()(flow.add(inlineLayer))
-  is<TaskNode<string>>()(flow.add(parsed, "5"))
-  is<TaskNode<{ counts: number[]; token: string }>>()(flow.add(spawning, ["a"]))
+  is<TaskNode<number, never>[]>()(counts)
+  is<TaskNode<number, never>>()(flow.add(effectful))
+  is<TaskNode<number, never>>()(flow.add(inlineLayer))
+  is<TaskNode<string, never>>()(flow.add(parsed, "5"))
+  is<TaskNode<{ counts: number[]; token: string }, never>>()(flow.add(spawning, ["a"]))
   is<TaskNode<{ readonly stdout: string; readonly truncated?: true }>>()(
     flow.add(git, { ref: flow.add(keyed, { user: secret("me") }) }),
   )
   flow.add(count, { path: flow.add(nothing) })
   flow.add(count, flow.agent<{ path: string }>({ title: "Choose a file" }))
-  is<TaskNode<number>>()(field(field(flow.add(spawning, ["a"]), "counts"), 0))
+  is<TaskNode<number, never>>()(field(field(flow.add(spawning, ["a"]), "counts"), 0))
   // @ts-expect-error the result has no such field
   field(flow.add(total, { counts }), "id")
   // @ts-expect-error a field of the wrong type
@@ -135,7 +135,7 @@ is<[Database | Mailer]>()(needsOf(EngineService.layer({ tasks: [partly] })))
 new Engine({ tasks: [charge] })
 // @ts-expect-error a process of its own has none either
 task({ name: "apart", isolation: "pooled" }, () => size)
-workflow((flow) => is<TaskNode<number>>()(flow.add(charge, 1)))
+workflow((flow) => is<TaskNode<number, Declined>>()(flow.add(charge, 1)))
 
 Snap.use((snap) =>
   snap.enqueue(charge, 1).pipe(

@@ -8,7 +8,7 @@ import type { Outcome } from "../../store/spend/pending.ts"
 import type { Callee } from "../../worker/protocol.ts"
 
 /** A `nanoUsd` of `null` is an unknown cost. */
-export const priceReply = (reply: Digest, callee: Callee) =>
+const priceReply = (reply: Digest, callee: Callee) =>
   priceBody(reply, callee).pipe(
     // The user's own rates may be under the name that was asked for, where the reply gives another.
     Effect.catchTag("ModelNotFoundError", (error) =>
