@@ -87,7 +87,7 @@ test("racing reservations fill a budget exactly, though the server's default is 
   } finally {
     await store.query(`ALTER DATABASE "${url.pathname.slice(1)}" RESET default_transaction_isolation`)
   }
-  expect((await expectTrueTotals(store)).month).toEqual({ limit: 300, spent: 300, reserved: 0 })
+  expect((await expectTrueTotals(store)).month).toEqual({ limit: 300, strict: false, spent: 300, reserved: 0 })
 })
 
 test("a client that freezes while it forfeits, folds or changes the graph holds up nobody's money", async () => {
