@@ -9,7 +9,8 @@ import { startProxy } from "../test/support/proxy.ts"
 import { interleaved, perSecond, type Row } from "./arena.ts"
 import { budgeted, single } from "./contestants/tasks.ts"
 
-const [latency, warmUp, seconds] = [2, 4000, 3]
+/** At a few tasks a second a client takes long to compile its code, and eight that do so fill two cores. */
+const [latency, warmUp, seconds] = [2, 25_000, 5]
 
 /** Forty lanes, in which each task needs two of the layer before, and one last task that needs them all. */
 const lattice = workflow((flow) => {
