@@ -99,11 +99,20 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
   const proxies = []
   while (server && proxies.length < 4) proxies.push(networks.use(await startProxy(db)))
   const envOf = (index) => ({ ...env, SNAP_DB: proxies[index]?.url ?? db })
-  const startEngine = (index) =>
-    startSnap(["worker", join(import.meta.dir, "tasks.ts"), "--workers", "4", "--heartbeat-timeout", String(lease)], {
+  let isOver = false
+  /** A worker that cannot reach its database as it starts says so and ends. A service manager would start it again. */
+  const startEngine = (index) => {
+    const flags = ["--workers", "4", "--heartbeat-timeout", String(lease)]
+    const engine = startSnap(["worker", join(import.meta.dir, "tasks.ts"), ...flags], {
       env: envOf(index),
       command: [process.execPath, cli],
     })
+    void engine.ended().then(({ stdout, stderr }) => {
+      const neverBegan = /database/.test(stderr) && !/is ready/.test(stdout + stderr)
+      if (neverBegan && !isOver && engines[index] === engine) engines[index] = startEngine(index)
+    })
+    return engine
+  }
   const engines = [0, 1, 2].map(startEngine)
   const agents = ["a", "b"].map((name) => startAgent(name, { folder, log, env: envOf(3) }))
   const planned = new Map()
@@ -164,15 +173,19 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
   const allAreSteady = async () => {
     const since = Date.now()
     const beating = `SELECT 1 FROM snap.workers WHERE heartbeat_at > ${since} AND pid IN (${engines.map(({ pid }) => pid)})`
-    await until(async () => (await query(beating)).length === engines.length)
+    await until(async () => (await query(beating)).length === engines.length).catch(() => {
+      const said = engines.map(({ pid, printed }) => `Engine ${pid} said:\n${printed.stderr.slice(-1500)}`)
+      throw new Error(`An engine has stopped its heartbeats.\n${said.join("\n")}`)
+    })
   }
   const faults = {
     "kill a child": () => signal(aChild(), "SIGKILL"),
     "freeze a child": () => freeze(aChild(), () => Bun.sleep(2000)),
     "kill an engine": async () => {
       const index = random(3)
-      await engines[index][Symbol.asyncDispose]()
+      const gone = engines[index][Symbol.asyncDispose]()
       engines[index] = startEngine(index)
+      await gone
     },
     "freeze an engine": () => freeze(engines[random(3)].pid, () => Bun.sleep(3000)),
     /** The worst case for tokens: it wakes with results for tasks that others have finished since. */
@@ -250,6 +263,7 @@ export const chaos = async ({ dialect, seed, graphs, graphSize, cli = cliPath, o
       await Bun.sleep(200)
     }
   } finally {
+    isOver = true
     for (const pid of frozen.keys()) if (typeof pid === "number") signal(pid, "SIGCONT")
     for (const agent of agents) agent.working = false
     for (const engine of engines) engine.kill("SIGTERM")
