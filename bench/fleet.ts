@@ -9,8 +9,7 @@ import { startProxy } from "../test/support/proxy.ts"
 import { interleaved, perSecond, type Row } from "./arena.ts"
 import { budgeted, single } from "./contestants/tasks.ts"
 
-/** At a few tasks a second a client takes long to compile its code, and eight that do so fill two cores. */
-const [latency, warmUp, seconds] = [2, 25_000, 5]
+const [latency, warmUp, seconds] = [2, 10_000, 5]
 
 /** Forty lanes, in which each task needs two of the layer before, and one last task that needs them all. */
 const lattice = workflow((flow) => {
@@ -41,16 +40,20 @@ const works = {
 const rateOf = async (db: string, { enqueues, prepare }: (typeof works)[keyof typeof works], count: number) => {
   const services = Layer.provide(Layer.mergeAll(Tasks.layer, Runs.layer, Budgets.layer), databaseLayer({ db }))
   await Effect.runPromise(Effect.provide<unknown, unknown, Tasks | Runs | Budgets>(prepare, services))
-  await using proxy = await startProxy(db, { latency })
+  await using networks = new AsyncDisposableStack()
+  const addresses: Array<string> = []
+  while (addresses.length < count) addresses.push(networks.use(await startProxy(db, { latency })).url)
   await using sql = new SQL(db, { max: 1 })
+  // As autovacuum would within a minute of so many new rows.
+  await sql`ANALYZE`
   const command = [
     process.execPath,
     join(import.meta.dir, "contestants/fleet.js"),
-    JSON.stringify({ db: proxy.url, enqueues }),
+    JSON.stringify({ addresses, enqueues }),
   ]
-  const clients = Array.from({ length: count }, () => Bun.spawn(command, { stdout: "pipe" }))
+  const clients = Bun.spawn(command, { stdout: "pipe" })
   try {
-    await Promise.all(clients.map((client) => client.stdout.getReader().read()))
+    await clients.stdout.getReader().read()
     const doneAfter = async (millis: number) => {
       await Bun.sleep(millis)
       const [row] = await sql`SELECT COUNT(*) AS done FROM snap.tasks WHERE ${enqueues} OR status = 'completed'`
@@ -59,8 +62,8 @@ const rateOf = async (db: string, { enqueues, prepare }: (typeof works)[keyof ty
     const [first, last] = [await doneAfter(warmUp), await doneAfter(seconds * 1000)]
     return (last.done - first.done) / ((last.at - first.at) / 1000)
   } finally {
-    for (const client of clients) client.kill("SIGKILL")
-    await Promise.all(clients.map((client) => client.exited))
+    clients.kill("SIGKILL")
+    await clients.exited
   }
 }
 

@@ -1,13 +1,18 @@
-/** One client of a fleet, which does one thing at a time until it is killed. */
-import { Engine } from "snap-orchestrator"
+/**
+ * The clients of a fleet, each of which does one thing at a time until they are killed. Each has its own address and
+ * connections. They share a process, since eight runtimes that each compile the same code would fill two cores.
+ */
+import { Client, Engine } from "snap-orchestrator"
 import { settings } from "./harness.js"
 import { budgeted, single } from "./tasks.ts"
 
-const engine = new Engine({ db: settings.db, tasks: [single, budgeted], maxWorkers: 1 })
-if (settings.enqueues) {
-  const [{ id: shared }, first] = [await engine.describe(1), await single.delay()]
-  console.log("ready")
-  for (let last = first; ; ) last = await single.delay(undefined, { dependsOn: [last, shared] })
+const enqueue = async (db) => {
+  const client = new Client({ db })
+  const { id: shared } = await client.describe(1)
+  for (let last = shared; ; ) last = await client.enqueue(single, undefined, { dependsOn: [last, shared] })
 }
-await engine.start()
+const work = (db) => new Engine({ db, tasks: [single, budgeted], maxWorkers: 1 }).start()
+
+const clients = settings.addresses.map(settings.enqueues ? enqueue : work)
 console.log("ready")
+await Promise.all(clients)
