@@ -14,7 +14,9 @@ const entryText = 'await require("./worker.cjs").serve()\n'
 /** All that the bundle can hold, and more. Reading it is far cheaper than building the bundle to see if it has changed. */
 const sourceFolders = [
   "src",
+  "src/client",
   "src/define",
+  "src/graph",
   "src/input",
   "src/platform",
   "src/pricing",
@@ -23,11 +25,13 @@ const sourceFolders = [
   "src/worker/transports",
 ]
 
-const workerFolder = (): string => {
-  const sources = sourceFolders
+export const bundleSources = (): Array<string> =>
+  sourceFolders
     .flatMap((folder) => readdirSync(packageFile(folder)).map((name) => packageFile(`${folder}/${name}`)))
-    .filter((path) => path.endsWith(".ts"))
-    .map((path) => path + readFileSync(path, "utf8"))
+    .filter((path) => /\.[jt]s$/.test(path))
+
+const workerFolder = (): string => {
+  const sources = bundleSources().map((path) => path + readFileSync(path, "utf8"))
   return join(cacheFolder(), `worker-${Bun.hash(Bun.revision + sources.join("")).toString(36)}`)
 }
 
