@@ -5,6 +5,7 @@ import * as Schema from "effect/Schema"
 import type { Progress } from "../define/types.ts"
 import type { WithCostCaveat } from "../graph/cost-caveat.ts"
 import type { AttemptOutcome, Category } from "../graph/status.ts"
+import { toIso } from "../input/time.ts"
 import { now, type Stored } from "../store/connection/database.ts"
 import { isSealed } from "../store/connection/vault.ts"
 import { reservedByTask } from "../store/spend/calls.ts"
@@ -118,8 +119,6 @@ export interface TaskDetails extends TaskSummary, TaskCalls, WithCostCaveat, Fai
   }>
 }
 
-const iso = (time: number): string => new Date(time).toISOString()
-
 const decodeProgress = Schema.decodeUnknownSync(
   Schema.fromJsonString(
     Schema.Struct({
@@ -143,9 +142,9 @@ export const summarize = (task: TaskRow, time: number): TaskSummary => ({
   run: task.runId,
   worker: task.workerId,
   progress: task.progress === null || task.category !== "active" ? null : decodeProgress(task.progress),
-  createdAt: iso(task.createdAt),
-  startedAt: task.startedAt === null ? null : iso(task.startedAt),
-  endedAt: task.endedAt === null ? null : iso(task.endedAt),
+  createdAt: toIso(task.createdAt),
+  startedAt: task.startedAt === null ? null : toIso(task.startedAt),
+  endedAt: task.endedAt === null ? null : toIso(task.endedAt),
 })
 
 /** For a page of tasks, since it takes queries for each that is suspended. */
@@ -204,8 +203,8 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
       outcome: outcome === "suspended" || outcome === "postponed" ? "paused" : outcome,
       ending: outcome,
       worker: workerId,
-      startedAt: iso(attempt.startedAt),
-      endedAt: iso(attempt.endedAt),
+      startedAt: toIso(attempt.startedAt),
+      endedAt: toIso(attempt.endedAt),
       error: storedError(attempt.error),
       warnings: warningTexts(warnings.filter((warning) => warning.attempt === attempt.attempt)),
     })),
@@ -217,13 +216,13 @@ export const describeTask = Effect.fnUntraced(function* (reference: string) {
             kind: saved.kind === "checkpoint" ? saved.kind : ("step" as const),
             step: isSealed(saved.step) ? mask : saved.step,
             state: readable(saved.state),
-            savedAt: iso(saved.savedAt),
+            savedAt: toIso(saved.savedAt),
           },
     ),
     waits: task.name === null ? [] : yield* waitsOfTask(task),
     signals,
     events: (yield* eventsOf(task.num)).map(({ at, status, phase, workerId, reason }) => ({
-      at: iso(at),
+      at: toIso(at),
       status,
       phase,
       worker: workerId,

@@ -17,6 +17,9 @@ export class InvalidInput extends Data.TaggedError("InvalidInput")<{
   readonly cause: unknown
 }> {}
 
+export const invalidInput = (cause: unknown): InvalidInput =>
+  new InvalidInput({ message: cause instanceof Error ? cause.message : String(cause), cause })
+
 /** One draft for each input, checked against the task's schema if it has one. */
 export const draftChecked = (
   task: Pick<Registered, "options">,
@@ -25,7 +28,7 @@ export const draftChecked = (
 ): Effect.Effect<ReadonlyArray<Draft>, InvalidInput> =>
   Effect.tryPromise({
     try: () => draftAll(task, inputs, options),
-    catch: (cause) => new InvalidInput({ message: cause instanceof Error ? cause.message : String(cause), cause }),
+    catch: invalidInput,
   })
 
 /** Drafts with the secrets in their inputs encrypted. `known` are those that the adding task has seen. */

@@ -9,7 +9,7 @@ import { receiversNamed } from "../store/tasks/receivers.ts"
 import { findTask, type TaskRow, taskLabel } from "../store/tasks/rows.ts"
 import { type SignalFate, signalUnlessEnded } from "../store/tasks/signals.ts"
 import { encode } from "../values/codec.ts"
-import { InvalidInput } from "./enqueue.ts"
+import { invalidInput } from "./enqueue.ts"
 import { optionsCheck } from "./options.ts"
 import { waitsOfTask } from "./waits.ts"
 
@@ -67,9 +67,6 @@ const warnIfUnheard = Effect.fnUntraced(function* (task: TaskRow, name: string, 
 
 const checkOptions = optionsCheck("signal", { key: Schema.String, run: Schema.String })
 
-const invalid = (cause: unknown): InvalidInput =>
-  new InvalidInput({ message: cause instanceof Error ? cause.message : String(cause), cause })
-
 export const sendSignal = Effect.fnUntraced(function* (
   reference: string | number,
   name: string,
@@ -78,9 +75,9 @@ export const sendSignal = Effect.fnUntraced(function* (
 ) {
   yield* checkOptions(options)
   const { key, run } = options
-  if (!isWaitName(name)) return yield* invalid("A signal needs a name of 1 to 500 characters.")
-  if (key !== undefined && !isWaitName(key)) return yield* invalid("A signal's key has 1 to 500 characters.")
-  const encoded = yield* Effect.try({ try: () => encode(value, `the signal "${name}"`), catch: invalid })
+  if (!isWaitName(name)) return yield* invalidInput("A signal needs a name of 1 to 500 characters.")
+  if (key !== undefined && !isWaitName(key)) return yield* invalidInput("A signal's key has 1 to 500 characters.")
+  const encoded = yield* Effect.try({ try: () => encode(value, `the signal "${name}"`), catch: invalidInput })
   const task = yield* receiver(typeof reference === "number" ? `#${reference}` : String(reference), run)
   const label = `#${task.num} ${taskLabel(task)}`
   if (task.name === null) {

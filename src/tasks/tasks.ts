@@ -41,7 +41,7 @@ import {
   warnOfPassedKeys,
 } from "./change-tasks.ts"
 import { describeTask, summarizeWithWaits, type TaskDetails, type TaskSummary } from "./describe.ts"
-import { draftChecked, enqueueDrafts, InvalidInput } from "./enqueue.ts"
+import { draftChecked, enqueueDrafts, InvalidInput, invalidInput } from "./enqueue.ts"
 import { makeExplainer } from "./explain.ts"
 import { onDatabase } from "./operations.ts"
 import { Count, optionsCheck } from "./options.ts"
@@ -230,7 +230,7 @@ const prune = Effect.fnUntraced(function* (options: PruneOptions) {
   const { olderThan, agentTasks = false, dryRun = false } = options
   const age = yield* Effect.try({
     try: () => parseDuration(olderThan),
-    catch: (cause) => new InvalidInput({ message: cause instanceof Error ? cause.message : String(cause), cause }),
+    catch: invalidInput,
   })
   const store = yield* Effect.promise(() => import("../store/tasks/prune.ts"))
   return yield* store.prune({ before: (yield* now) - age, agentTasks, dryRun })

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import type { WaitKind } from "../graph/waits.ts"
 import { formatDuration } from "../input/duration.ts"
+import { toIso } from "../input/time.ts"
 import type { Stored } from "../store/connection/database.ts"
 import { findTasks, type TaskRow, taskLabel } from "../store/tasks/rows.ts"
 import { signalsOf } from "../store/tasks/signals.ts"
@@ -44,8 +45,6 @@ export interface TaskSignal {
 
 const mostShown = 100
 
-const iso = (time: number): string => new Date(time).toISOString()
-
 export const waitsOfTask = Effect.fnUntraced(function* (task: TaskRow, limit = mostShown) {
   const rows = task.attempt === 0 ? [] : yield* waitsOf(task.num, limit)
   const ids = rows.flatMap(({ child }) => child ?? [])
@@ -58,17 +57,17 @@ export const waitsOfTask = Effect.fnUntraced(function* (task: TaskRow, limit = m
       kind,
       state: endedAt === null ? unended : "ended",
       signal,
-      until: deadline === null ? null : iso(deadline),
+      until: deadline === null ? null : toIso(deadline),
       child: child ? { id: child.id, number: child.num, name: taskLabel(child), status: child.status } : null,
-      startedAt: iso(createdAt),
-      endedAt: endedAt === null ? null : iso(endedAt),
+      startedAt: toIso(createdAt),
+      endedAt: endedAt === null ? null : toIso(endedAt),
     }
   })
 })
 
 export const signalsOfTask = (num: number): Stored<Array<TaskSignal>> =>
   Effect.map(signalsOf(num, mostShown), (rows) =>
-    rows.reverse().map((row) => ({ ...row, value: readable(row.value), sentAt: iso(row.sentAt) })),
+    rows.reverse().map((row) => ({ ...row, value: readable(row.value), sentAt: toIso(row.sentAt) })),
   )
 
 /** For a task that has succeeded. */

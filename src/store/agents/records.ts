@@ -10,7 +10,7 @@ import { among, columnsOf, joined, literal, type Sql, sql, type Value } from "..
 import { TotalColumn, totalWhere } from "../spend/cost-totals.ts"
 import { eraseTasks } from "../tasks/moves.ts"
 import { afterEdgesChanged, afterTasksChanged } from "../tasks/readiness.ts"
-import { getTask, OptionalNumber, OptionalText, TaskRow } from "../tasks/rows.ts"
+import { getTask, OptionalNumber, OptionalText, OutputSchemaColumn, TaskRow } from "../tasks/rows.ts"
 import { deadline } from "./deadlines.ts"
 
 const Columns = Schema.Struct({
@@ -46,7 +46,7 @@ const TaskRecord = Schema.Struct({
   checkout: CheckoutColumn,
   tested: TestedColumn,
   cost: TotalColumn,
-  outputSchema: Schema.NullOr(Schema.fromJsonString(Schema.Record(Schema.String, Schema.Unknown))),
+  outputSchema: OutputSchemaColumn,
   deadline: OptionalNumber,
 })
 /** A task of either kind. The columns are explained in the migrations. */

@@ -4,13 +4,13 @@ import * as Schema from "effect/Schema"
 import { deadline } from "../agents/deadlines.ts"
 import { type Stored, selectFirst, selectNumbers } from "../connection/database.ts"
 import { sql, thenJoin } from "../connection/sql.ts"
-import { OptionalNumber } from "./rows.ts"
+import { OptionalNumber, OutputSchemaColumn } from "./rows.ts"
 
 const Row = Schema.Struct({
   tolerated: OptionalNumber,
   evenIfCancelled: OptionalNumber,
   onFailure: Schema.NullOr(Schema.fromJsonString(Schema.Struct({ name: Schema.String }))),
-  outputSchema: Schema.NullOr(Schema.fromJsonString(Schema.Record(Schema.String, Schema.Unknown))),
+  outputSchema: OutputSchemaColumn,
   deadline: OptionalNumber,
 })
 

@@ -8,6 +8,7 @@ import { allOf, among, byDialect, columnsOf, literal, type Sql, sql } from "../c
 
 export const OptionalText = Schema.NullOr(Schema.String)
 export const OptionalNumber = Schema.NullOr(Schema.Number)
+export const OutputSchemaColumn = Schema.NullOr(Schema.fromJsonString(Schema.Record(Schema.String, Schema.Unknown)))
 export const CategoryColumn = Schema.Literals(categories)
 
 /** `category ${stopped}` is `hasStopped`. */
