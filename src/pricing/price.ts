@@ -4,9 +4,10 @@ import * as Effect from "effect/Effect"
 import { InputError } from "../input/error.ts"
 import { jsonOrError } from "../input/json.ts"
 import { parseTime } from "../input/time.ts"
+import { digest } from "./body-digest.ts"
 import { type Call, type CallHints, callsOf, tierId } from "./calls.ts"
 import { type Bill, billCall, type Charge, roundUsd } from "./charges.ts"
-import { digest, isEventStream, text } from "./digest.ts"
+import { text } from "./digest.ts"
 import {
   InvalidUsageError,
   isPricingError,
@@ -21,6 +22,7 @@ import { providerId, storefrontOf } from "./providers.ts"
 import type { RateCard } from "./rates.ts"
 import { PriceSource, type Prices } from "./source.ts"
 import { type CustomPricing, ownCard } from "./sources/own.ts"
+import { isEventStream } from "./stream-digest.ts"
 import {
   addUsage,
   type Counts,

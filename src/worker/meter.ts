@@ -4,7 +4,8 @@
  */
 import type { OutgoingCall } from "../define/registry.ts"
 import type { MeterOptions } from "../define/types.ts"
-import { digest, parsedJson } from "../pricing/digest.ts"
+import { digest } from "../pricing/body-digest.ts"
+import { parsedJson } from "../pricing/digest.ts"
 import { type Endpoint, endpointOf } from "../pricing/endpoints.ts"
 import { hintsFromUrl } from "../pricing/url-hints.ts"
 import { isUnderWay } from "./calls/background.ts"

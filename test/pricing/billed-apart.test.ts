@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test"
 import { existsSync, readFileSync } from "node:fs"
 import { join } from "node:path"
-import { digest } from "../../src/pricing/digest.ts"
+import { digest } from "../../src/pricing/body-digest.ts"
 import { sharedData } from "../support/cli.ts"
 import { anthropic, chat, price, sse } from "./support.ts"
 

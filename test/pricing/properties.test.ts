@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test"
 import * as fc from "fast-check"
-import { digest, StreamDigest } from "../../src/pricing/digest.ts"
+import { digest } from "../../src/pricing/body-digest.ts"
 import { inputItems, outputItems } from "../../src/pricing/rates.ts"
+import { StreamDigest } from "../../src/pricing/stream-digest.ts"
 import { LlmcostError } from "../../src/pricing.ts"
 import { anthropicEvents, price, sse } from "./support.ts"
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test"
 import { measureAccuracy, readRecordings, trustedPrices } from "../../bench/pricing-accuracy.ts"
-import { digest } from "../../src/pricing/digest.ts"
+import { digest } from "../../src/pricing/body-digest.ts"
 import { priceResponse } from "../../src/pricing.ts"
 
 const recordings = await readRecordings()

@@ -3,7 +3,8 @@ import { defaultMaxBytes, formatBytes, nameOf } from "../../input/bytes.ts"
 import { InputError, inputError } from "../../input/error.ts"
 import { jsonOrError } from "../../input/json.ts"
 import { type Line, lineBatches, parseJsonLine } from "../../input/lines.ts"
-import { fields, isEventStream, isStreamEvent, StreamDigest } from "../../pricing/digest.ts"
+import { fields } from "../../pricing/digest.ts"
+import { isEventStream, isStreamEvent, StreamDigest } from "../../pricing/stream-digest.ts"
 
 /** A reply and its place in the file, or a line that holds none. */
 export type Entry =

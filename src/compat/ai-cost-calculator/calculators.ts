@@ -1,8 +1,9 @@
 /** The calculators of ai-cost-calculator, over snap's pricing. */
 import { join } from "node:path"
 import * as Effect from "effect/Effect"
+import { digest } from "../../pricing/body-digest.ts"
 import { roundUsd } from "../../pricing/charges.ts"
-import { digest, fields, list, text } from "../../pricing/digest.ts"
+import { fields, list, text } from "../../pricing/digest.ts"
 import {
   BestEffortCalculationError,
   isPricingError,

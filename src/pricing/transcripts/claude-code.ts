@@ -1,7 +1,8 @@
 /** Claude Code writes one reply as several lines, and repeats them in resumed sessions and sidechains. */
 import { basename, sep } from "node:path"
+import { digest } from "../body-digest.ts"
 import { callsOf, readCharge } from "../calls.ts"
-import { digest, type Fields, fields, isFields, text } from "../digest.ts"
+import { type Fields, fields, isFields, text } from "../digest.ts"
 import { usageOfCalls } from "../price.ts"
 import { PackedCalls } from "./packed-calls.ts"
 import { type TranscriptReply, timeOfLine, transcriptEnding } from "./reply.ts"

@@ -1,8 +1,9 @@
 /** Gemini CLI writes a message again whenever it changes, and copies a whole older session when it resumes one. */
 import { readFileSync } from "node:fs"
 import { basename, dirname, join, resolve } from "node:path"
+import { digest } from "../body-digest.ts"
 import { callsOf } from "../calls.ts"
-import { digest, type Fields, fields, isFields, list, text } from "../digest.ts"
+import { type Fields, fields, isFields, list, text } from "../digest.ts"
 import { type TranscriptReply, timeOfLine } from "./reply.ts"
 
 /** Whether an entry is a session's head, a whole session, a change to one, or a message of the model. */

@@ -1,5 +1,7 @@
 /** Reads the results of a batch, which have one JSON line for each request. */
-import { type Digest, digest, fields, parsedJson } from "../../pricing/digest.ts"
+
+import { digest } from "../../pricing/body-digest.ts"
+import { type Digest, fields, parsedJson } from "../../pricing/digest.ts"
 import type { Reader } from "./reader.ts"
 
 /** The digest of work that is known to have cost nothing. */

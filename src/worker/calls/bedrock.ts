@@ -1,6 +1,7 @@
 /** Bedrock streams in binary frames, and gives counts for models whose own replies have none. */
 import { Buffer } from "node:buffer"
-import { type Digest, type Fields, fields, parsedJson, StreamDigest } from "../../pricing/digest.ts"
+import { type Digest, type Fields, fields, parsedJson } from "../../pricing/digest.ts"
+import { StreamDigest } from "../../pricing/stream-digest.ts"
 import type { Reader, Reading } from "./reader.ts"
 
 export const isBedrockStream = (headers: Headers): boolean =>

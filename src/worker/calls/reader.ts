@@ -1,5 +1,8 @@
 /** Turns the bytes of a reply in JSON or server-sent events into its digest. */
-import { type Digest, digest, isEventStream, parsedJson, StreamDigest } from "../../pricing/digest.ts"
+
+import { digest } from "../../pricing/body-digest.ts"
+import { type Digest, parsedJson } from "../../pricing/digest.ts"
+import { isEventStream, StreamDigest } from "../../pricing/stream-digest.ts"
 
 /** What was read of a reply. */
 export interface Reading {
